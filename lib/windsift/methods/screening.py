@@ -1,0 +1,104 @@
+"""Variables that must not be a model's input: they say nothing, repeat the target, or only tell the time.
+
+`values` is always a matrix of registers in time order by variables, with NaN for missing.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+NEAR_COPY_CORRELATION = 0.995
+# An export may hold a variable again, shifted by a few registers.
+NEAR_COPY_LAGS = (0, 1, -1, 2, -2, 3, -3)
+NEAR_COPY_ROWS = 20_000
+MIN_PAIRS = 10
+# A counter may be reset or wrap now and then.
+COUNTER_RESET_SHARE = 0.01
+COUNTER_MIN_STEPS = 8
+
+_STATISTIC_PHRASES = re.compile(r"standard[\W_]*deviation|std[\W_]*dev|平均值?|均值|最大值?|最小值?|标准差")
+_STATISTIC_WORDS = frozenset(
+    {"avg", "ave", "average", "mean", "min", "minimum", "max", "maximum", "std", "sd", "stdev", "sdv", "stddev"}
+)
+
+
+def sensor_of(variable: str) -> str:
+    """The name without its statistic: `Gost_avg` and `Gost_max`, or `Power (kW)` and `Power, Minimum (kW)`, agree."""
+    spaced = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", " ", variable).lower()
+    words = re.findall(r"[^\W_]+", _STATISTIC_PHRASES.sub(" ", spaced))
+    return " ".join(word for word in words if word not in _STATISTIC_WORDS) or variable
+
+
+def same_sensor(names: Sequence[str], target: str) -> np.ndarray:
+    """Which names are the target, or another statistic of its sensor."""
+    sensor = sensor_of(target)
+    return np.array([sensor_of(name) == sensor for name in names], dtype=bool)
+
+
+def constants(values: np.ndarray) -> np.ndarray:
+    """Which variables take one finite value, or none."""
+    finite = np.isfinite(values)
+    lowest = values.min(axis=0, where=finite, initial=np.inf)
+    return lowest >= values.max(axis=0, where=finite, initial=-np.inf)
+
+
+def counters(values: np.ndarray) -> np.ndarray:
+    """Which variables only ever rise, like an energy meter, or only ever fall, like the hours to the next service."""
+    return np.array([_is_counter(column) for column in values.T], dtype=bool)
+
+
+def near_copies(values: np.ndarray, target: np.ndarray, limit: float = NEAR_COPY_CORRELATION) -> np.ndarray:
+    """Which variables are the target again: in another unit, from a twin sensor, or a few registers late."""
+    reach = max(NEAR_COPY_LAGS)
+    rows = np.arange(reach, len(target) - reach, max(1, len(target) // NEAR_COPY_ROWS))
+    sample, target = without_wild(values[rows]), without_wild(target[:, None])[:, 0]
+    found = np.zeros(values.shape[1], dtype=bool)
+    for lag in NEAR_COPY_LAGS:
+        found |= np.abs(correlations(sample, target[rows - lag])) >= limit
+    return found
+
+
+def screen(values: np.ndarray, names: Sequence[str], target: str | None = None) -> dict[str, str]:
+    """The variables to leave out, each with its reason. With a `target`, which is among `names`, its copies too."""
+    tests = {"constant": constants(values), "counter": counters(values)}
+    if target is not None:
+        copies = near_copies(values, values[:, list(names).index(target)])
+        is_target = np.array([name == target for name in names], dtype=bool)
+        tests = {"target": is_target, "same sensor": same_sensor(names, target), **tests, "near-copy": copies}
+    reasons: dict[str, str] = {}
+    for reason, found in tests.items():
+        for index in np.flatnonzero(found):
+            reasons.setdefault(names[index], reason)
+    return reasons
+
+
+def correlations(values: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Pearson's r of each variable with the target, over the rows that have both. NaN where it is undefined."""
+    both = np.isfinite(values) & np.isfinite(target)[:, None]
+    pairs = both.sum(axis=0)
+
+    def centred(x: np.ndarray) -> np.ndarray:
+        return np.where(both, x - np.where(both, x, 0.0).sum(axis=0) / np.maximum(pairs, 1), 0.0)
+
+    x, y = centred(values), centred(target[:, None])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        r = np.einsum("ij,ij->j", x, y) / np.sqrt(np.einsum("ij,ij->j", x, x) * np.einsum("ij,ij->j", y, y))
+    return np.where(pairs >= MIN_PAIRS, r, np.nan)
+
+
+def without_wild(values: np.ndarray) -> np.ndarray:
+    """A copy without values far beyond the rest. One -999 written to every column would make all of them look alike."""
+    tamed = np.array(values, dtype=float, order="F")
+    for column in tamed.T:
+        finite = column[np.isfinite(column)]
+        low, high = np.quantile(finite, [0.1, 0.9]) if len(finite) else (0.0, 0.0)
+        if high > low:
+            column[(column < low - 5 * (high - low)) | (column > high + 5 * (high - low))] = np.nan
+    return tamed
+
+
+def _is_counter(column: np.ndarray) -> bool:
+    steps = np.diff(column[np.isfinite(column)])
+    fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
+    return bool(more >= COUNTER_MIN_STEPS and fewer <= COUNTER_RESET_SHARE * more)
