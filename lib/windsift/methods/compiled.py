@@ -1,0 +1,49 @@
+"""The one way in which windsift compiles a function with numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@overload
+def compiled(function: Function, /) -> Function: ...
+@overload
+def compiled(**options: Any) -> Callable[[Function], Function]: ...
+def compiled(function: Any = None, /, **options: Any) -> Any:
+    """`numba.njit`, cached on disk wherever a cache can be written. Use as `@compiled` or `@compiled(inline="always")`.
+
+    The function is serial, since a Spark task owns one core, and releases the GIL. Division follows NumPy's rules:
+    Python's check for zero would keep loops from being vectorised.
+    """
+    if function is None:
+        return lambda function: compiled(function, **options)
+    dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        _cache_if_possible(dispatcher)
+    return dispatcher
+
+
+def _cache_if_possible(dispatcher: Any) -> None:
+    """A cache only saves time, so no trouble with it may fail a job."""
+    try:
+        dispatcher.enable_caching()
+    except (RuntimeError, OSError):  # imported from a zip, or no folder can be written
+        return
+    cache = dispatcher._cache
+    cache.load_overload = _forgiving(cache.load_overload)
+    cache.save_overload = _forgiving(cache.save_overload)
+
+
+def _forgiving(action: Function) -> Function:
+    """On a full disk or with a damaged cache file, numba raises in the middle of the first call."""
+
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except Exception:
+            return None
+
+    return cast(Function, attempt)
