@@ -1,0 +1,49 @@
+"""Fault diagnosis for wind-turbine fleets, on Spark and Delta Lake.
+
+The names in `__all__` are the whole public API. Every submodule is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from windsift.errors import ConfigError, InputError, StoreError, WindsiftError
+from windsift.version import __version__
+
+if TYPE_CHECKING:
+    from windsift.estimators.information import InformationSelector
+    from windsift.estimators.outliers import OutlierFilter
+    from windsift.estimators.subsets import QuasiOptimalSelector
+    from windsift.pipeline import run
+    from windsift.stages.filtering import filter_outliers
+
+# Loaded on first use, so that a command or an executor pays only for the libraries that it needs.
+_HOMES = {
+    "InformationSelector": "windsift.estimators.information",
+    "OutlierFilter": "windsift.estimators.outliers",
+    "QuasiOptimalSelector": "windsift.estimators.subsets",
+    "filter_outliers": "windsift.stages.filtering",
+    "run": "windsift.pipeline",
+}
+
+__all__ = [
+    "ConfigError",
+    "InformationSelector",
+    "InputError",
+    "OutlierFilter",
+    "QuasiOptimalSelector",
+    "StoreError",
+    "WindsiftError",
+    "__version__",
+    "filter_outliers",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'windsift' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Spreads work over Spark, and brings back what it yields."""

@@ -1,0 +1,1 @@
+"""A simulated fleet with planted faults, written as ordinary exports."""

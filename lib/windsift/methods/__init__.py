@@ -1,0 +1,1 @@
+"""The science, on NumPy arrays. No Spark, no files, no configuration objects."""

@@ -1,0 +1,1 @@
+"""Looks at exports before any job runs: `windsift init` and `windsift check`."""

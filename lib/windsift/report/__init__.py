@@ -1,0 +1,1 @@
+"""Findings, figures and the page, from tables. No Spark."""

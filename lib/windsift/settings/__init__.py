@@ -1,0 +1,1 @@
+"""The sections of the configuration file, as typed and frozen models."""

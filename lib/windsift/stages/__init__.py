@@ -1,0 +1,1 @@
+"""One module per job: it reads tables, fans a method out, and writes tables."""

@@ -1,0 +1,1 @@
+"""The tables: their schemas, and reading and writing Delta."""

@@ -1,0 +1,162 @@
+"""How a table is declared, and how rows of any shape are made to fit it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+TEXT = pa.string()
+REAL = pa.float64()
+INT = pa.int64()
+BOOL = pa.bool_()
+TIME = pa.timestamp("us", tz="UTC")
+DAY = pa.date32()
+TEXTS = pa.list_(TEXT)
+REALS = pa.list_(REAL)
+INTS = pa.list_(INT)
+TIMES = pa.list_(TIME)
+
+RowsLike = Any
+"""An Arrow table, a pandas DataFrame, a mapping of columns, or a list of mappings."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. `doc` is its line in the manual."""
+
+    name: str
+    type: pa.DataType
+    doc: str = ""
+
+
+FARM = Column("farm", TEXT, "The farm's name.")
+RUN_ID = Column("run_id", TEXT, "The job execution that wrote the row.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A Delta table. `farm` and `run_id` are added to the declared columns.
+
+    Attributes:
+        key: the columns that identify a row within a farm.
+        time: the column that `since` and `until` apply to.
+        partition: `farm`, or `turbine` for the registers, which have a table per farm and neither added column.
+    """
+
+    name: str
+    doc: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+    time: str | None = None
+    partition: str = "farm"
+
+    @property
+    def all_columns(self) -> tuple[Column, ...]:
+        """The columns as stored."""
+        if self.partition != "farm":
+            return self.columns
+        has_run_id = any(column.name == "run_id" for column in self.columns)
+        return (FARM, *self.columns) if has_run_id else (FARM, *self.columns, RUN_ID)
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        """The Arrow schema of the stored rows."""
+        return pa.schema([(column.name, column.type) for column in self.all_columns])
+
+    def schema_of(self, columns: Sequence[str] | None) -> pa.Schema:
+        """The schema of some columns, or of all."""
+        return self.schema if columns is None else pa.schema([self.schema.field(name) for name in columns])
+
+    def conform(self, rows: RowsLike, farm: str | None = None, run_id: str | None = None) -> pa.Table:
+        """`rows` in this table's schema. An absent column is null, NaN is null, and a time with no zone is UTC.
+
+        `farm` is set on every row, and `run_id` on those that have none.
+        """
+        columns, count = _as_columns(rows)
+        if unknown := [name for name in columns if name not in self.schema.names]:
+            raise ValueError(f"table {self.name} has no column {', '.join(unknown)}")
+        arrays = {
+            field.name: _as_array(columns[field.name], field.type, count)
+            if field.name in columns
+            else pa.nulls(count, field.type)
+            for field in self.schema
+        }
+        if self.partition == "farm":
+            if farm is not None:
+                arrays["farm"] = pa.repeat(pa.scalar(farm, TEXT), count)
+            if run_id is not None:
+                arrays["run_id"] = pc.fill_null(arrays["run_id"], run_id)
+        return pa.table(arrays, schema=self.schema)
+
+
+def registers_table(farm: str, columns: Iterable[str]) -> Table:
+    """A farm's registers, with the given stored column names."""
+    return Table(
+        name=f"registers_{farm}",
+        doc="One row per turbine and interval, with a double per variable.",
+        key=("turbine", "time"),
+        columns=(
+            Column("turbine", TEXT, "The turbine's name."),
+            Column("time", TIME, "The start of the interval."),
+            *(Column(name, REAL) for name in columns),
+        ),
+        time="time",
+        partition="turbine",
+    )
+
+
+def reshape(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Stored rows in `schema`. A column that was added after they were written is null."""
+    present = set(rows.column_names)
+    arrays = [
+        rows[field.name].cast(field.type) if field.name in present else pa.nulls(rows.num_rows, field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _as_columns(rows: RowsLike) -> tuple[Mapping[str, Any], int]:
+    if isinstance(rows, pa.Table | pa.RecordBatch):
+        return dict(zip(rows.schema.names, rows.columns, strict=True)), rows.num_rows
+    if isinstance(rows, Mapping):
+        return rows, next((len(values) for values in rows.values() if not _is_scalar(values)), int(bool(rows)))
+    if hasattr(rows, "iloc"):
+        return {name: rows[name] for name in rows.columns}, len(rows)
+    records = list(rows)
+    names = dict.fromkeys(name for record in records for name in record)
+    return {name: [record.get(name) for record in records] for name in names}, len(records)
+
+
+def _is_scalar(value: Any) -> bool:
+    return isinstance(value, str) or not hasattr(value, "__len__")
+
+
+def _as_array(values: Any, kind: pa.DataType, count: int) -> pa.Array | pa.ChunkedArray:
+    if _is_scalar(values):
+        return pa.repeat(_as_array([values], kind, 1)[0], count)
+    if isinstance(values, list | tuple):
+        return pa.array([_plain(value, kind) for value in values], kind, from_pandas=True)
+    if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+        values = values.astype("datetime64[us]")
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        if values.dtype == object:
+            return _as_array(list(values), kind, count)
+        values = pa.array(values, from_pandas=True)
+    elif pa.types.is_floating(values.type) and pc.any(is_nan := pc.is_nan(values)).as_py():
+        values = pc.if_else(is_nan, None, values)
+    if values.null_count == len(values):
+        return pa.nulls(len(values), kind)
+    return values.cast(kind, safe=not pa.types.is_temporal(kind))
+
+
+def _plain(value: Any, kind: pa.DataType) -> Any:
+    """Arrow converts Python's own values more readily than NumPy's."""
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[D]" if kind == DAY else "datetime64[us]").item()
+    if isinstance(value, np.ndarray):
+        return (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).tolist()
+    return value.item() if isinstance(value, np.generic) else value

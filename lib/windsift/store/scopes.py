@@ -1,0 +1,132 @@
+"""Which rows of a table a read or a replacement is about."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windsift.store.schema import DAY, TEXT, Table
+
+When = np.datetime64 | datetime | date | str
+
+
+def instant(when: When) -> np.datetime64:
+    """Any day or time as UTC microseconds. One with no zone is UTC."""
+    if isinstance(when, str):
+        when = datetime.fromisoformat(when)
+    if isinstance(when, datetime) and when.tzinfo is not None:
+        when = when.astimezone(UTC).replace(tzinfo=None)
+    return np.datetime64(when, "us")
+
+
+def instants(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """A column of days or times as UTC microseconds. Null is NaT."""
+    return np.asarray(column.to_numpy(zero_copy_only=False)).astype("datetime64[us]", copy=False)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The rows of one turbine (or all) from `since` up to, but not including, `until`.
+
+    `match` narrows it to rows whose text columns hold the given values.
+    """
+
+    turbine: str | None = None
+    since: Any = None
+    until: Any = None
+    match: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        for bound in ("since", "until"):
+            if (when := getattr(self, bound)) is not None:
+                object.__setattr__(self, bound, instant(when))
+
+    @property
+    def equalities(self) -> dict[str, str]:
+        """The value that each text column must hold."""
+        return dict(self.match) if self.turbine is None else {"turbine": self.turbine, **self.match}
+
+
+def scopes_of(turbines: Iterable[str] | None, since: When | None, until: When | None) -> list[Scope]:
+    """The same span of time for each of some turbines, or for all."""
+    return [Scope(turbine, since, until) for turbine in ([None] if turbines is None else turbines)]
+
+
+def columns_tested(table: Table, scopes: Sequence[Scope]) -> list[str]:
+    """The columns that `within` needs."""
+    names = [name for scope in scopes for name in scope.equalities]
+    if any(scope.since is not None or scope.until is not None for scope in scopes):
+        if table.time is None:
+            raise ValueError(f"table {table.name} has no time column")
+        names.append(table.time)
+    return list(dict.fromkeys(names))
+
+
+def within(rows: pa.Table, table: Table, scopes: Sequence[Scope]) -> np.ndarray:
+    """Whether each row is in any of the scopes."""
+    inside = np.zeros(rows.num_rows, dtype=bool)
+    for scope, turbines in _by_span(scopes):
+        fits = np.ones(rows.num_rows, dtype=bool)
+        for name, values in _wanted(scope, turbines).items():
+            fits &= pc.is_in(rows[name], pa.array(values, TEXT)).to_numpy(zero_copy_only=False)
+        if scope.since is not None:
+            fits &= instants(rows[table.time]) >= scope.since
+        if scope.until is not None:
+            fits &= instants(rows[table.time]) < scope.until
+        inside |= fits
+    return inside
+
+
+def as_sql(table: Table, farm: str | None, scopes: Sequence[Scope]) -> str:
+    """The same test as a Spark SQL predicate, for one farm or all."""
+    options = []
+    for scope, turbines in _by_span(scopes):
+        tests = [f"`{name}` IN ({', '.join(map(sql_text, values))})" for name, values in _wanted(scope, turbines).items()]
+        for operator, when in ((">=", scope.since), ("<", scope.until)):
+            if when is not None:
+                tests.append(f"`{table.time}` {operator} {_sql_time(when, table.schema.field(table.time).type)}")
+        options.append(" AND ".join(tests) or "true")
+    predicate = _any_of(options)
+    if farm is None or table.partition != "farm":
+        return predicate
+    return f"farm = {sql_text(farm)}" + ("" if predicate == "true" else f" AND ({predicate})")
+
+
+def sql_text(text: str) -> str:
+    """A Spark SQL literal that no quote, backslash or `${...}` in the text can break out of."""
+    if text.isascii() and text.replace("_", "").replace("-", "").isalnum():
+        return f"'{text}'"
+    return f"CAST(X'{text.encode().hex()}' AS STRING)"
+
+
+def _by_span(scopes: Sequence[Scope]) -> list[tuple[Scope, list[str | None]]]:
+    """Scopes that differ only in their turbine, together: a fleet's scopes then make one test."""
+    groups: dict[Any, tuple[Scope, list[str | None]]] = {}
+    for scope in scopes:
+        span = (scope.since, scope.until, tuple(scope.match.items()))
+        groups.setdefault(span, (scope, []))[1].append(scope.turbine)
+    return list(groups.values())
+
+
+def _wanted(scope: Scope, turbines: list[Any]) -> dict[str, list[str]]:
+    wanted = {name: [value] for name, value in scope.match.items()}
+    return wanted if None in turbines else {"turbine": turbines, **wanted}
+
+
+def _sql_time(when: np.datetime64, kind: pa.DataType) -> str:
+    if kind == DAY:
+        first_day_from = (when + np.timedelta64(1, "D") - np.timedelta64(1, "us")).astype("datetime64[D]")
+        return f"DATE'{first_day_from}'"
+    return f"TIMESTAMP'{when}Z'"
+
+
+def _any_of(options: list[str]) -> str:
+    """A balanced tree, since a chain of a thousand ORs overflows the parser's stack."""
+    if len(options) <= 1:
+        return options[0] if options else "false"
+    half = len(options) // 2
+    return f"({_any_of(options[:half])}) OR ({_any_of(options[half:])})"
