@@ -26,7 +26,7 @@ CELSIUS = Bounds(-60.0, 250.0)
 # A temperature whose median is outside these is in another unit, or is not a temperature.
 CELSIUS_MEDIAN = Bounds(-50.0, 130.0)
 
-_TEMPERATURE = re.compile(r"temp(?!o|s)|(?<![a-z])(tem|tmp)(?![a-z])|°\s?c|℃|deg_?c|温", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"(?<!at)temp(?!o)|(?<![a-z])(tem|tmp)(?![a-z])|°\s?c|℃|deg_?c|温", re.IGNORECASE)
 
 
 class Quantity(Enum):
@@ -54,7 +54,7 @@ def plausible_range(values: np.ndarray, quantity: Quantity = Quantity.OTHER) -> 
     if not len(readings):
         return CELSIUS if quantity is Quantity.TEMPERATURE and coded.any() else None
     low, median, high = readings[np.searchsorted(np.cumsum(counts), np.array([0.005, 0.5, 0.995]) * counts.sum())]
-    if quantity is Quantity.TEMPERATURE and not CELSIUS_MEDIAN.excludes(median):
+    if quantity is Quantity.TEMPERATURE and _fits_celsius(readings, counts, median):
         return CELSIUS
     if low == high:
         return None
@@ -76,6 +76,12 @@ def shared_range(ranges: Iterable[Bounds], possible: Bounds, impossible: Iterabl
         elif low <= value < possible.low:
             low = -_short_of(-float(possible.low), -value)
     return Bounds(low, high)
+
+
+def _fits_celsius(readings: np.ndarray, counts: np.ndarray, median: float) -> bool:
+    """Not if the readings run on through the upper limit, as those of a `TempDeratedPower` would."""
+    below, above = (counts[np.abs(readings - CELSIUS.high - side) < 25].sum() for side in (-25, 25))
+    return not CELSIUS_MEDIAN.excludes(np.array(median)) and min(below, above) <= 0.002 * counts.sum()
 
 
 def _limit(readings: np.ndarray, low: float, high: float, seen: np.ndarray, codes: np.ndarray) -> float:
