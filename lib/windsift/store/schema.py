@@ -13,6 +13,7 @@ TEXT = pa.string()
 REAL = pa.float64()
 INT = pa.int64()
 BOOL = pa.bool_()
+BINARY = pa.binary()
 TIME = pa.timestamp("us", tz="UTC")
 DAY = pa.date32()
 TEXTS = pa.list_(TEXT)
@@ -132,7 +133,7 @@ def _as_columns(rows: RowsLike) -> tuple[Mapping[str, Any], int]:
 
 
 def _is_scalar(value: Any) -> bool:
-    return isinstance(value, str) or not hasattr(value, "__len__")
+    return isinstance(value, str | bytes) or not hasattr(value, "__len__")
 
 
 def _as_array(values: Any, kind: pa.DataType, count: int) -> pa.Array | pa.ChunkedArray:

@@ -85,7 +85,9 @@ def as_sql(table: Table, farm: str | None, scopes: Sequence[Scope]) -> str:
     """The same test as a Spark SQL predicate, for one farm or all."""
     options = []
     for scope, turbines in _by_span(scopes):
-        tests = [f"`{name}` IN ({', '.join(map(sql_text, values))})" for name, values in _wanted(scope, turbines).items()]
+        tests = [
+            f"`{name}` IN ({', '.join(map(sql_text, values))})" for name, values in _wanted(scope, turbines).items()
+        ]
         for operator, when in ((">=", scope.since), ("<", scope.until)):
             if when is not None:
                 tests.append(f"`{table.time}` {operator} {_sql_time(when, table.schema.field(table.time).type)}")

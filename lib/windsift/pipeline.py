@@ -1,0 +1,196 @@
+"""Runs jobs in order, under the store's lock, and keeps the record of each in `runs` and `problems`."""
+
+import sys
+import time
+import uuid
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, date, datetime
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from windsift.cluster.cluster import Cluster
+from windsift.cluster.progress import duration
+from windsift.config import ConfigLike, load_config
+from windsift.errors import ConfigError, InputError, WindsiftError
+from windsift.session import get_session, needs_delta, session_is_given
+from windsift.settings.farm import Farm
+from windsift.settings.root import Config
+from windsift.stages.job import Job, Options
+from windsift.store.base import Store
+from windsift.store.opening import open_store
+from windsift.store.scopes import Scope, instant
+from windsift.store.tables.ingest import TURBINES
+from windsift.store.tables.runs import PROBLEMS, RUNS
+from windsift.version import __version__
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+EVERY_JOB = ("ingest", "profile", "audit", "select", "search", "train", "score", "backtest", "report")
+UPDATE = ("ingest", "train", "score", "report")
+_WITHOUT_SPARK = {"report", "tidy"}
+_NAMED_SETS = {"run": EVERY_JOB, "update": UPDATE}
+
+
+@dataclass
+class Result:
+    """What a run did.
+
+    Attributes:
+        summary: what each job found, a line each.
+        problems: the rows that the run wrote to `problems`, as dictionaries.
+        report: where the report is, if the run wrote it.
+    """
+
+    summary: list[str] = field(default_factory=list)
+    problems: list[dict[str, Any]] = field(default_factory=list)
+    report: str | None = None
+
+    @property
+    def skipped(self) -> list[dict[str, Any]]:
+        """The problems that mean that a file or turbine that should have worked was left out."""
+        return [problem for problem in self.problems if problem["severity"] == "skipped"]
+
+
+def run(
+    conf: ConfigLike,
+    *,
+    spark: "SparkSession | None" = None,
+    jobs: str | Iterable[str] = "run",
+    overrides: Iterable[str] = (),
+    refit: bool = False,
+    turbines: Iterable[str] = (),
+    as_of: str | date | None = None,
+) -> Result:
+    """Do what `windsift run CONF` does. Skips are returned, and failures raised as `WindsiftError`.
+
+    Args:
+        conf: the configuration file's path, or its content as a mapping.
+        spark: the session to use. Default: the active one, or else a local one.
+        jobs: `"run"` for every job, `"update"` for the scheduled run, or the names of jobs.
+        overrides: settings as `--set` takes them, such as `"search.splits=10"`.
+        refit: fit the monitoring models again, although they exist.
+        turbines: refit these turbines alone.
+        as_of: the day to take as today.
+    """
+    config, names = load_config(conf, overrides), _job_names(jobs)
+    options = Options(refit, (turbines,) if isinstance(turbines, str) else tuple(turbines), _moment(as_of))
+    if "ingest" in names:
+        import_module("windsift.stages.ingest").precheck(config)
+    if spark is None and (session_is_given() or (needs_delta(config) and not set(names) <= _WITHOUT_SPARK)):
+        spark = get_session(config)
+    store = open_store(config, spark)
+    if "ingest" not in names and not store.exists(TURBINES):
+        raise InputError(f"{store.location}: the store holds no registers yet. Run `windsift ingest` first.")
+    runner = _Runner(config, store, Cluster(config, store, spark, _say), options)
+    if names != ["report"]:
+        with store.lock():
+            runner.run_jobs([name for name in names if name != "report"])
+    if "report" in names:
+        runner.write_report()
+    if runner.failures:
+        raise runner.failure()
+    return runner.result
+
+
+@dataclass
+class _Runner:
+    config: Config
+    store: Store
+    cluster: Cluster
+    options: Options
+    result: Result = field(default_factory=Result)
+    failures: dict[str, Exception] = field(default_factory=dict)
+
+    def run_jobs(self, names: Sequence[str]) -> None:
+        """A farm whose job fails goes no further. The other farms do."""
+        self._close_killed_runs()
+        for name in names:
+            if name == "tidy":
+                self.result.summary.append(import_module("windsift.stages.tidy").tidy(self.config, self.store))
+                continue
+            for farm in self.config.farms:
+                if farm.name not in self.failures:
+                    self._run_job(name, farm)
+
+    def write_report(self) -> None:
+        _say("report")
+        page = import_module("windsift.report.page")
+        self.result.report = page.write_report(self.config, self.store, self.options.as_of)
+
+    def failure(self) -> Exception:
+        first = next(iter(self.failures.values()))
+        for farm, error in list(self.failures.items())[1:]:
+            first.add_note(f"Farm {farm} failed too: {error}")
+        return first
+
+    def _run_job(self, name: str, farm: Farm) -> None:
+        title = name if len(self.config.farms) == 1 else f"{name} {farm.name}"
+        started, clock = datetime.now(UTC), time.monotonic()
+        run_id = f"{started:%Y%m%dT%H%M%S}.{started.microsecond // 1000:03}-{name}-{uuid.uuid4().hex[:6]}"
+        job = Job(name, self.config, farm, self.store, self.cluster, run_id, self.options, partial(_say, title=title))
+        record = {"run_id": run_id, "job": name, "started": started, "version": __version__}
+        record["configuration"] = _settings_as_json(self.config, farm)
+        self._record(farm.name, record, status="running")
+        _say(title)
+        try:
+            import_module(f"windsift.stages.{name}").run(job)
+            self._save_problems(job)
+        except BaseException as error:
+            with suppress(WindsiftError):  # if the store itself failed, the next run closes the record
+                message = str(error) or type(error).__name__
+                self._record(farm.name, record, status="failed", finished=datetime.now(UTC), message=message)
+            if not isinstance(error, Exception) or len(self.config.farms) == 1:
+                raise
+            _say(f"failed: {error}", title)
+            self.failures[farm.name] = error
+        else:
+            found = "\n".join(job.findings)
+            self._record(farm.name, record, status="complete", finished=datetime.now(UTC), message=found)
+            self.result.summary += [f"{title}: {finding}" for finding in job.findings]
+            _say(f"done in {duration(time.monotonic() - clock)}", title)
+        finally:
+            with suppress(Exception):
+                self.store.clear_scratch()
+
+    def _save_problems(self, job: Job) -> None:
+        rows = [{"job": job.name, **asdict(problem)} for problem in dict.fromkeys(job.problems)]
+        job.save(PROBLEMS, rows, [Scope(match={"job": job.name})])
+        self.result.problems += [{"farm": job.farm.name, **row, "run_id": job.run_id} for row in rows]
+
+    def _record(self, farm: str, record: dict[str, Any], **changes: Any) -> None:
+        run_id = record["run_id"]
+        self.store.replace(RUNS, farm, [record | changes], [Scope(match={"run_id": run_id})], run_id)
+
+    def _close_killed_runs(self) -> None:
+        """Whoever holds the lock knows that no other run is alive."""
+        self.store.clear_scratch()
+        for record in self.store.scan(RUNS, None, [Scope(match={"status": "running"})]).to_pylist():
+            self._record(record["farm"], record, status="failed", message="The run was stopped before it finished.")
+
+
+def _job_names(jobs: str | Iterable[str]) -> list[str]:
+    asked = {name for job in ([jobs] if isinstance(jobs, str) else jobs) for name in _NAMED_SETS.get(job, (job,))}
+    known = (*EVERY_JOB, "tidy")
+    if unknown := sorted(asked - set(known)):
+        raise ConfigError(f"There is no job `{unknown[0]}`. The jobs are {', '.join(known)}.")
+    return [name for name in known if name in asked]
+
+
+def _moment(as_of: str | date | None) -> datetime | None:
+    try:
+        return None if as_of is None else instant(as_of).item().replace(tzinfo=UTC)
+    except ValueError as error:
+        raise ConfigError(f"as-of: {as_of!r} is not a day. Write it as 2017-01-31.") from error
+
+
+def _settings_as_json(config: Config, farm: Farm) -> str:
+    """Spark's own settings are left out, since they may hold credentials."""
+    return config.model_copy(update={"farms": (farm,)}).model_dump_json(by_alias=True, exclude={"spark"})
+
+
+def _say(text: str, title: str = "") -> None:
+    print(f"{datetime.now():%H:%M:%S} {title + ': ' if title else ''}{text}", file=sys.stderr, flush=True)

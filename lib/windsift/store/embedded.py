@@ -1,0 +1,279 @@
+"""The delta-rs writer: Parquet files from anywhere, committed by the driver with no JVM."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
+from datetime import timedelta
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+from deltalake import CommitProperties, DeltaTable, Schema
+from deltalake.exceptions import DeltaError, TableNotFoundError
+from deltalake.transaction import AddAction, RemoveAction
+
+from windsift.errors import ConfigError, StoreError
+from windsift.locations import filesystem, is_uri, without_hadoop_scheme
+from windsift.store.base import Store, explained
+from windsift.store.files import DataFile, bounded_columns, read_files, trim_file, write_files
+from windsift.store.locks import folder_lock
+from windsift.store.schema import RowsLike, Table, registers_table
+from windsift.store.scopes import Scope, instants, within
+
+Trimmer = Callable[[Table, Sequence[DataFile], Sequence[Scope]], list[DataFile]]
+"""Does `trim_file` on each of some files, wherever it likes."""
+
+MERGED_BYTES = 32 * 2**20
+_PROPERTIES = {"delta.checkpointInterval": "20"}
+
+
+class EmbeddedStore(Store):
+    """Tables in a folder or under an object-store URI."""
+
+    engine = "delta-rs"
+
+    def __init__(self, location: str) -> None:
+        if not is_uri(location) and unquote(location) != location:
+            raise ConfigError(f"{location}: delta-rs reads % and two digits in a path as an escape. Rename the folder.")
+        self.location = without_hadoop_scheme(location).rstrip("/")
+        self.scratch = f"{self.location}/_scratch"
+        self._opened: dict[str, DeltaTable] = {}
+
+    def folder(self, table: Table) -> str:
+        """Where a table's files are."""
+        return f"{self.location}/{table.name}"
+
+    def exists(self, table: Table) -> bool:
+        return self._open(table) is not None
+
+    def files(self, table: Table, farm: str | None, version: int | None = None) -> list[DataFile]:
+        """The current files of one farm or all, oldest first."""
+        delta = self._open(table, version)
+        if delta is None:
+            return []
+        with explained(self.folder(table), "read the table", DeltaError):
+            actions = pa.table(delta.get_add_actions(flatten=True))
+        files = _listed(table, actions)
+        return [file for file in files if farm is None or table.partition != "farm" or file.partition == farm]
+
+    def scan(
+        self,
+        table: Table,
+        farm: str | None,
+        scopes: Sequence[Scope],
+        columns: Sequence[str] | None = None,
+        version: int | None = None,
+    ) -> pa.Table:
+        files = [file for file in self.files(table, farm, version) if any(file.may_hold(table, s) for s in scopes)]
+        return read_files(self.folder(table), table, files, scopes, columns)
+
+    def replace(
+        self,
+        table: Table,
+        farm: str,
+        rows: RowsLike,
+        scopes: Sequence[Scope] | None = None,
+        run_id: str | None = None,
+    ) -> None:
+        self.commit(table, farm, self.stage(table, table.conform(rows, farm, run_id), scopes), scopes, run_id)
+
+    def stage(self, table: Table, rows: pa.Table, scopes: Sequence[Scope] | None) -> list[DataFile]:
+        """Write rows that fit the table, for a later `commit`."""
+        if scopes is not None and not within(rows, table, scopes).all():
+            raise ValueError(f"rows for {table.name} lie outside the scopes that they replace")
+        return write_files(self.folder(table), table, rows)
+
+    def commit(
+        self,
+        table: Table,
+        farm: str,
+        written: Sequence[DataFile],
+        scopes: Sequence[Scope] | None,
+        run_id: str | None,
+        trim: Trimmer | None = None,
+    ) -> None:
+        """`replace`, for rows that are already in files."""
+        scopes = [Scope()] if scopes is None else scopes
+        by_turbine = defaultdict(list)
+        for scope in scopes:
+            by_turbine[scope.turbine if table.partition == "turbine" else None].append(scope)
+        covered, straddling = [], []
+        for file in self.files(table, farm):
+            near = by_turbine.get(None, []) + by_turbine.get(file.partition, [])
+            if any(file.lies_in(table, scope) for scope in near):
+                covered.append(file)
+            elif any(file.may_hold(table, scope) for scope in near):
+                straddling.append(file)
+        kept = (trim or self._trim)(self._as_stored(table), straddling, scopes) if straddling else []
+        untouched = {file.path for file in kept} & {file.path for file in straddling}
+        added = [file for file in (*kept, *written) if file.path not in untouched]
+        removed = [file for file in (*covered, *straddling) if file.path not in untouched]
+        self._transact(table, added, removed, run_id, data_change=True)
+
+    def version_written_by(self, table: Table, run_id: str) -> int | None:
+        delta = self._open(table)
+        commits = delta.history() if delta else []
+        return max((commit["version"] for commit in commits if commit.get("userMetadata") == run_id), default=None)
+
+    def tidy(self, table: Table, keep_days: float) -> tuple[int, int]:
+        before = self.files(table, None)
+        delta = self._open(table)
+        if delta is None:
+            return 0, 0
+        table, folder = self._as_stored(table), self.folder(table)
+        added, removed = [], []
+        for bundle in _mergeable(table, before):
+            rows = read_files(folder, table, bundle, [Scope()])
+            order = [(name, "ascending") for name in (table.time,) if name]
+            added += write_files(folder, table, rows.sort_by(order) if order else rows)
+            removed += bundle
+        self._transact(table, added, removed, None, data_change=False)
+        with explained(folder, "tidy the table", DeltaError):
+            self._forget_versions(delta, folder, timedelta(days=keep_days))
+        return len(before), len(before) - len(removed) + len(added)
+
+    def clear_scratch(self) -> None:
+        fs, path = filesystem(self.scratch)
+        with suppress(OSError):  # what can't be deleted now goes with the next run
+            fs.rm(path, recursive=True)
+
+    def _lock(self) -> AbstractContextManager[Any]:
+        return folder_lock(self.location)
+
+    def _trim(self, table: Table, files: Sequence[DataFile], scopes: Sequence[Scope]) -> list[DataFile]:
+        return [kept for file in files for kept in trim_file(self.folder(table), table, file, scopes)]
+
+    def _as_stored(self, table: Table) -> Table:
+        """The registers with every column that they ever had, so that rewriting a file loses none."""
+        delta = self._open(table)
+        if delta is None or table.partition != "turbine":
+            return table
+        names = [field.name for field in delta.schema().fields if field.name not in table.key]
+        return registers_table(table.name.removeprefix("registers_"), names)
+
+    def _open(self, table: Table, version: int | None = None) -> DeltaTable | None:
+        folder = self.folder(table)
+        fs, log = filesystem(f"{folder}/_delta_log")
+        with explained(folder, "open the table", DeltaError):
+            if not is_uri(folder) and not fs.exists(log):
+                self._opened.pop(table.name, None)
+                return None
+            if version is None and table.name in self._opened:
+                delta = self._opened[table.name]
+                delta.update_incremental()
+            else:
+                try:
+                    delta = DeltaTable(folder, version=version)
+                except TableNotFoundError:
+                    return None
+        _refuse_unreadable(delta, table, folder)
+        if version is None:
+            self._opened[table.name] = delta
+        return delta
+
+    def _transact(
+        self,
+        table: Table,
+        added: Sequence[DataFile],
+        removed: Sequence[DataFile],
+        run_id: str | None,
+        data_change: bool,
+    ) -> None:
+        folder, now = self.folder(table), time.time_ns() // 10**6
+        actions: list[Any] = [
+            AddAction(file.path, file.size, {table.partition: file.partition}, now, data_change, file.statistics(table))
+            for file in added
+        ]
+        actions += [
+            RemoveAction(
+                path=file.path,
+                data_change=data_change,
+                deletion_timestamp=now,
+                size=file.size,
+                partition_values={table.partition: file.partition},
+            )
+            for file in removed
+        ]
+        delta = self._open(table)
+        with explained(folder, "commit", DeltaError):
+            if delta is None:
+                delta = DeltaTable.create(
+                    folder,
+                    table.schema,
+                    partition_by=[table.partition],
+                    description=table.doc,
+                    configuration=_PROPERTIES,
+                )
+            known = {field.name for field in delta.schema().fields}
+            if new := [field for field in Schema.from_arrow(table.schema).fields if field.name not in known]:
+                delta.alter.add_columns(new)
+            if actions:
+                tag = CommitProperties(custom_metadata={"userMetadata": run_id} if run_id else None)
+                delta.create_write_transaction(
+                    actions, "append", delta.schema(), partition_by=[table.partition], commit_properties=tag
+                )
+
+    def _forget_versions(self, delta: DeltaTable, folder: str, keep: timedelta) -> None:
+        """Delete the files and log entries that only versions older than `keep` need, and those never committed."""
+        hours = int(keep.total_seconds() // 3600)
+        delta.update_incremental()
+        delta.vacuum(retention_hours=hours, dry_run=False, enforce_retention_duration=False, full=True)
+        retention = {"delta.logRetentionDuration": f"interval {hours} hours"}
+        if not retention.items() <= delta.metadata().configuration.items():
+            delta.alter.set_table_properties(
+                retention | {"delta.deletedFileRetentionDuration": f"interval {hours} hours"}
+            )
+        delta.create_checkpoint()
+        delta.cleanup_metadata()
+
+
+def _refuse_unreadable(delta: DeltaTable, table: Table, folder: str) -> None:
+    """A list of files says nothing of deletion vectors or renamed columns, so reading it would give wrong rows."""
+    metadata = delta.metadata()
+    features = delta.protocol().reader_features or []
+    if "deletionVectors" in features or metadata.configuration.get("delta.columnMapping.mode", "none") != "none":
+        raise StoreError(
+            f"{folder}: the table uses deletion vectors or column mapping, which the delta-rs engine can't read. "
+            "Set `engine: delta-spark`, or drop the feature from the table."
+        )
+    if metadata.partition_columns != [table.partition]:
+        raise StoreError(
+            f"{folder}: windsift did not create this table, for it is not partitioned by {table.partition}."
+        )
+
+
+def _listed(table: Table, actions: pa.Table) -> list[DataFile]:
+    if not actions.num_rows:
+        return []
+    actions = actions.sort_by([("modification_time", "ascending"), ("path", "ascending")])
+    bounds: list[dict[str, tuple[Any, Any]]] = [{} for _ in range(actions.num_rows)]
+    for name in bounded_columns(table):
+        if f"min.{name}" not in actions.column_names:
+            continue
+        least, greatest = actions[f"min.{name}"], actions[f"max.{name}"]
+        values = map(instants, (least, greatest)) if name == table.time else (least.to_pylist(), greatest.to_pylist())
+        known = least.is_valid().to_numpy() & greatest.is_valid().to_numpy()
+        for found, is_known, low, high in zip(bounds, known, *values, strict=True):
+            if is_known:
+                found[name] = (low, high)
+    columns = (
+        actions[name].to_pylist() for name in ("path", "size_bytes", "num_records", f"partition.{table.partition}")
+    )
+    return [
+        DataFile(unquote(path), size, rows, partition, found)
+        for found, path, size, rows, partition in zip(bounds, *columns, strict=True)
+    ]
+
+
+def _mergeable(table: Table, files: Sequence[DataFile]) -> list[list[DataFile]]:
+    """Bundles of small files that share a partition and, where files are split by it, a year."""
+    bundles: dict[Any, list[list[DataFile]]] = defaultdict(lambda: [[]])
+    for file in files:
+        is_dated = table.time in table.key and table.time in file.bounds
+        year = file.bounds[str(table.time)][0].astype("datetime64[Y]") if is_dated else None
+        found = bundles[file.partition, year]
+        if file.size + sum(other.size for other in found[-1]) > MERGED_BYTES:
+            found.append([])
+        found[-1].append(file)
+    return [bundle for found in bundles.values() for bundle in found if len(bundle) > 1]

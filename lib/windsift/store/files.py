@@ -1,0 +1,192 @@
+"""The Parquet files of a Delta table: writing them, telling which a scope needs, and reading them.
+
+None of this touches the Delta log, so executors can do it while the driver alone commits.
+"""
+
+import json
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from windsift.locations import filesystem, is_uri
+from windsift.store.base import explained
+from windsift.store.schema import DAY, TEXT, Table, reshape
+from windsift.store.scopes import Scope, columns_tested, instant, instants, within
+
+ROW_GROUP = 16_384
+_STATISTICS_STEP = np.timedelta64(1, "ms")  # Delta rounds a file's first and last time down to this
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """One file of a table. `bounds` holds the least and greatest value of the columns for which they are known."""
+
+    path: str
+    size: int
+    rows: int | None
+    partition: str
+    bounds: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+
+    def may_hold(self, table: Table, scope: Scope) -> bool:
+        """False only if no row can be in the scope."""
+        for name, value in scope.equalities.items():
+            low, high = self._bounds_of(table, name) or (value, value)
+            if not low <= value <= high:
+                return False
+        if table.time in self.bounds:
+            first, last = self.bounds[table.time]
+            if scope.since is not None and last + _STATISTICS_STEP <= scope.since:
+                return False
+            return scope.until is None or bool(first < scope.until)
+        return True
+
+    def lies_in(self, table: Table, scope: Scope) -> bool:
+        """True only if every row is in the scope."""
+        if any(name != table.partition or value != self.partition for name, value in scope.equalities.items()):
+            return False
+        if scope.since is None and scope.until is None:
+            return True
+        if table.time not in self.bounds or table.time not in table.key:  # outside the key, a time may be null
+            return False
+        first, last = self.bounds[table.time]
+        starts_inside = scope.since is None or first >= scope.since
+        return bool(starts_inside and (scope.until is None or last + _STATISTICS_STEP <= scope.until))
+
+    def statistics(self, table: Table) -> str:
+        """The file's statistics as the Delta log holds them."""
+
+        def written(name: str, value: Any) -> str:
+            if name != table.time:
+                return str(value)
+            is_day = table.schema.field(name).type == DAY
+            return str(value.astype("datetime64[D]")) if is_day else f"{value.astype('datetime64[ms]')}Z"
+
+        least = {name: written(name, low) for name, (low, _) in self.bounds.items()}
+        greatest = {name: written(name, high) for name, (_, high) in self.bounds.items()}
+        return json.dumps({"numRecords": self.rows, "minValues": least, "maxValues": greatest})
+
+    def _bounds_of(self, table: Table, name: str) -> tuple[Any, Any] | None:
+        return (self.partition, self.partition) if name == table.partition else self.bounds.get(name)
+
+
+def bounded_columns(table: Table) -> list[str]:
+    """The columns whose bounds the log keeps for each file."""
+    names = [name for name in ("turbine", "job", "run_id") if name in table.schema.names and name != table.partition]
+    return names + ([table.time] if table.time else [])
+
+
+def write_files(folder: str, table: Table, rows: pa.Table) -> list[DataFile]:
+    """Write rows that fit the table's schema into its folder. They count once they are committed."""
+    with explained(folder, "write"):
+        return [_write_file(folder, table, partition, part) for partition, part in _parts(table, rows)]
+
+
+def read_files(
+    folder: str,
+    table: Table,
+    files: Sequence[DataFile],
+    scopes: Sequence[Scope],
+    columns: Sequence[str] | None = None,
+) -> pa.Table:
+    """The rows of some files that are in any of the scopes."""
+    wanted = table.schema_of(columns)
+    needed = table.schema_of(list(dict.fromkeys([*wanted.names, *columns_tested(table, scopes)])))
+    parts = [wanted.empty_table()]
+    for file in files:
+        with explained(f"{folder}/{file.path}", "read", pa.ArrowInvalid):
+            rows = _read_file(folder, table, file, scopes, needed)
+        if not any(file.lies_in(table, scope) for scope in scopes):
+            rows = rows.filter(within(rows, table, scopes))
+        parts.append(rows.select(wanted.names))
+    return pa.concat_tables(parts[1:] or parts)
+
+
+def trim_file(folder: str, table: Table, file: DataFile, scopes: Sequence[Scope]) -> list[DataFile]:
+    """The files that hold this one's rows outside the scopes: itself, if it has none inside."""
+    tested = read_files(folder, table, [file], [Scope()], columns_tested(table, scopes))
+    inside = within(tested, table, scopes)
+    if inside.all() or not inside.any():
+        return [] if inside.all() else [file]
+    return write_files(folder, table, read_files(folder, table, [file], [Scope()]).filter(~inside))
+
+
+def _parts(table: Table, rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+    """Rows by partition and calendar year, so that a late correction rewrites a year at most."""
+    for partition in pc.unique(rows[table.partition]).to_pylist():
+        if not partition:
+            raise ValueError(f"a row of {table.name} has no {table.partition}")
+        part = _where(rows, pc.equal(rows[table.partition], partition).to_numpy(zero_copy_only=False))
+        if table.time not in table.key:
+            yield partition, part
+            continue
+        years = instants(part[table.time]).astype("datetime64[Y]").view(np.int64)
+        for year in np.unique(years):
+            yield partition, _where(part, years == year)
+
+
+def _where(rows: pa.Table, keep: np.ndarray) -> pa.Table:
+    """A filter that copies nothing when the rows are next to each other."""
+    at = np.flatnonzero(keep)
+    return rows.slice(at[0], len(at)) if at[-1] - at[0] + 1 == len(at) else rows.take(at)
+
+
+def _write_file(folder: str, table: Table, partition: str, rows: pa.Table) -> DataFile:
+    name = f"part-{time.time_ns():x}-{uuid.uuid4().hex[:16]}.parquet"
+    fs, path = filesystem(f"{folder}/{name}")
+    if not is_uri(folder):
+        fs.makedirs(folder, exist_ok=True)
+    bounded = bounded_columns(table)
+    with fs.open(path, "wb") if is_uri(folder) else pa.OSFile(path, "wb") as sink:
+        pq.write_table(
+            rows.drop_columns(table.partition),
+            sink,
+            row_group_size=ROW_GROUP,
+            compression="snappy",
+            write_statistics=bounded,
+            store_schema=False,
+        )
+        size = sink.tell()
+    bounds = {}
+    for column in bounded:
+        low, high = pc.min_max(rows[column]).as_py().values()
+        if low is not None:
+            bounds[column] = (low, high) if rows[column].type == TEXT else (instant(low), instant(high))
+    return DataFile(name, size, rows.num_rows, partition, bounds)
+
+
+def _read_file(folder: str, table: Table, file: DataFile, scopes: Sequence[Scope], schema: pa.Schema) -> pa.Table:
+    fs, path = filesystem(f"{folder}/{file.path}")
+    remote = is_uri(folder)
+    with fs.open(path, "rb", size=file.size) if remote else pa.OSFile(path) as source:
+        parquet = pq.ParquetFile(source, coerce_int96_timestamp_unit="us", pre_buffer=remote)
+        stored = set(parquet.schema_arrow.names)
+        names = [name for name in schema.names if name in stored and name != table.partition]
+        rows = parquet.read_row_groups(_row_groups(parquet, table, scopes), names, use_threads=False)
+    if table.partition in schema.names:
+        rows = rows.append_column(table.partition, pa.repeat(pa.scalar(file.partition, TEXT), rows.num_rows))
+    return reshape(rows, schema)
+
+
+def _row_groups(parquet: pq.ParquetFile, table: Table, scopes: Sequence[Scope]) -> list[int]:
+    """The row groups whose span of time meets a scope's."""
+    groups = list(range(parquet.num_row_groups))
+    spans = {Scope(None, scope.since, scope.until) for scope in scopes}
+    if len(groups) < 2 or Scope() in spans:
+        return groups
+    at = next(index for index in range(len(parquet.schema)) if parquet.schema.column(index).path == table.time)
+
+    def needed(group: int) -> bool:
+        known = parquet.metadata.row_group(group).column(at).statistics
+        if known is None or not known.has_min_max:
+            return True
+        extent = DataFile("", 0, None, "", {str(table.time): (instant(known.min), instant(known.max))})
+        return any(extent.may_hold(table, span) for span in spans)
+
+    return [group for group in groups if needed(group)]

@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support.inline import InlineSession
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)
+    # Once the shared session runs, a job that is given none would find it. Tests without Spark come first.
+    items.sort(key=lambda item: "spark" in item.fixturenames)
+
+
+@pytest.fixture
+def inline():
+    return InlineSession()
+
+
+@pytest.fixture
+def no_jvm(monkeypatch):
+    """Commands run their fan-outs in this process."""
+    session = InlineSession()
+    monkeypatch.setattr("windsift.cluster.cluster.get_session", lambda config: session)
+    monkeypatch.setattr("windsift.pipeline.session_is_given", lambda: False)
+    return session
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """One plain local session, with no Delta jars, started as the commands start theirs."""
+    from windsift.config import load_config
+    from windsift.session import get_session
+
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
+    farm = {"name": "any", "registers": {"files": "any"}}
+    session = get_session(load_config({"store": "any", "farms": [farm], "spark": {"master": "local[2]"}}))
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data, which is not part of the project."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the real data is not here: it belongs in ../shared/data")
+    return folder
