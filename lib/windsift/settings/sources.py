@@ -88,7 +88,7 @@ class LongForm(Section):
     """An export with a row per turbine, time and variable."""
 
     variable: str = Field(description="The column that names the variable.")
-    value: str = Field(description="The column that holds its value.")
+    value: Names = Field(min_length=1, description="The column of its value, or several, such as `[Avg, Max]`.")
 
 
 class RegisterSource(Source):
