@@ -15,6 +15,7 @@ from numba.extending import intrinsic, models, register_model
 
 LANES = 16
 CEILING = 32767  # two values up to here can be added without overflow
+SHAPES = [(depth, width) for depth in (2, 3, 4, 5) for width in (2, 4, 6, 8)]  # rows in the head, and tails
 
 _WORD = ir.IntType(16)
 _VECTOR = ir.VectorType(_WORD, LANES)
@@ -73,16 +74,31 @@ def _shuffle(builder: Any, a: Any, b: Any, picks: Sequence[int]) -> Any:
 
 def _spread(builder: Any, value: Any, vector: Any) -> Any:
     first = builder.insert_element(ir.Constant(vector, None), value, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    return _shuffle(builder, first, first, [0] * vector.count)
 
 
 def _lower(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.icmp_unsigned("<", a, b), a, b)
 
 
+def _load(builder: Any, array: Any, offset: Any) -> Any:
+    return builder.load(_pointer(builder, array, offset, _VECTOR), align=2)
+
+
+def _advance(builder: Any, offset: Any) -> Any:
+    moved = builder.add(offset, offset.type(LANES))
+    return builder.asm(ir.FunctionType(offset.type, [offset.type]), "", "=r,0", [moved], side_effect=False)
+
+
+@_operation(types.int64)
+def advance(builder: Any, offset: Any) -> Any:
+    """offset + 16, hidden from the optimiser: unrolling a loop of twenty turns costs more than it saves."""
+    return _advance(builder, offset)
+
+
 @_operation(_LANES)
 def load(builder: Any, array: Any, offset: Any) -> Any:
-    return builder.load(_pointer(builder, array, offset, _VECTOR), align=2)
+    return _load(builder, array, offset)
 
 
 @_operation(types.void)
@@ -113,15 +129,39 @@ def lower(builder: Any, a: Any, b: Any) -> Any:
     return _lower(builder, a, b)
 
 
+@_operation(types.int64)
+def smallest(builder: Any, lanes: Any) -> Any:
+    return builder.zext(_call(builder, "llvm.vector.reduce.umin.v16i16", _WORD, lanes), ir.IntType(64))
+
+
 @_operation(types.uint64)
 def below(builder: Any, a: Any, b: Any) -> Any:
     """A bit per lane in which a < b, the first lane lowest."""
     return builder.zext(builder.bitcast(builder.icmp_unsigned("<", a, b), _WORD), ir.IntType(64))
 
 
+@_operation(types.uint64)
+def within(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, limit: Any) -> Any:
+    """A bit for each of the 64 columns from `start` in which the `size` given rows add up to at most `limit`."""
+    wide = ir.VectorType(_WORD, 64)
+    total = cgutils.alloca_once(builder, wide)
+    builder.store(ir.Constant(wide, None), total)
+    with cgutils.for_range(builder, size) as loop:
+        row = builder.gep(gaps, [builder.load(builder.gep(rows, [loop.index]))])
+        values = builder.load(_pointer(builder, row, start, wide), align=2)
+        builder.store(_call(builder, "llvm.uadd.sat.v64i16", wide, builder.load(total), values), total)
+    limits = _spread(builder, builder.trunc(limit, _WORD), wide)
+    return builder.bitcast(builder.icmp_unsigned("<=", builder.load(total), limits), ir.IntType(64))
+
+
 @_operation(types.int64)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, ir.IntType(1)(0))
+
+
+@_operation(types.int64)
+def bit_count(builder: Any, bits: Any) -> Any:
+    return builder.ctpop(bits)
 
 
 @_operation(_LANES)
@@ -140,9 +180,49 @@ def squared_gaps(builder: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @_operation(types.void)
-def lower_each(builder: Any, array: Any, offset: Any, *eight: Any) -> None:
-    """array[offset + i] = min(array[offset + i], every lane of eight[i]): a transpose, folded as it goes."""
-    vectors = list(eight)
+def scan_tile(builder: Any, gaps: Any, start: Any, stop: Any, tile: Any, nearest: Any, offset: Any) -> None:
+    """The inner loop. nearest[offset + i] = min(itself, the head's rows + tail i's row of `gaps`, from start to stop).
+
+    `tile` holds its place in `SHAPES`, the offsets of eight tails, then those of the head. Each shape has a loop of its
+    own, so that every pointer and running minimum stays in a register and no branch is left inside.
+    """
+    done = builder.append_basic_block("done")
+    choice = builder.switch(builder.load(tile), done)
+    for number, (depth, width) in enumerate(SHAPES):
+        block = builder.append_basic_block(f"head{depth}.tails{width}")
+        choice.add_case(number, block)
+        builder.position_at_end(block)
+        columns = [*range(1, 1 + width), *range(9, 9 + depth)]
+        rows = [builder.gep(gaps, [builder.load(builder.gep(tile, [start.type(at)]))]) for at in columns]
+        least = _least_sums(builder, rows[width:], rows[:width], start, stop)
+        _lower_each(builder, nearest, offset, least + [least[0]] * (8 - width))
+        builder.branch(done)
+    builder.position_at_end(done)
+
+
+def _least_sums(builder: Any, head: list[Any], tails: list[Any], start: Any, stop: Any) -> list[Any]:
+    ceiling = ir.Constant(_VECTOR, [CEILING] * LANES)
+    entry, loop, after = builder.block, builder.append_basic_block("loop"), builder.append_basic_block("after")
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    carried = [builder.phi(start.type), *(builder.phi(_VECTOR) for _ in tails)]
+    at, *least = carried
+    total = builder.add(_load(builder, head[0], at), _load(builder, head[1], at))
+    for row in head[2:]:
+        total = _call(builder, "llvm.uadd.sat.v16i16", _VECTOR, total, _load(builder, row, at))
+    total = _lower(builder, total, ceiling)
+    sums = [builder.add(total, _load(builder, row, at)) for row in tails]
+    moved = [_advance(builder, at), *(_lower(builder, a, b) for a, b in zip(least, sums, strict=True))]
+    for value, first, later in zip(carried, [start] + [ceiling] * len(tails), moved, strict=True):
+        value.add_incoming(first, entry)
+        value.add_incoming(later, loop)
+    builder.cbranch(builder.icmp_signed("<", moved[0], stop), loop, after)
+    builder.position_at_end(after)
+    return moved[1:]
+
+
+def _lower_each(builder: Any, array: Any, offset: Any, vectors: list[Any]) -> None:
+    """array[offset + i] = min(array[offset + i], every lane of vectors[i]): a transpose, folded as it goes."""
     for run in (1, 2, 4):
         vectors = [_fold(builder, a, b, run) for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
     halves = [_shuffle(builder, vectors[0], vectors[0], range(start, start + 8)) for start in (0, 8)]

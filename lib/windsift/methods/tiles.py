@@ -6,15 +6,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windsift.methods.lanes import LANES, SHAPES
+
 TILE = 8
+HEAD = 1 + TILE  # the column at which a head starts in `Tiles.offsets`
+DEEPEST_HEAD = SHAPES[-1][0]
 
 
 class Tiles(NamedTuple):
-    """Subsets of one size. A tile holds up to eight that differ in one variable, their tail, and share a head."""
+    """Subsets of one size. A tile has eight places for subsets that share a head and differ in one variable, the tail."""
 
-    heads: np.ndarray  # tile by size - 1 variables
-    tails: np.ndarray  # tile by 8 variables
-    members: np.ndarray  # tile by 8 rows of `subsets`; -1 in an empty place
+    subsets: np.ndarray
+    layout: np.ndarray  # for each tile its shape, its tails and its head
+    members: np.ndarray  # for each place its subset, or -1
+    places: np.ndarray  # for each subset its place
+    used: np.ndarray  # a bit for each place that has a subset
+
+    @property
+    def size(self) -> int:
+        return int(self.subsets.shape[1])
+
+    def offsets(self, variables: int, columns: int) -> np.ndarray:
+        """The layout for `lanes.scan_tile`, in a table that has a row of zeros and a spare row after the variables."""
+        offsets = self.layout % (variables + 2) * columns
+        offsets[:, 0] = self.layout[:, 0]
+        return offsets
+
+
+_ZEROS, _SPARE = -2, -1
 
 
 def tile(subsets: np.ndarray) -> Tiles:
@@ -42,9 +61,24 @@ def tile(subsets: np.ndarray) -> Tiles:
             free = free[taken:]
         if free:
             heapq.heappush(waiting, (-len(free), head))
-    order = sorted(range(len(heads)), key=heads.__getitem__)
-    filled = np.array(places, dtype=np.int64)[order]
-    return Tiles(np.array(heads, dtype=np.int64)[order], filled[:, :, 0].copy(), filled[:, :, 1].copy())
+    return _laid_out(subsets, np.array(heads, dtype=np.int32), np.array(places, dtype=np.int32))
+
+
+def _laid_out(subsets: np.ndarray, heads: np.ndarray, places: np.ndarray) -> Tiles:
+    widths = (places[:, :, 1] >= 0).sum(axis=1)
+    depth = min(max(heads.shape[1], 2), DEEPEST_HEAD)
+    if heads.shape[1] > DEEPEST_HEAD:
+        heads = np.insert(heads, DEEPEST_HEAD - 1, _SPARE, axis=1)
+    heads = np.pad(heads, ((0, 0), (0, max(0, depth - heads.shape[1]))), constant_values=_ZEROS)
+    shapes = SHAPES.index((depth, 2)) + (widths - 1) // 2
+    # Tiles of one shape run together, so the choice of loop is predicted.
+    order = np.argsort(shapes, kind="stable")
+    layout = np.column_stack([shapes, places[:, :, 0], heads]).astype(np.int32)[order]
+    members = places[order, :, 1].ravel()
+    members = np.pad(members, (0, -len(members) % LANES), constant_values=-1)
+    used = np.packbits(members >= 0, bitorder="little").view("<u2")
+    by_subset = np.argsort(members)[-len(subsets) :]
+    return Tiles(np.ascontiguousarray(subsets, np.uint32), np.ascontiguousarray(layout), members, by_subset, used)
 
 
 def _by_head(subsets: np.ndarray) -> dict[tuple[int, ...], list[tuple[int, int]]]:
