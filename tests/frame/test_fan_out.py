@@ -1,6 +1,6 @@
 import pytest
-from support.fan_out_contract import FanOutContract, job_on
 
+from support.fan_out_contract import FanOutContract, job_on
 from windsift.cluster.messages import Value
 
 

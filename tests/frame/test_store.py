@@ -2,8 +2,8 @@
 
 import pytest
 from deltalake import DeltaTable
-from support.store_contract import DAYS, StoreContract, day_rows
 
+from support.store_contract import DAYS, StoreContract, day_rows
 from windsift.config import load_config
 from windsift.errors import StoreError
 from windsift.store.base import FORMAT

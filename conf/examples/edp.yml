@@ -1,0 +1,62 @@
+# Four 2 MW turbines over 2016 and 2017: EDP Open Data, wind farm 1 (CC BY-SA 4.0).
+#
+#   EDP_DATA=/path/to/edp windsift run conf/examples/edp.yml
+#
+# The data is not part of windsift. Put these in the folder that EDP_DATA names:
+#   signals/T*_early.parquet, signals/T*_late.parquet   Pablo Bort's prepared copy of the signals (MIT):
+#                                                       github.com/BortPablo/turbine_predictive_maintenance
+#   wind-farm-1-logs-testing.csv.gz                     the log, gzipped: github.com/Baelfire18/Wind-Turbine-Data
+#   htw-failures-2016.csv, htw-failures-2017.csv        the logbook, from EDP Open Data
+store: edp-store
+report: {path: edp.html}
+split: {train_until: 2017-01-01}
+
+farms:
+  - name: edp
+    exclude_turbines: [T09]  # in the log and the logbook, but it has no signals
+    registers:
+      files: ${EDP_DATA}/signals/T*.parquet
+      turbine_from_name: (T\d+)_
+      time: Timestamp
+      exclude: [theoretical_performance_ratio]  # derived, not a sensor
+    events:  # September to December 2017 only
+      files: ${EDP_DATA}/wind-farm-1-logs-testing.csv.gz
+      turbine: UnitTitle
+      start: TimeDetected
+      end: TimeReset
+      description: [Remark, UnitTitleDestination]  # from 12 December, some text is in the last column
+      severity:
+        - {is: alarm, has_end: true}  # the stops
+        - {is: ignore}                # status chatter
+    failures:
+      files: ${EDP_DATA}/htw-failures-*.csv
+      turbine: Turbine_ID
+      time: Timestamp
+      component: Component
+      description: Remarks
+      repairs: {matching: replaced|repaired}
+    roles: {power: Grd_Prod_Pwr_Avg, wind: Amb_WindSpeed_Avg, ambient: Amb_Temp_Avg, speed: Gen_RPM_Avg}
+    ranges:
+      Gear_Oil_Temp_Avg: {min: -30, max: 120}
+      Gear_Bear_Temp_Avg: {min: -30, max: 140}
+      Gen_Bear_Temp_Avg: {min: -30, max: 150}
+      Gen_Bear2_Temp_Avg: {min: -30, max: 150}
+      Hyd_Oil_Temp_Avg: {min: -30, max: 100}
+    subsystems:
+      gearbox:
+        targets: [Gear_Oil_Temp_Avg, Gear_Bear_Temp_Avg]
+        failures: [GEARBOX]
+      generator:
+        targets: [Gen_Phase1_Temp_Avg, Gen_SlipRing_Temp_Avg]
+        failures: [GENERATOR]
+      generator_bearing:
+        targets: [Gen_Bear_Temp_Avg, Gen_Bear2_Temp_Avg]
+        failures: [GENERATOR_BEARING]
+      transformer:
+        targets: [HVTrafo_Phase1_Temp_Avg, HVTrafo_Phase3_Temp_Avg]
+        failures: [TRANSFORMER]
+      hydraulics:
+        targets: [Hyd_Oil_Temp_Avg]
+        failures: [HYDRAULIC_GROUP]
+      stops:  # no single component stops these turbines often enough, so the search studies every stop
+        events: {matching: "."}

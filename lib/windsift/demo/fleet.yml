@@ -1,0 +1,46 @@
+# A SIMULATED fleet, written by `windsift demo`. No real turbine is behind these figures.
+store: store
+split: {train_days: 160}
+
+farms:
+  - name: simulated
+    registers:
+      files: exports/scada/*.csv
+      turbine: Turbine
+      time: Timestamp
+    events:
+      files: exports/alarms.csv
+      turbine: Turbine
+      start: Start
+      end: End
+      code: Code
+      description: Message
+      severity:
+        - {is: maintenance, matching: service}
+        - {is: alarm, column: Type, values: [Stop]}
+        - {is: warning, column: Type, values: [Warning]}
+        - {is: ignore}
+    failures:
+      files: exports/logbook.csv
+      turbine: Turbine
+      time: Date
+      component: Component
+      description: Remarks
+      repairs: {matching: replaced|repaired}
+    roles: {power: Active_Power, wind: Wind_Speed, ambient: Ambient_Temp, speed: Generator_Speed}
+    ranges:
+      Gearbox_Oil_Temp: {min: -30, max: 120}
+      Gearbox_Bearing_Temp: {min: -30, max: 140}
+    subsystems:
+      gearbox:
+        targets: [Gearbox_Oil_Temp, Gearbox_Bearing_Temp]
+        events: {matching: gearbox}
+      generator:
+        targets: [Generator_Winding_Temp, Generator_Bearing_Temp]
+      transformer:
+        targets: [Transformer_Temp]
+      hydraulics:
+        targets: [Hydraulic_Oil_Temp]
+
+# A lighter search than the default (6 variables, 100 splits), to keep the demo short.
+search: {max_size: 4, splits: 20}
