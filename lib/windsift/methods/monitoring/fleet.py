@@ -1,0 +1,177 @@
+"""The steps of training and scoring, each on one turbine or one group. The stages fan them out."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from windsift.errors import Skip
+from windsift.methods.monitoring.assessment import Memory, TargetMemory, Track
+from windsift.methods.monitoring.features import Readings
+from windsift.methods.monitoring.model import Key, Model
+from windsift.methods.monitoring.repairs import levels_for_sisters, repair_days
+from windsift.methods.monitoring.residuals import Hourly, Measured, hourly_input, measure
+from windsift.methods.monitoring.rules import Rules
+from windsift.methods.monitoring.sisters import Compared, alone, compare
+from windsift.methods.monitoring.slots import Slots
+from windsift.methods.monitoring.thresholds import base_margin, calibrate
+from windsift.methods.monitoring.training import Record, end_with_enough_days, fit_model, usable_days
+
+Series = Key | str
+"""What sisters are compared on: a target's residual, by its key, or an input, by its name."""
+
+Days = TypeVar("Days", Measured, Hourly, Compared)
+Lineage = tuple[Key, tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Measures:
+    """One turbine: each model's days, and the hours that go to the comparison with the sisters."""
+
+    measured: dict[Key, Measured]
+    hourly: dict[Series, Hourly]
+
+
+class Trainer:
+    """Fits one turbine's models. `slots` is its whole history, and `end` the day at which the split ends training."""
+
+    def __init__(self, slots: Slots, end: int, least_days: int, rules: Rules) -> None:
+        self.slots, self.end, self.least_days, self.rules = slots, end, least_days, rules
+        self._readings = Readings(slots.until(end))
+
+    def fit(self, key: Key, roles: Mapping[str, str], record: Record) -> Model:
+        """On the train part if it holds `least_days`, or else on the first `new_turbine_days`. Raises `Skip`."""
+        slots, rules, target = self.slots, self.rules, key[1]
+        days = len(usable_days(slots, [target], record, self.end, rules))
+        if days >= self.least_days:
+            return fit_model(self._readings, key, roles, record, self.end, rules)
+        end = end_with_enough_days(slots, [target], record, rules)
+        if end is None or end > slots.days[-1]:
+            in_all = len(usable_days(slots, [target], record, slots.days[-1] + 1, rules))
+            raise Skip(
+                f"{days} usable days in the train part, where {self.least_days} are needed, and {in_all} in all, "
+                f"where {rules.new_turbine_days} would do"
+            )
+        end = max(end, self.end)
+        return replace(fit_model(Readings(slots.until(end)), key, roles, record, end, rules), late=True)
+
+
+def lineage(model: Model) -> Lineage:
+    """Models of one lineage have coefficients that can be averaged."""
+    return model.key, model.features
+
+
+def founders(models: Sequence[Model], by_share: bool) -> list[bool]:
+    """Which of a group's models were trained over about the same time as its first.
+
+    Only they lend to each other, so a turbine that joins later changes nothing for those that were there.
+    """
+    first = min(models, key=lambda model: (model.late, model.end))
+    latest = np.inf if by_share else first.end + (first.end - first.start) // 2
+    return [model.late == first.late and model.end <= latest for model in models]
+
+
+def mean_coefficients(models: Sequence[Model]) -> dict[Lineage, np.ndarray]:
+    """What each lineage lends."""
+    own = defaultdict(list)
+    for model in models:
+        own[lineage(model)].append(model.own_coefficients)
+    return {name: np.mean(coefficients, axis=0) for name, coefficients in own.items()}
+
+
+def measure_for_training(
+    models: Sequence[Model],
+    readings: Readings,
+    days: range,
+    serving: Mapping[Key, range],
+    repairs: Mapping[str, np.ndarray],
+    rules: Rules,
+) -> Measures:
+    """`serving` gives the days on which each model is a sister. A repair whose level it has not seen ends them."""
+    measures = Measures({}, {})
+    for model in models:
+        measured, hourly = (cut(part, days) for part in measure(model, readings, rules))
+        stop = min([serving[model.key].stop, *repair_days(model, repairs[model.subsystem])])
+        serves = (measured.day >= serving[model.key].start) & (measured.day < stop)
+        _add(measures, model, readings, days, measured, replace(hourly, serves=serves))
+    return measures
+
+
+def measure_for_scoring(
+    models: Sequence[Model],
+    readings: Readings,
+    days: range,
+    memory: Memory,
+    repairs: Mapping[str, np.ndarray],
+    rules: Rules,
+) -> Measures:
+    """`memory` is the turbine's at the start of `days`, and is not changed."""
+    measures = Measures({}, {})
+    for model in models:
+        measured, hourly = (cut(part, days) for part in measure(model, readings, rules))
+        start = memory.targets.get(model.key, TargetMemory()).level
+        level, serves = levels_for_sisters(model, measured, repairs[model.subsystem], start, rules)
+        gap = np.full(len(days), base_margin(model, True, rules))
+        _add(measures, model, readings, days, measured, replace(hourly, serves=serves, level=level, gap=gap))
+    return measures
+
+
+def compare_group(turbines: Mapping[str, Mapping[Series, Hourly]], rules: Rules) -> dict[str, dict[Series, Compared]]:
+    """Each turbine's series against the same series of the others."""
+    compared: dict[str, dict[Series, Compared]] = {name: {} for name in turbines}
+    for series in dict.fromkeys(series for hourly in turbines.values() for series in hourly):
+        names = [name for name, hourly in turbines.items() if series in hourly]
+        results = compare([turbines[name][series] for name in names], rules.min_running_h, not isinstance(series, str))
+        for name, result in zip(names, results, strict=True):
+            compared[name][series] = result
+    return compared
+
+
+def calibrated(model: Model, train_days: np.ndarray, measured: Measured, compared: Mapping[Series, Compared]) -> Model:
+    """The model with the spreads of the days that it was fitted on."""
+    chosen = np.isin(measured.day, train_days)
+    series: list[Series] = [model.key, *(sensor.name for sensor in model.inputs)]
+    difference, *inputs = (compared.get(name, alone(measured.day)).difference[chosen] for name in series)
+    return replace(model, spreads=calibrate(measured.residual[chosen], difference, inputs))
+
+
+def tracks_of(
+    models: Sequence[Model],
+    measured: Mapping[Key, Measured],
+    compared: Mapping[Series, Compared],
+    repairs: Mapping[str, np.ndarray],
+    rules: Rules,
+) -> list[Track]:
+    """What `assess` takes."""
+    tracks = []
+    for model in models:
+        days = measured[model.key]
+        series: list[Series] = [model.key, *(sensor.name for sensor in model.inputs)]
+        residual, *inputs = (compared.get(name) or alone(days.day) for name in series)
+        tracks.append(Track(model, days, residual, inputs, repairs[model.subsystem], rules))
+    return tracks
+
+
+def cut(whole: Days, days: range) -> Days:
+    """Some consecutive days of a record."""
+    rows = slice(days.start - int(whole.day[0]), days.stop - int(whole.day[0]))
+    return type(whole)(*(getattr(whole, part.name)[rows] for part in fields(whole)))
+
+
+def joined(parts: Sequence[Days]) -> Days:
+    """Records of consecutive spans of days, as one."""
+    ordered = sorted(parts, key=lambda part: part.day[0])
+    arrays: list[Any] = [np.concatenate([getattr(p, field.name) for p in ordered]) for field in fields(parts[0])]
+    return type(parts[0])(*arrays)
+
+
+def _add(measures: Measures, model: Model, readings: Readings, days: range, measured: Measured, hourly: Hourly) -> None:
+    measures.measured[model.key], measures.hourly[model.key] = measured, hourly
+    for sensor in model.inputs:
+        known = measures.hourly.get(sensor.name)
+        if known is None:
+            gap = np.full(len(days), 0.2 * sensor.sd)
+            known = replace(cut(hourly_input(sensor, readings), days), serves=hourly.serves, gap=gap)
+        measures.hourly[sensor.name] = replace(known, serves=known.serves | hourly.serves)

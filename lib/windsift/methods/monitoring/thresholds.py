@@ -1,0 +1,100 @@
+"""How far a healthy day may stray: the train part's spread, widened for what the model can't be sure of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windsift.methods.monitoring.alerting import TREND_WEIGHT
+from windsift.methods.monitoring.model import Model, Spreads
+from windsift.methods.monitoring.residuals import Measured
+from windsift.methods.monitoring.rules import Rules
+from windsift.methods.monitoring.sensors import robust_sd
+from windsift.methods.monitoring.sisters import Compared
+
+DAYS_FOR_A_SPREAD = 10
+# Where one day's error lasts into the next, the trend wanders further than the daily spread suggests.
+WANDER = 1.4
+# A spread from few days is often too small by chance: the variance is raised by this many days over their number.
+DOUBT_DAYS = 15
+# `min_threshold` is meant for temperatures. It is held to this share of the target's own spread, whatever its unit.
+LARGEST_FLOOR = 0.3
+# The fixed limit, in margins.
+LIMIT = 1.4
+# Sisters answer the same weather slightly differently, so this share of what is taken away is in doubt.
+COMMON_DOUBT = 0.3
+# The weight of the day's leverage. It is far above a regression's 1, because days are not independent, and a season
+# changes more than the air's temperature. The margin needs less, since the recent level follows a slow error.
+MARGIN_LEVERAGE = 1.0
+LIMIT_LEVERAGE = 12.0
+LEAST_AMBIENT_SD = 2.0
+# With no ambient sensor, this many days from the seasons of the train part count as one deviation of ambient.
+SEASON_DAYS = 15.0
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """For each day, how far the trend may rise above its recent level (`margin`), and above normal (`limit`)."""
+
+    margin: np.ndarray
+    limit: np.ndarray
+
+
+def calibrate(residual: np.ndarray, difference: np.ndarray, input_differences: Sequence[np.ndarray]) -> Spreads:
+    """The spreads of a model's train days: alone, against the sisters, and of each input against the sisters'."""
+    residual, difference, *inputs = (days[np.isfinite(days)] for days in (residual, difference, *input_differences))
+    return Spreads(
+        alone=_spread(residual),
+        paired=_spread(difference) if len(difference) >= DAYS_FOR_A_SPREAD else None,
+        offsets=tuple(float(np.median(days)) if len(days) >= DAYS_FOR_A_SPREAD else None for days in inputs),
+        scatters=tuple(robust_sd(days) if len(days) >= DAYS_FOR_A_SPREAD else None for days in inputs),
+    )
+
+
+def base_margin(model: Model, paired: bool, rules: Rules) -> float:
+    """The margin on a day like those of the train part."""
+    spreads = model.spreads
+    if spreads is None:
+        raise ValueError(f"the model of {model.target.name} has not been calibrated")
+    spread = spreads.paired if paired and spreads.paired is not None else spreads.alone
+    floor = min(rules.min_threshold, rules.min_threshold * LARGEST_FLOOR * model.target.sd)
+    return max(rules.threshold * spread * float(np.sqrt(1 + DOUBT_DAYS / model.days)), floor)
+
+
+def allowance(model: Model, measured: Measured, compared: Compared, rules: Rules) -> Allowance:
+    """Each day's margin and limit."""
+    base = np.where(compared.sisters > 0, base_margin(model, True, rules), base_margin(model, False, rules))
+    leverage = np.nan_to_num(_novelty(model, measured)) ** 2 / model.days
+    doubt = (COMMON_DOUBT * np.nan_to_num(compared.common)) ** 2
+    return Allowance(
+        margin=np.sqrt(base**2 * (1 + MARGIN_LEVERAGE * leverage) + doubt),
+        limit=np.sqrt(base**2 * (LIMIT**2 + LIMIT_LEVERAGE * leverage) + doubt),
+    )
+
+
+def unseen_input(model: Model, measured: Measured, compared: Compared) -> np.ndarray:
+    """For each day, the index of an input that was far outside what the model saw, or -1."""
+    far = np.zeros(measured.inputs.shape, dtype=bool)
+    for index, (sensor, means) in enumerate(zip(model.inputs, measured.inputs.T, strict=True)):
+        reach: float | np.ndarray = (sensor.high - sensor.low) * {"load": 0.25, "other": 1.0}.get(sensor.role, 0.5)
+        if sensor.role == "ambient":
+            # The sisters' models err alike in a season that none has seen, so with them a model reaches further.
+            reach = np.maximum(reach, np.where(compared.sisters > 0, 20.0, 12.0))
+        far[:, index] = (means < sensor.low - reach) | (means > sensor.high + reach)
+    return np.where(far.any(axis=1), far.argmax(axis=1), -1)
+
+
+def _spread(days: np.ndarray) -> float:
+    spread = robust_sd(days)
+    calm = np.clip(days - np.median(days), -3 * spread, 3 * spread)
+    trend = np.convolve(calm, TREND_WEIGHT * (1 - TREND_WEIGHT) ** np.arange(20))[: len(calm)]
+    return max(spread, WANDER * float(trend.std()))
+
+
+def _novelty(model: Model, measured: Measured) -> np.ndarray:
+    """How unlike the train part each day's weather is, in standard deviations."""
+    for sensor, means in zip(model.inputs, measured.inputs.T, strict=True):
+        if sensor.role == "ambient":
+            return (means - sensor.mean) / max(sensor.sd, LEAST_AMBIENT_SD)
+    since_start = (measured.day - model.start) % 365.25
+    return np.maximum(np.minimum(since_start - (model.end - model.start), 365.25 - since_start), 0) / SEASON_DAYS

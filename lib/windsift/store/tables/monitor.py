@@ -1,0 +1,176 @@
+"""The tables of monitoring: models, daily health, alerts, and how the alerts fared against the logbook."""
+
+from windsift.store.schema import BOOL, DAY, INT, REAL, REALS, TEXT, TEXTS, TIME, TIMES, Column, Table
+
+TURBINE = Column("turbine", TEXT, "The turbine's name.")
+SUBSYSTEM = Column("subsystem", TEXT, "The subsystem's name.")
+TARGET = Column("target", TEXT, "The monitored variable.")
+
+MODELS = Table(
+    "models",
+    "The normality model of each turbine and target. It stays as it is until `train --refit`.",
+    key=("model_id",),
+    columns=(
+        Column("model_id", TEXT, "Names the model. A fit that gives other numbers gets another id."),
+        TURBINE,
+        SUBSYSTEM,
+        TARGET,
+        Column("inputs", TEXTS, "The variables that it estimates the target from."),
+        Column("train_start", TIME, "The first day that it was fitted on."),
+        Column("train_end", TIME, "The midnight that ends its train part, and from which it scores."),
+        Column("train_days", INT, "How many days it was fitted on."),
+        Column("late", BOOL, "The split left too few days, so the train part was extended."),
+        Column("provisional", BOOL, "The train part is not over, so it is fitted again as registers come."),
+        Column("components", INT, "PLS components."),
+        Column("features", TEXTS, "The inputs' powers, bends and smoothed values that it is linear in."),
+        Column("coefficients", REALS, "One per feature, in the variables' own units."),
+        Column("own_coefficients", REALS, "The same before anything was borrowed from the sisters."),
+        Column("borrowed", REAL, "How far the coefficients were moved towards the group's mean, from 0 to 1."),
+        Column("intercepts", REALS, "The intercept from each of `intercepts_from` on. The last one scores."),
+        Column("intercepts_from", TIMES, "The start of the train part, and each repair in it."),
+        Column("gains", REALS, "How far the estimate moves per unit of each input, in steady running."),
+        Column("spread", REAL, "The robust spread of a train day's deviation, with the sisters. Null without them."),
+        Column("spread_alone", REAL, "The same without the sisters."),
+        Column("input_offsets", REALS, "Each input's usual difference from the sisters'."),
+        Column("input_scatters", REALS, "The robust spread of that difference from day to day."),
+        Column("fixed_limit", REAL, "The 99th percentile of the target's daily mean: the backtest's baseline."),
+        Column("sensors", TEXT, "The target's and inputs' span, largest step and longest standstill, as JSON."),
+    ),
+)
+
+HEALTH = Table(
+    "health",
+    "Each target's status on each day after the train part. Values are in the target's unit.",
+    key=("turbine", "subsystem", "target", "day"),
+    columns=(
+        TURBINE,
+        SUBSYSTEM,
+        TARGET,
+        Column("day", DAY, "The day, in UTC."),
+        Column("status", TEXT, "`normal`, `watch`, `alert`, `sensor_fault` or `not_assessed`."),
+        Column("reason", TEXT, "Why it is not `normal`."),
+        Column("sensor", TEXT, "The variable that kept the day from being assessed, if one did."),
+        Column("actual", REAL, "The target's mean while the turbine ran."),
+        Column("expected", REAL, "What the model, the sisters and the level after a repair expect of it."),
+        Column("deviation", REAL, "`actual` less `expected`."),
+        Column("trend", REAL, "The deviation, smoothed over the last few assessed days."),
+        Column("threshold", REAL, "How high the trend may rise: `limit`, or `margin` above its recent level if lower."),
+        Column("margin", REAL, "How far the trend may rise above its recent level."),
+        Column("limit", REAL, "How far it may rise above zero. It may fall twice as far."),
+        Column("own_deviation", REAL, "The deviation before the sisters' was taken away."),
+        Column("sisters", INT, "The most sisters that it was compared with in any hour."),
+        Column("running_h", REAL, "Hours that the turbine ran."),
+        Column("compared_h", REAL, "Those of them that the deviation rests on."),
+        Column("level", REAL, "The shift learned after the last repair: 0 before any, null while it is learned."),
+        Column("previous_level", REAL, "The level before that repair."),
+        Column("alert_since", DAY, "When the target's open alert was raised. It stays through days not assessed."),
+        Column("model_id", TEXT, "The model that scored the day."),
+    ),
+    time="day",
+)
+
+CONDITIONS = Table(
+    "conditions",
+    "Each model input on each scored day, to tell whether an input moved rather than the target.",
+    key=("turbine", "variable", "day"),
+    columns=(
+        TURBINE,
+        Column("variable", TEXT, "The input."),
+        Column("day", DAY, "The day, in UTC."),
+        Column("mean", REAL, "Its mean while the turbine ran."),
+        Column("shift", REAL, "Its difference from the sisters' in the same hours, less the usual difference."),
+    ),
+    time="day",
+)
+
+ALERTS = Table(
+    "alerts",
+    "One row per episode in which any target of a subsystem was in alert: one visit.",
+    key=("alert_id",),
+    columns=(
+        Column("alert_id", TEXT, "Names the alert. It stays when rescoring moves the alert's days."),
+        TURBINE,
+        SUBSYSTEM,
+        Column("targets", TEXTS, "The targets that were in alert."),
+        Column("raised", DAY, "The day on which the alert could first be known."),
+        Column("cleared", DAY, "The first day on which it was over. Null while it is open."),
+        Column("cleared_by", TEXT, "`repair`, for a line in the logbook, or `recovery`."),
+        Column("peak_deviation", REAL, "The largest deviation of a day in alert. Negative for a fall."),
+        Column("peak_target", TEXT, "The target that had it."),
+    ),
+)
+
+ACKNOWLEDGEMENTS = Table(
+    "acknowledgements",
+    "What users said of alerts, with `windsift acknowledge`. No job changes it.",
+    key=("alert_id", "time"),
+    columns=(
+        Column("alert_id", TEXT, "The alert."),
+        TURBINE,
+        Column("time", TIME, "When it was acknowledged."),
+        Column("note", TEXT, "The user's note."),
+    ),
+    time="time",
+)
+
+SCORING = Table(
+    "scoring",
+    "How far each turbine has been scored, and from what. Internal: its columns may change.",
+    key=("turbine",),
+    columns=(
+        TURBINE,
+        Column("first_day", DAY, "The first day that has, or will have, rows in `health`."),
+        Column("last_day", DAY, "The farm's last day when it was scored."),
+        Column("last_register", TIME, "Its own last register at that time."),
+        Column("registers", INT, "How many registers it had."),
+        Column("change", TEXT, "The last ingest whose changes were taken in."),
+        Column("signature", TEXT, "A digest of its models and the settings."),
+        Column("new_alerts", TEXTS, "The alerts that the last scoring with anything to do found first."),
+    ),
+)
+
+CHECKPOINTS = Table(
+    "checkpoints",
+    "What scoring remembered of each turbine on each Monday, so that it can resume there. Internal.",
+    key=("turbine", "day"),
+    columns=(TURBINE, Column("day", DAY, "The Monday."), Column("memory", TEXT, "Trends, levels and alerts, as JSON.")),
+    time="day",
+)
+
+BACKTEST = Table(
+    "backtest",
+    "Each logbook line after the train part, and each alert that matches none.",
+    key=(),
+    columns=(
+        TURBINE,
+        Column("subsystem", TEXT, "The subsystem. Null for a component that none monitors."),
+        Column("failure_time", TIME, "The logbook line's time. Null for a false alert."),
+        Column("description", TEXT, "The logbook's text."),
+        Column("alert_id", TEXT, "The earliest alert that warned of it, or the false alert."),
+        Column("outcome", TEXT, "`warned`, `missed`, `not_assessable` or `false_alert`."),
+        Column("lead_days", REAL, "Days from the alert's raising to the failure."),
+        Column("fixed_limit_lead_days", REAL, "The same for the fixed limit. Null if it gave no warning."),
+    ),
+)
+
+BACKTEST_SUMMARY = Table(
+    "backtest_summary",
+    "The farm's record: for the alerts as they are, at other thresholds, and for two baselines.",
+    key=("method", "scale"),
+    columns=(
+        Column("method", TEXT, "`windsift`, `fixed_limit` or `random`."),
+        Column("scale", REAL, "What the thresholds were multiplied by. The stored alerts are `windsift` at 1."),
+        Column("first_day", DAY, "The first day scored."),
+        Column("last_day", DAY, "The last."),
+        Column("turbine_years", REAL, "Days on which a turbine had an assessed target, in years."),
+        Column("failures", INT, "Logbook lines with an assessed day in their window. Null without a logbook."),
+        Column("not_assessable", INT, "The other logbook lines after the train part."),
+        Column("warned", REAL, "Failures warned of. For `random`, the mean over the draws."),
+        Column("median_lead_days", REAL, "Their median lead time."),
+        Column("alerts", INT, "Alerts raised."),
+        Column("false_alerts", REAL, "Alerts that match no failure."),
+        Column("false_alerts_per_turbine_year", REAL, "The same, per turbine-year."),
+        Column("days_in_alert_share", REAL, "The share of those turbine-days with an open alert."),
+        Column("chance", REAL, "For `random`: the share of draws that warn of as many failures as the real alerts."),
+    ),
+)
