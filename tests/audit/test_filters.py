@@ -20,7 +20,9 @@ def test_bounds_worked_out_on_paper():
 @pytest.mark.parametrize(("method", "sds"), [("esd", 3), ("quantile", 2.698), ("hampel", 1), ("hampel3", 3)])
 def test_share_of_gaussian_data_taken(method, sds):
     values = np.random.default_rng(0).normal(size=(200_000, 1))
-    assert np.isnan(OutlierFilter(method).fit_transform(values)).mean() == pytest.approx(2 * stats.norm.sf(sds), rel=0.1)
+    assert np.isnan(OutlierFilter(method).fit_transform(values)).mean() == pytest.approx(
+        2 * stats.norm.sf(sds), rel=0.1
+    )
 
 
 def test_value_on_the_bound_is_kept():

@@ -49,7 +49,14 @@ def test_a_constant_or_empty_variable_gets_no_range():
 
 
 def test_names_that_say_temperature():
-    names = ["Gear_Oil_Temp_Avg", "Generator_bearing_tem_drive", "Bearing (°C)", "齿轮箱油温", "System_load", "Attempts"]
+    names = [
+        "Gear_Oil_Temp_Avg",
+        "Generator_bearing_tem_drive",
+        "Bearing (°C)",
+        "齿轮箱油温",
+        "System_load",
+        "Attempts",
+    ]
     assert [quantity_of(name) is Quantity.TEMPERATURE for name in names] == [True] * 4 + [False] * 2
 
 

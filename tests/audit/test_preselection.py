@@ -4,10 +4,14 @@ import pytest
 from scipy import stats
 
 from windsift.methods import preselection
-from windsift.methods.preselection import event_p_values, preselect
-from windsift.methods.screening import same_sensor, screen
+from windsift.methods.preselection import Preselector
+from windsift.methods.screening import correlations, same_sensor, screen
 
 DAY = np.repeat(np.arange(60), 24)
+
+
+def chooser(frame):
+    return Preselector(frame.to_numpy(), list(frame), DAY)
 
 
 @pytest.fixture
@@ -69,19 +73,25 @@ def test_p_values_are_scipys_on_daily_means_of_known_days(frame, states):
     means = frame[DAY >= 5].groupby(DAY[DAY >= 5]).mean()
     event = means.index % 6 == 0
     peer = stats.ttest_ind(means[event], means[~event], equal_var=False, nan_policy="omit").pvalue
-    np.testing.assert_allclose(event_p_values(frame.to_numpy(), DAY, states), peer, rtol=1e-8)
+    np.testing.assert_allclose(chooser(frame).p_values(states), peer, rtol=1e-8)
 
 
 def test_significant_candidates_come_smallest_p_first(frame, states):
-    p_values = event_p_values(frame.to_numpy(), DAY, states)
-    chosen = preselect(frame.to_numpy(), list(frame), "Oil_Avg", p_values)
+    chosen = chooser(frame).choose("Oil_Avg", states)
     assert (chosen.names, chosen.rule) == (("strong", "weak"), preselection.T_TEST)
-    assert preselect(frame.to_numpy(), list(frame), "Oil_Avg", p_values, most=1).names == ("strong",)
+    assert chooser(frame).choose("Oil_Avg", states, most=1).names == ("strong",)
 
 
 def test_fall_backs_take_the_best_correlated_and_say_why(frame, states):
-    assert event_p_values(frame.to_numpy(), DAY, np.where(DAY < 12, states, 0)) is None
-    assert event_p_values(frame.to_numpy(), DAY, np.full(len(DAY), -1)) is None
-    for p_values, rule in ((None, preselection.FEW_EVENT_DAYS), (np.full(10, 0.5), preselection.NOTHING_SIGNIFICANT)):
-        chosen = preselect(frame.to_numpy(), list(frame), "Oil_Avg", p_values)
+    choose = chooser(frame).choose
+    for chosen, rule in (
+        (choose("Oil_Avg", np.where(DAY < 12, states, 0)), preselection.FEW_EVENT_DAYS),
+        (choose("Oil_Avg", np.full(len(DAY), -1)), preselection.FEW_EVENT_DAYS),
+        (choose("Oil_Avg", states, significance=1e-300), preselection.NOTHING_SIGNIFICANT),
+    ):
         assert (chosen.names, chosen.rule) == (("load", "strong", "weak"), rule)
+
+
+def test_correlations_are_pandas_over_the_rows_that_have_both(frame):
+    found = correlations(frame.to_numpy(), frame["Oil_Avg"].to_numpy())
+    np.testing.assert_allclose(found, frame.corr()["Oil_Avg"], atol=1e-12)

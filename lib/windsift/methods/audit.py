@@ -1,5 +1,6 @@
 """The filter audit of one target on one turbine (2018, section 2.6): fit with and without each filter, and compare."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -104,10 +105,15 @@ def before_failures(time: np.ndarray, failures: np.ndarray) -> np.ndarray:
     return np.searchsorted(failures, time + PREFAILURE, "right") > np.searchsorted(failures, time, "left")
 
 
-def components_for(case: Case) -> int:
-    """One size for all of a case's models, so that they differ by the filter alone."""
-    rows = case.train[case.complete & case.possible]
-    return choose_components(rows[:, 1:], rows[:, 0])
+def fit_all(case: Case, flagged: Mapping[str, np.ndarray], components: int | None = None) -> dict[str, Fit]:
+    """A model per filter. All are of one size, so that they differ by the filter alone."""
+    if components is None:
+        rows = case.train[case.complete & case.possible]
+        components = choose_components(rows[:, 1:], rows[:, 0])
+    unfiltered = fit_filtered(case, np.zeros((len(case.train), 1), dtype=bool), components)
+    return {
+        name: fit_filtered(case, taken, components) if taken.any() else unfiltered for name, taken in flagged.items()
+    }
 
 
 def fit_filtered(case: Case, flagged: np.ndarray, components: int) -> Fit:
@@ -116,7 +122,9 @@ def fit_filtered(case: Case, flagged: np.ndarray, components: int) -> Fit:
     if len(rows) < max(MIN_TRAIN_ROWS, rows.shape[1] + 1):
         return Fit(len(rows))
     model = fit_pls(rows[:, 1:], rows[:, 0], components)
-    return Fit(len(rows), model, score(model, rows), score(model, case.test) if len(case.test) >= MIN_TEST_ROWS else None)
+    return Fit(
+        len(rows), model, score(model, rows), score(model, case.test) if len(case.test) >= MIN_TEST_ROWS else None
+    )
 
 
 def score(model: Pls, rows: np.ndarray) -> Score:

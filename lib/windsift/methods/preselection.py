@@ -1,11 +1,13 @@
 """The inputs of a normality model: the variables that differ on the days of a subsystem's events (2018, section 2.2)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from windsift.methods.screening import correlations, screen, without_wild
+from windsift.methods.screening import constants, correlations, counters, near_copies, same_sensor
 
 CONFIGURED = "configured"
 T_TEST = "t-test"
@@ -14,6 +16,8 @@ NOTHING_SIGNIFICANT = "correlation: nothing significant"
 
 # The model needs complete rows, so an input that is often missing would cost more than it gives.
 MIN_PRESENT_SHARE = 0.8
+# A longer history is thinned to between once and twice this many rows, which rank correlations as well as all do.
+CORRELATION_ROWS = 30_000
 
 
 class Inputs(NamedTuple):
@@ -22,33 +26,71 @@ class Inputs(NamedTuple):
     p_values: tuple[float, ...] = ()
 
 
-def candidates_for(values: np.ndarray, names: Sequence[str], target: str) -> np.ndarray:
-    """The columns that may be inputs of `target`."""
-    barred = screen(values, names, target)
-    has_target = np.isfinite(values[:, list(names).index(target)])
-    present = np.count_nonzero(np.isfinite(values) & has_target[:, None], axis=0)
-    allowed = np.array([name not in barred for name in names]) & (present > 0)
-    return np.flatnonzero(allowed & (present >= MIN_PRESENT_SHARE * present.max(where=allowed, initial=0)))
+@dataclass(frozen=True)
+class Preselector:
+    """Chooses inputs for any target among `values`: train registers in time order, each of the given `day`."""
 
+    values: np.ndarray
+    names: Sequence[str]
+    day: np.ndarray
 
-def event_p_values(values: np.ndarray, day: np.ndarray, states: np.ndarray, min_days: int = 3) -> np.ndarray | None:
-    """Per variable, Welch's p-value for its daily means on days with an event against the other days.
+    def choose(
+        self, target: str, states: np.ndarray, most: int = 6, significance: float = 0.05, min_days: int = 3
+    ) -> Inputs:
+        """The significant candidates, smallest p first; else the best correlated. Ties go to the earlier column."""
+        columns, p_values = self.candidates(target), self.p_values(states, min_days)
+        if p_values is None:
+            return Inputs(self._best_correlated(target, columns, most), FEW_EVENT_DAYS)
+        significant = columns[p_values[columns] < significance]
+        chosen = significant[np.argsort(p_values[significant], kind="stable")[:most]]
+        if not len(chosen):
+            return Inputs(self._best_correlated(target, columns, most), NOTHING_SIGNIFICANT)
+        return Inputs(tuple(self.names[i] for i in chosen), T_TEST, tuple(p_values[chosen].tolist()))
 
-    Days, because neighbouring registers are not independent. A state below 0 is unknown, and such registers are left
-    out. None if there are fewer than `min_days` days of either kind.
-    """
-    known = states >= 0
-    if not known.any():
-        return None
-    day, values = day[known], values[known]
-    starts = np.flatnonzero(np.append(True, day[1:] != day[:-1]))
-    has_event = np.maximum.reduceat(states[known], starts) > 0
-    if min(has_event.sum(), (~has_event).sum()) < min_days:
-        return None
-    finite = np.isfinite(values)
-    with np.errstate(invalid="ignore"):
-        means = np.add.reduceat(np.where(finite, values, 0.0), starts) / np.add.reduceat(finite, starts, dtype=int)
-    return welch_p_values(means[has_event], means[~has_event])
+    def candidates(self, target: str) -> np.ndarray:
+        """The columns that may be inputs of `target`."""
+        column = self.names.index(target)
+        barred = self._useless | same_sensor(self.names, target) | near_copies(self.values, self.values[:, column])
+        present = np.count_nonzero(self._finite & self._finite[:, [column]], axis=0)
+        enough = max(1, MIN_PRESENT_SHARE * present.max(where=~barred, initial=0))
+        return np.flatnonzero(~barred & (present >= enough))
+
+    def p_values(self, states: np.ndarray, min_days: int = 3) -> np.ndarray | None:
+        """Per variable, Welch's p-value for its daily means on days with an event against the other days.
+
+        Days, because neighbouring registers are not independent. A state below 0 is unknown, and a day with no known
+        state is left out. None if there are fewer than `min_days` days of either kind.
+        """
+        state = np.maximum.reduceat(states, self._day_starts)
+        if min((state > 0).sum(), (state == 0).sum()) < min_days:
+            return None
+        return welch_p_values(self._daily_means[state > 0], self._daily_means[state == 0])
+
+    def _best_correlated(self, target: str, columns: np.ndarray, most: int) -> tuple[str, ...]:
+        rows = self.values[:: max(1, len(self.values) // CORRELATION_ROWS)]
+        strength = np.abs(correlations(rows, rows[:, self.names.index(target)]))[columns]
+        best = np.argsort(-strength, kind="stable")[:most]
+        return tuple(self.names[columns[i]] for i in best if np.isfinite(strength[i]))
+
+    @cached_property
+    def _finite(self) -> np.ndarray:
+        return np.isfinite(self.values)
+
+    @cached_property
+    def _useless(self) -> np.ndarray:
+        return constants(self.values) | counters(self.values)
+
+    @cached_property
+    def _day_starts(self) -> np.ndarray:
+        return np.flatnonzero(np.append(True, self.day[1:] != self.day[:-1]))
+
+    @cached_property
+    def _daily_means(self) -> np.ndarray:
+        def means(values: np.ndarray, finite: np.ndarray) -> np.ndarray:
+            counts = np.add.reduceat(finite, self._day_starts, dtype=int)
+            return np.add.reduceat(np.where(finite, values, 0.0), self._day_starts) / np.where(counts, counts, np.nan)
+
+        return np.array([means(*column) for column in zip(self.values.T, self._finite.T, strict=True)]).T
 
 
 def welch_p_values(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -64,25 +106,3 @@ def welch_p_values(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         (n1, mean1, v1), (n2, mean2, v2) = moments(first), moments(second)
         freedom = np.where(v1 + v2 > 0, (v1 + v2) ** 2 / (v1**2 / (n1 - 1) + v2**2 / (n2 - 1)), 1.0)
         return 2 * stdtr(freedom, -np.abs(mean1 - mean2) / np.sqrt(v1 + v2))
-
-
-def preselect(
-    values: np.ndarray,
-    names: Sequence[str],
-    target: str,
-    p_values: np.ndarray | None,
-    *,
-    most: int = 6,
-    significance: float = 0.05,
-) -> Inputs:
-    """The significant candidates, smallest p first; failing that, the best correlated. Ties go to the earlier column."""
-    columns = candidates_for(values, names, target)
-    if p_values is not None:
-        significant = columns[p_values[columns] < significance]
-        chosen = significant[np.argsort(p_values[significant], kind="stable")[:most]]
-        if len(chosen):
-            return Inputs(tuple(names[i] for i in chosen), T_TEST, tuple(p_values[chosen].tolist()))
-    tamed = without_wild(values[:, [list(names).index(target), *columns]])
-    strength = np.abs(correlations(tamed[:, 1:], tamed[:, 0]))
-    best = [i for i in np.argsort(-strength, kind="stable")[:most] if np.isfinite(strength[i])]
-    return Inputs(tuple(names[columns[i]] for i in best), FEW_EVENT_DAYS if p_values is None else NOTHING_SIGNIFICANT)

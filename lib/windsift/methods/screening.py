@@ -11,7 +11,7 @@ import numpy as np
 NEAR_COPY_CORRELATION = 0.995
 # An export may hold a variable again, shifted by a few registers.
 NEAR_COPY_LAGS = (0, 1, -1, 2, -2, 3, -3)
-NEAR_COPY_ROWS = 20_000
+NEAR_COPY_ROWS = 5_000
 MIN_PAIRS = 10
 # A counter may be reset or wrap now and then.
 COUNTER_RESET_SHARE = 0.01
@@ -53,10 +53,8 @@ def near_copies(values: np.ndarray, target: np.ndarray, limit: float = NEAR_COPY
     reach = max(NEAR_COPY_LAGS)
     rows = np.arange(reach, len(target) - reach, max(1, len(target) // NEAR_COPY_ROWS))
     sample, target = without_wild(values[rows]), without_wild(target[:, None])[:, 0]
-    found = np.zeros(values.shape[1], dtype=bool)
-    for lag in NEAR_COPY_LAGS:
-        found |= np.abs(correlations(sample, target[rows - lag])) >= limit
-    return found
+    lagged = np.array([target[rows - lag] for lag in NEAR_COPY_LAGS]).T
+    return (np.abs(correlations(sample, lagged)) >= limit).any(axis=1)
 
 
 def screen(values: np.ndarray, names: Sequence[str], target: str | None = None) -> dict[str, str]:
@@ -74,17 +72,24 @@ def screen(values: np.ndarray, names: Sequence[str], target: str | None = None) 
 
 
 def correlations(values: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Pearson's r of each variable with the target, over the rows that have both. NaN where it is undefined."""
-    both = np.isfinite(values) & np.isfinite(target)[:, None]
-    pairs = both.sum(axis=0)
+    """Pearson's r of each variable with the target, over the rows that have both. NaN where it is undefined.
 
-    def centred(x: np.ndarray) -> np.ndarray:
-        return np.where(both, x - np.where(both, x, 0.0).sum(axis=0) / np.maximum(pairs, 1), 0.0)
-
-    x, y = centred(values), centred(target[:, None])
+    With a matrix of targets, the result is variables by targets.
+    """
+    if target.ndim == 1:
+        return correlations(values, target[:, None])[:, 0]
+    (x, has_x), (y, has_y) = _centred(values), _centred(target)
+    pairs, sum_x, sum_y, squares_x, squares_y = (
+        has_x.T @ has_y,
+        x.T @ has_y,
+        has_x.T @ y,
+        x.T**2 @ has_y,
+        has_x.T @ y**2,
+    )
     with np.errstate(invalid="ignore", divide="ignore"):
-        r = np.einsum("ij,ij->j", x, y) / np.sqrt(np.einsum("ij,ij->j", x, x) * np.einsum("ij,ij->j", y, y))
-    return np.where(pairs >= MIN_PAIRS, r, np.nan)
+        spread_x, spread_y = squares_x - sum_x**2 / pairs, squares_y - sum_y**2 / pairs
+        defined = (pairs >= MIN_PAIRS) & (spread_x > 1e-10 * squares_x) & (spread_y > 1e-10 * squares_y)
+        return np.where(defined, (x.T @ y - sum_x * sum_y / pairs) / np.sqrt(spread_x * spread_y), np.nan)
 
 
 def without_wild(values: np.ndarray) -> np.ndarray:
@@ -102,3 +107,12 @@ def _is_counter(column: np.ndarray) -> bool:
     steps = np.diff(column[np.isfinite(column)])
     fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
     return bool(more >= COUNTER_MIN_STEPS and fewer <= COUNTER_RESET_SHARE * more)
+
+
+def _centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Deviations from each column's mean, with 0 for missing; and 1 where there is a value."""
+    finite = np.isfinite(values)
+    deviations = np.where(finite, values, 0.0)
+    deviations -= deviations.sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
+    deviations *= finite
+    return deviations, finite.astype(float)

@@ -37,11 +37,13 @@ class Evidence:
     log_ratio: float
     resampled_cases: int
     resampled: np.ndarray
-    impossible_left: int  # train registers with an impossible value that the filter kept
+    impossible_left: int  # impossible train values that the filter kept
     impossible_test_rows: int
 
     @classmethod
-    def of(cls, loss: Loss, comparison: Comparison, fitted: bool, impossible_left: int, impossible_test_rows: int) -> Self:
+    def of(
+        cls, loss: Loss, comparison: Comparison, fitted: bool, impossible_left: int, impossible_test_rows: int
+    ) -> Self:
         rated = bool(0 < comparison.ratio_possible < np.inf)
         drawn = rated and bool(np.isfinite(comparison.resampled_possible).all())
         log_ratio = float(np.log(comparison.ratio_possible)) if rated else 0.0
@@ -96,10 +98,11 @@ class Evidence:
 
 
 class Verdict(NamedTuple):
-    """`choice` is a filter's name, or None if the data can't say."""
+    """`choice` is a filter's name, or None if the data can't say. `brief` is `text` in one line."""
 
     choice: str | None
     text: str
+    brief: str
 
 
 def finding(name: str, evidence: Evidence) -> str:
@@ -117,7 +120,9 @@ def decide(evidence: Mapping[str, Evidence]) -> Verdict:
     plain, advice = _plain_choice(evidence)
     if not evidence[NONE].cases:
         lack = "There are too few test rows to compare the filters."
-        return Verdict(None, lack) if plain == NONE else Verdict(plain, f"{advice} {lack}")
+        if plain == NONE:
+            return Verdict(None, lack, "no verdict, for lack of test rows")
+        return Verdict(plain, f"{advice} {lack}", _brief(plain, evidence))
     statistical = {name: evidence[name] for name in STATISTICAL_FILTERS}
     better = [name for name, e in statistical.items() if _beats(e, evidence[plain])]
     affordable = [name for name in better if statistical[name].cost[0] <= AFFORDABLE_LOSS]
@@ -128,7 +133,7 @@ def decide(evidence: Mapping[str, Evidence]) -> Verdict:
             sentences.append(f"That is better than {NAMES[plain]}, beyond noise.")
     else:
         choice, sentences = plain, [advice, *_why_not(statistical, better, plain)]
-    return Verdict(choice, " ".join([*sentences, *_caveats(evidence)]))
+    return Verdict(choice, " ".join([*sentences, *_caveats(evidence)]), _brief(choice, evidence))
 
 
 def percent(part: float) -> str:
@@ -138,6 +143,21 @@ def percent(part: float) -> str:
     return f"{part:.1%}" if 0 < part < 0.1 or 0.99 < part < 1 else f"{part:.0%}"
 
 
+def _brief(choice: str, evidence: Mapping[str, Evidence]) -> str:
+    advice = {
+        NONE: "use no filter",
+        RANGE: "use your ranges, which remove its impossible values",
+        SUGGESTED: "it has impossible values, so use the report's suggested ranges",
+    }.get(choice, f"use {choice}")
+    remarks = {NOISE: " (within noise)", UNKNOWN: " (noise unknown)"}
+    ratios = [
+        f"{name} {evidence[name].ratio:.2f}{remarks.get(evidence[name].effect, '')}"
+        for name in STATISTICAL_FILTERS
+        if evidence[name].cases
+    ]
+    return f"{advice}. Test error against no filter: {', '.join(ratios)}" if ratios else advice
+
+
 def _plain_choice(evidence: Mapping[str, Evidence]) -> tuple[str, str]:
     if not evidence[NONE].impossible_left:
         return NONE, "Use no filter."
@@ -145,7 +165,10 @@ def _plain_choice(evidence: Mapping[str, Evidence]) -> tuple[str, str]:
     own = evidence.get(RANGE)
     if own and not own.impossible_left and not _too_tight(evidence):
         return RANGE, f"Use your ranges, and no statistical filter. {found} {finding(RANGE, own)}"
-    return SUGGESTED, f"Use the suggested ranges, and no statistical filter. {found} {finding(SUGGESTED, evidence[SUGGESTED])}"
+    return (
+        SUGGESTED,
+        f"Use the suggested ranges, and no statistical filter. {found} {finding(SUGGESTED, evidence[SUGGESTED])}",
+    )
 
 
 def _too_tight(evidence: Mapping[str, Evidence]) -> bool:
@@ -169,9 +192,8 @@ def _why_not(statistical: Mapping[str, Evidence], better: list[str], plain: str)
     if plain != NONE:
         return ["No statistical filter does clearly better."]
     ranked = sorted(rated, key=lambda name: rated[name].ratio)
-    opening = f"None lowers the test error by {WORTHWHILE_GAIN:.0%} or more, beyond noise and in models that it leaves."
-    if not any(e.unfitted for e in rated.values()):
-        opening = f"None lowers the test error by {WORTHWHILE_GAIN:.0%} or more and beyond noise."
+    which = "None that always leaves enough rows" if any(e.unfitted for e in rated.values()) else "None"
+    opening = f"{which} lowers the test error by {WORTHWHILE_GAIN:.0%} or more and beyond noise."
     return [opening, *(finding(name, rated[name]) for name in dict.fromkeys((ranked[0], ranked[-1])))]
 
 
@@ -182,7 +204,9 @@ def _caveats(evidence: Mapping[str, Evidence]) -> list[str]:
     if not unfiltered.loss.faults and not unfiltered.loss.prefailure:
         caveats.append("The train part has no logged fault or failure, so what a filter takes of those is unknown.")
     if unfiltered.impossible_test_rows:
-        caveats.append("Test rows with impossible values are left out of this comparison; the suggested ranges find them.")
+        caveats.append(
+            "Test rows with impossible values are left out of this comparison; the suggested ranges find them."
+        )
     return caveats
 
 
@@ -199,7 +223,9 @@ def _change(evidence: Evidence) -> str:
         return f"changes the test error only within noise {figures}"
     if evidence.ratio >= 3:
         return f"multiplies the test error {figures}"
-    return f"{'raises' if evidence.ratio > 1 else 'lowers'} the test error by {percent(abs(evidence.ratio - 1))} {figures}"
+    return (
+        f"{'raises' if evidence.ratio > 1 else 'lowers'} the test error by {percent(abs(evidence.ratio - 1))} {figures}"
+    )
 
 
 def _count(number: int, noun: str) -> str:

@@ -38,7 +38,9 @@ class AuditSettings(Section):
         "auto", description="PLS components, or `auto` to choose them by validation in time order."
     )
     max_inputs: int = Field(6, ge=1, description="Most inputs that pre-selection keeps.")
-    significance: float = Field(0.05, gt=0, lt=1, description="Pre-selection keeps variables with a p-value below this.")
+    significance: float = Field(
+        0.05, gt=0, lt=1, description="Pre-selection keeps variables with a p-value below this."
+    )
     min_event_days: int = Field(
         3, ge=2, description="With fewer train days with an event, or without one, inputs are chosen by correlation."
     )

@@ -160,7 +160,9 @@ AUDIT_POINTS = Table(
         _VARIABLE,
         Column("low", REAL, "The lowest value that the filter keeps. Null if there is no fixed bound."),
         Column("high", REAL, "The highest value that the filter keeps."),
-        Column("point_class", TEXT, "`healthy`, `outlier`, `alarm` or `outlier and alarm`. Any fault is an alarm here."),
+        Column(
+            "point_class", TEXT, "`healthy`, `outlier`, `alarm` or `outlier and alarm`. Any fault is an alarm here."
+        ),
         Column("registers", INT, "Registers in the class. One of unknown state is `healthy` or `outlier`."),
         Column("times", TIMES, "The times of up to 100 of them, drawn at random."),
         Column("values", REALS, "The variable at those times."),
