@@ -58,6 +58,8 @@ class Dater:
             keep = self._usable(dated, stamps, instants)
             self._tally.kept += int(keep.sum())
             self._direction += int(np.sign(np.diff(instants.early[keep])).sum())
+            if not self._tally.kept and self._tally.dropped[_UNREADABLE_TIME] > 1000:
+                self._check_yield(0, self._tally.dropped[_UNREADABLE_TIME])
             if len(twice := np.flatnonzero(keep & (instants.early != instants.late))):
                 held.append((dated.take(twice), instants.late[twice]))
                 keep[twice] = False

@@ -135,7 +135,12 @@ class _SheetReader:
             yield from self._spread(dated, rows, tag, tags, columns)
 
     def _spread(
-        self, dated: Dated, rows: np.ndarray, tag: np.ndarray, tags: list[str], columns: dict[str, tuple[np.ndarray, ...]]
+        self,
+        dated: Dated,
+        rows: np.ndarray,
+        tag: np.ndarray,
+        tags: list[str],
+        columns: dict[str, tuple[np.ndarray, ...]],
     ) -> Iterator[Registers]:
         """Long rows as wide ones. A value that comes twice gets a second row, so that the merge sees the repeat."""
         place, first = _wide_rows(dated.turbine[rows], dated.time[rows], tag[rows])
@@ -204,7 +209,9 @@ class _SheetReader:
         for value, count in self._placeholders.items():
             if count > 2:
                 self._findings.placeholders.add(value)
-                self._tally.remark(f"{value:g} is stored as a value {count:,} times. If it is none, add it to `missing`.")
+                self._tally.remark(
+                    f"{value:g} is stored as a value {count:,} times. If it is none, add it to `missing`."
+                )
 
 
 def _wide_rows(turbine: np.ndarray, time: np.ndarray, tag: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -41,6 +41,14 @@ class Tally:
         if text not in self.remarks:
             self.remarks.append(text)
 
+    def include(self, other: "Tally") -> None:
+        """Add the counts of another part of the same table."""
+        self.kept += other.kept
+        self.dropped += other.dropped
+        self.oddities += other.oddities
+        self.remarks = list(dict.fromkeys([*self.remarks, *other.remarks]))
+        self._examples = other._examples | self._examples
+
     def example_of(self, reason: str) -> str:
         """The first row that was dropped for a reason."""
         return self._examples[reason]

@@ -47,7 +47,9 @@ _CLOCK = (
     r"(?P<early>上午|下午)?\s*(?P<hour>\d{1,2})(?:[:.h时-]?(?P<minute>\d{2})(?:[:.分-]?(?P<second>\d{2})"
     r"(?:[.,:](?P<fraction>\d{1,9}))?)?)?[分秒]?\s*(?:(?P<half>[ap])\.? ?m\.?)?"
 )
-_ZONE = r"\s*(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d{2})?)?(?:\s+[a-z]{3,4}|\[.*\])?"
+_ZONE = (
+    r"\s*(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d{2})?)?(?:\s+[a-z]{3,4}|\[.*\])?"
+)
 _THEN = rf"(?:(?:t|[\s,_:-]+(?:at )?){_CLOCK}{_ZONE})?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?"

@@ -30,11 +30,15 @@ CODES = (
     _any(r"(?:alarm|error|event|fault|status|message|log|fehler|meldung)s? ?(?:id|no|nr|num|number|nummer)"),
 )
 DESCRIPTIONS = (
-    _any(r".*(?:descri\w+|desc|message|msg text|meldung\w*|beschreibung|mensaje|libelle|text|texto|描述|内容|описание)"),
+    _any(
+        r".*(?:descri\w+|desc|message|msg text|meldung\w*|beschreibung|mensaje|libelle|text|texto|描述|内容|описание)"
+    ),
     _any(r".*(?:remarks?|comments?|notes?|details?|bemerkung\w*|kommentar|observa\w+|comentarios?|reason|备注)"),
     _any(r"(?:alarm|event|fault|error|status|state|alarma|alarme|evento|work done|action)(?: ?name)?|故障名称"),
 )
-COMPONENT = _any(r"(?:\w+ )?(?:\w*[ck]omponente?s?|part|sub ?system|system|assembly|bauteil|baugruppe|composant)|部件.*")
+COMPONENT = _any(
+    r"(?:\w+ )?(?:\w*[ck]omponente?s?|part|sub ?system|system|assembly|bauteil|baugruppe|composant)|部件.*"
+)
 TAG = _any(
     r"""(?:tag|signal|variable|var|parameter|param|channel|sensor|metric|point|data ?point|measure|measurement|item|
     attribute|field|kanal|messgro\w+|senal|name)(?: ?(?:name|id|key))?|测点.*|变量.*"""
@@ -42,7 +46,8 @@ TAG = _any(
 VALUE = _any(r"(?:\w+ )?(?:value|val|reading|wert|messwert|valor|valeur|valore)|.?值")
 STATISTIC = _any(r"(?:value )?(?:avg|average|mean|min|minimum|max|maximum|std|stddev|std dev|stdev|sd)(?: value)?")
 TOTAL = re.compile(
-    r"\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt\w*|average|mean|mittel\w*|m[ai][xn](?:imum)?|合计|总计)\b", re.IGNORECASE
+    r"\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt\w*|average|mean|mittel\w*|m[ai][xn](?:imum)?|合计|总计)\b",
+    re.IGNORECASE,
 )
 UNIT = re.compile(
     r"""[\[(].{0,20}[\])]|-+|%|°\ ?[CF]?|º[CF]?|℃|deg(?:rees?)?\.?\ ?[CF]?|celsius|[kMG]?(?:W|VA|var)h?|[km]?[VA]|C|K|Hz
