@@ -123,7 +123,7 @@ SCORING = Table(
         Column("last_day", DAY, "The farm's last day when it was scored."),
         Column("last_register", TIME, "Its own last register at that time."),
         Column("registers", INT, "How many registers it had."),
-        Column("change", TEXT, "The last ingest whose changes were taken in."),
+        Column("change", INT, "The last `number` of `changes` that was taken in."),
         Column("signature", TEXT, "A digest of its models and the settings."),
         Column("new_alerts", TEXTS, "The alerts that the last scoring with anything to do found first."),
     ),
