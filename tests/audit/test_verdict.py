@@ -68,6 +68,12 @@ def test_a_clear_gain_is_recommended_unless_it_costs_the_faults():
     assert "too much to lose" in costly.text
 
 
+def test_a_filter_that_was_never_tried_on_a_fault_is_not_recommended():
+    verdict = decide(fleet(none=evidence(faults=0), esd=evidence(0.8, 0.02, removed=5, faults=0)))
+    assert verdict.choice == "none"
+    assert "can't be shown to be safe" in verdict.text
+
+
 def test_a_filter_that_leaves_some_turbine_no_model_is_never_recommended():
     esd = evidence(0.8, 0.02, removed=5) + evidence(np.nan, removed=5, fitted=False)
     assert decide(fleet(esd=esd)).choice == "none"

@@ -1,6 +1,6 @@
 """The outlier filters of Marti-Puig et al. (2018), doi:10.1016/j.envsoft.2018.05.002.
 
-Every function takes one variable or, with arrays, many at once. Missing values are skipped, and a value on a bound stays.
+Every function takes one variable, or many at once. Missing values are skipped, and a value on a bound stays.
 """
 
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ class Range(NamedTuple):
     relative_to: str | None = None
 
     def excludes(self, values: np.ndarray, reference: np.ndarray | None = None) -> np.ndarray:
-        """Which values are outliers. Where the reference is missing, a relative range can't tell, and keeps the value."""
+        """Which values are outliers. Where the reference is missing, a relative range keeps the value."""
         if self.relative_to is None:
             return self.bounds.excludes(values)
         if reference is None:
@@ -108,7 +108,7 @@ def filter_bounds(method: str, spread: Spread, *, t: float = 3.0, c: float = 1.5
 def outside_ranges(values: dict[str, np.ndarray], ranges: dict[str, Range]) -> dict[str, np.ndarray]:
     """For each variable of `values` that has a range, which of its values are outside it.
 
-    A reference that is outside its own absolute range counts as missing: an ambient of -999 must not condemn the bearing.
+    A reference outside its own absolute range counts as missing: an ambient of -999 must not condemn the bearing.
     """
 
     def reference(name: str | None) -> np.ndarray | None:

@@ -23,6 +23,7 @@ ERROR_CODES = np.array(
 )
 # Below any site's winter, and above what class H insulation (180 °C) reaches while it fails.
 CELSIUS = Bounds(-60.0, 250.0)
+OUTDOOR_CELSIUS = Bounds(-60.0, 70.0)
 # A temperature whose median is outside these is in another unit, or is not a temperature.
 CELSIUS_MEDIAN = Bounds(-50.0, 130.0)
 
@@ -31,6 +32,7 @@ _TEMPERATURE = re.compile(r"(?<!at)temp(?!o)|(?<![a-z])(tem|tmp)(?![a-z])|°\s?c
 
 class Quantity(Enum):
     TEMPERATURE = "temperature"
+    OUTDOOR_AIR = "outdoor air"
     SPEED = "speed"
     OTHER = "other"
 
@@ -48,17 +50,18 @@ def is_error_code(values: np.ndarray) -> np.ndarray:
 
 def plausible_range(values: np.ndarray, quantity: Quantity = Quantity.OTHER) -> Bounds | None:
     """Round limits for a variable, or None if its values say nothing of its scale."""
-    finite = np.unique(values[np.isfinite(values)], return_counts=True)
-    coded = is_error_code(finite[0])
-    readings, counts = finite[0][~coded], finite[1][~coded]
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    coded = is_error_code(distinct)
+    readings, counts, seen = distinct[~coded], counts[~coded], distinct[coded]
+    is_temperature = quantity in (Quantity.TEMPERATURE, Quantity.OUTDOOR_AIR)
     if not len(readings):
-        return CELSIUS if quantity is Quantity.TEMPERATURE and coded.any() else None
+        return CELSIUS if is_temperature and coded.any() else None
     low, median, high = readings[np.searchsorted(np.cumsum(counts), np.array([0.005, 0.5, 0.995]) * counts.sum())]
-    if quantity is Quantity.TEMPERATURE and _fits_celsius(readings, counts, median):
-        return CELSIUS
+    if is_temperature and _fits_celsius(readings, counts, median):
+        # Warmer air than this is in °F.
+        return OUTDOOR_CELSIUS if quantity is Quantity.OUTDOOR_AIR and median < 35 and high < 55 else CELSIUS
     if low == high:
         return None
-    seen = finite[0][coded]
     top = _limit(readings, low, high, seen, ERROR_CODES)
     bottom = -_limit(-readings[::-1], -high, -low, -seen, -ERROR_CODES)
     if quantity is Quantity.SPEED and low >= -0.02 * high:
@@ -94,8 +97,8 @@ def _limit(readings: np.ndarray, low: float, high: float, seen: np.ndarray, code
     gaps = np.flatnonzero(np.diff(tail) > 20 * np.maximum(size, np.abs(tail[:-1])))
     top = float(tail[gaps[0] if len(gaps) else -1])
     limit = _round_between(top + 2 * size, top + 3 * size)
-    # A code near the readings may be one of them, like 850 kW, unless it stands apart and was really written.
-    stops = np.append(codes[codes > top + size / 4], seen[seen > top + size / 10])
+    # A code within reach of the readings may be one of them, like 850 kW, unless it was written and stands apart.
+    stops = np.append(codes[codes > top + max(size / 4, abs(top))], seen[seen > top + size / 10])
     return min(limit, _short_of(top, float(stops.min()))) if len(stops) else limit
 
 

@@ -5,6 +5,7 @@ cross-products (Dayal and MacGregor, 1997), so one pass over the rows gives the 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def complete_rows(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
 def fit_pls(inputs: np.ndarray, target: np.ndarray, components: int | None = None) -> Pls:
     """Fit on the complete rows, which must be in time order if `components` is left to validation.
 
-    The model has fewer components than asked for when the inputs hold no more. A constant input gets a coefficient of 0.
+    The model has fewer components than asked for when the inputs hold no more. A constant input has no weight.
     """
     inputs, target = _complete(inputs, target)
     if len(target) < 2:
@@ -54,7 +55,7 @@ def choose_components(inputs: np.ndarray, target: np.ndarray, most: int | None =
     if edges[1] < 2:
         return 1
     errors = np.empty((FOLDS, most))
-    for fold, (cut, end) in enumerate(zip(edges[1:-1], edges[2:], strict=True)):
+    for fold, (cut, end) in enumerate(pairwise(edges[1:])):
         models = _models(inputs[:cut], target[:cut], most)
         errors[fold, : len(models)] = [np.mean((m.predict(inputs[cut:end]) - target[cut:end]) ** 2) for m in models]
         errors[fold, len(models) :] = errors[fold, len(models) - 1]

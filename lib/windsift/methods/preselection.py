@@ -1,4 +1,4 @@
-"""The inputs of a normality model: the variables that differ on the days of a subsystem's events (2018, section 2.2)."""
+"""The inputs of a normality model: the variables that differ on days with an event (2018, section 2.2)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

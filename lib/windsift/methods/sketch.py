@@ -113,14 +113,14 @@ def _pooled_moments(parts: Sequence[Sketch]) -> tuple[float, float]:
 
 
 def _at_rank(sketch: Sketch, rank: int) -> float:
-    return float(sketch.values[np.searchsorted(sketch.ranks, min(rank, sketch.n))])
+    return float(sketch.values[sketch.ranks.searchsorted(rank)])
 
 
 def _quantile(sketch: Sketch, share: float, interpolate: bool) -> float:
     if not interpolate:
         return _at_rank(sketch, math.ceil(share * sketch.n))
     whole, part = divmod(share * (sketch.n - 1), 1)
-    below, above = _at_rank(sketch, int(whole) + 1), _at_rank(sketch, int(whole) + 2)
+    below, above = _at_rank(sketch, int(whole) + 1), _at_rank(sketch, min(int(whole) + 2, sketch.n))
     return below + part * (above - below)
 
 

@@ -83,6 +83,11 @@ class Evidence:
         return HARMS if low > 1 else HELPS if high < 1 else NOISE
 
     @property
+    def has_faults(self) -> bool:
+        """Whether the train part holds anything that a model is meant to find."""
+        return bool(self.loss.faults or self.loss.prefailure)
+
+    @property
     def cost(self) -> tuple[float, str]:
         """The share of what a model is meant to find that the filter takes; with no log or logbook, of everything."""
         loss = self.loss
@@ -125,7 +130,7 @@ def decide(evidence: Mapping[str, Evidence]) -> Verdict:
         return Verdict(plain, f"{advice} {lack}", _brief(plain, evidence))
     statistical = {name: evidence[name] for name in STATISTICAL_FILTERS}
     better = [name for name, e in statistical.items() if _beats(e, evidence[plain])]
-    affordable = [name for name in better if statistical[name].cost[0] <= AFFORDABLE_LOSS]
+    affordable = [name for name in better if evidence[NONE].has_faults and statistical[name].cost[0] <= AFFORDABLE_LOSS]
     if affordable:
         choice = min(affordable, key=lambda name: statistical[name].ratio)
         sentences = [f"Use {NAMES[choice]}.", finding(choice, evidence[choice])]
@@ -149,6 +154,10 @@ def _brief(choice: str, evidence: Mapping[str, Evidence]) -> str:
         RANGE: "use your ranges, which remove its impossible values",
         SUGGESTED: "it has impossible values, so use the report's suggested ranges",
     }.get(choice, f"use {choice}")
+    if choice not in STATISTICAL_FILTERS and any(
+        _beats(evidence[name], evidence[choice]) for name in STATISTICAL_FILTERS
+    ):
+        advice += " (those that help take faults)" if evidence[NONE].has_faults else " (no fault to try the filters on)"
     remarks = {NOISE: " (within noise)", UNKNOWN: " (noise unknown)"}
     ratios = [
         f"{name} {evidence[name].ratio:.2f}{remarks.get(evidence[name].effect, '')}"
@@ -185,7 +194,8 @@ def _beats(evidence: Evidence, plain: Evidence) -> bool:
 def _why_not(statistical: Mapping[str, Evidence], better: list[str], plain: str) -> list[str]:
     if better:
         best = min(better, key=lambda name: statistical[name].ratio)
-        return [finding(best, statistical[best]), "That is too much to lose."]
+        risk = "That is too much to lose." if statistical[best].has_faults else "It can't be shown to be safe."
+        return [finding(best, statistical[best]), risk]
     rated = {name: e for name, e in statistical.items() if e.cases and e.effect != IDLE}
     if not rated:
         return ["No statistical filter removes anything and leaves enough rows to fit."]
@@ -201,7 +211,7 @@ def _caveats(evidence: Mapping[str, Evidence]) -> list[str]:
     unfiltered, caveats = evidence[NONE], []
     if RANGE in evidence and _too_tight(evidence):
         caveats.append(f"Your ranges are too tight. {finding(RANGE, evidence[RANGE])}")
-    if not unfiltered.loss.faults and not unfiltered.loss.prefailure:
+    if not unfiltered.has_faults:
         caveats.append("The train part has no logged fault or failure, so what a filter takes of those is unknown.")
     if unfiltered.impossible_test_rows:
         caveats.append(

@@ -37,8 +37,8 @@ def run(job: Job) -> None:
     job.save(tables.FILTER_VERDICTS, _verdicts(job, output))
     if stale := output.values("stale"):
         job.note(
-            f"`statistics` is missing or out of date for {len(stale):,} of {len(job.turbines):,} turbines, so the audit "
-            "worked out its own. Run `windsift profile` to store them."
+            f"`statistics` is missing or out of date for {len(stale):,} of {len(job.turbines):,} turbines, so the "
+            "audit worked out its own. Run `windsift profile` to store them."
         )
 
 

@@ -187,7 +187,7 @@ class Auditor:
     @cached_property
     def _plausible(self) -> dict[str, Bounds]:
         roles = self.history.farm.roles
-        known = {roles.ambient: Quantity.TEMPERATURE, roles.wind: Quantity.SPEED, roles.speed: Quantity.SPEED}
+        known = {roles.ambient: Quantity.OUTDOOR_AIR, roles.wind: Quantity.SPEED, roles.speed: Quantity.SPEED}
         found = {
             name: plausible_range(self.history.values[name][self.train], known.get(name) or quantity_of(name))
             for name in self._variables
