@@ -98,10 +98,11 @@ def _likeliest(rows: Sequence[Row], wanted: Collection[str]) -> int | None:
             data_rows += best_width > 1 and len(filled) > 2 and 2 * len(filled) > best_width
             if data_rows >= 5:
                 break
-        elif (score := _score(_filled(uncommented(row)), wanted)) > best_score and _has_data_below(rows, number):
-            # Below a header and its data, only a far better row is the real header.
-            if not data_rows or score > 1.5 * best_score:
-                best, best_score, best_width, data_rows = number, score, len(filled), 0
+            continue
+        score = _score(_filled(uncommented(row)), wanted)
+        # Below a header and its data, only a far better row is the real header.
+        if score > best_score * (1.5 if data_rows else 1) and _has_data_below(rows, number):
+            best, best_score, best_width, data_rows = number, score, len(filled), 0
     return best
 
 

@@ -69,6 +69,11 @@ def _matches(pattern: str, folder: Path, members: str | None) -> Iterator[Export
         raise InputError(f"{pattern}: the files can't be listed: {error}.") from error
 
 
+def stem(name: str) -> str:
+    """A file's name without its folder and endings."""
+    return _DATA_FILE.sub("", posixpath.basename(name))
+
+
 def _name(location: str, pattern: str, folder: Path) -> str:
     if is_uri(location):
         return location
@@ -81,7 +86,9 @@ def _name(location: str, pattern: str, folder: Path) -> str:
 def _local(location: str, folder: str) -> Iterator[tuple[Export, bool]]:
     for path in _expanded(location, folder):
         if not os.path.isdir(path):
-            if not os.path.basename(path).startswith("~$"):
+            # A wide pattern may reach the store itself.
+            is_stored = os.path.isdir(os.path.join(os.path.dirname(path), "_delta_log")) or "/_delta_log/" in path
+            if path == location or not (is_stored or os.path.basename(path).startswith("~$")):
                 yield _local_export(path), location.endswith("*") and not _DATA_FILE.search(path)
             continue
         for parent, folders, files in os.walk(path):

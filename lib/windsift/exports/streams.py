@@ -56,7 +56,8 @@ def unpacked(export: Export) -> Iterator[IO[bytes]]:
     """The export's content, from the start."""
     system, path = filesystem(export.location)
     with ExitStack() as stack:
-        stream: Any = stack.enter_context(open(path, "rb") if path == export.location else system.open(path, "rb"))
+        is_local = path == export.location
+        stream: Any = stack.enter_context(open(path, "rb")) if is_local else stack.enter_context(system.open(path))
         packed_bytes = export.size
         if export.member is not None:
             archive = stack.enter_context(zipfile.ZipFile(stream))

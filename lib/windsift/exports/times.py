@@ -148,12 +148,11 @@ def _formatted(column: pa.Array, time_format: str) -> Stamps:
         micros[place] -= round(offset.total_seconds()) * SECOND if offset else 0
         absolute[place] = offset is not None
     # A workbook's date cells have no notation of their own, and come as ISO text.
-    unread = np.flatnonzero(micros == NAT)
-    if len(unread) and (rest := _iso(pc.if_else(pc.equal(left := encoded.dictionary.take(unread), ""), None, left))):
-        if not time_format.startswith("%Y-%d"):
-            micros[unread], absolute[unread] = rest.micros, rest.absolute
-    rows = encoded.indices.to_numpy()
     blank = np.array([cell.casefold() in NO_VALUE for cell in cells], dtype=bool)
+    unread = np.flatnonzero((micros == NAT) & ~blank)
+    if len(unread) and not time_format.startswith("%Y-%d") and (rest := _iso(encoded.dictionary.take(unread))):
+        micros[unread], absolute[unread] = rest.micros, rest.absolute
+    rows = encoded.indices.to_numpy()
     return Stamps(micros[rows], absolute[rows], blank[rows], [time_format])
 
 

@@ -21,6 +21,7 @@ from windsift.exports.sources import (
 )
 from windsift.exports.tally import quoted
 from windsift.exports.texts import folded
+from windsift.session import needs_delta
 from windsift.settings.base import matches
 from windsift.settings.farm import Farm
 from windsift.settings.root import Config
@@ -32,10 +33,11 @@ PATIENCE_S = 15
 """After this long the doubt is left to ingest itself, which reads every file anyway."""
 
 
-def precheck(config: Config) -> None:
+def precheck(config: Config, may_start_spark: bool = True) -> None:
     """Raise `ConfigError` or `InputError` for what would make every file of a source fail.
 
-    The store is opened only once something seems wrong, since some stores need Spark for that.
+    The store is opened only once something seems wrong, since some stores need Spark for that. Without
+    `may_start_spark`, such a store counts as empty.
     """
     for farm in config.farms:
         for role, name in farm.roles:
@@ -44,12 +46,12 @@ def precheck(config: Config) -> None:
                 raise ConfigError(f"{where} is {quoted(name)}, which `registers.exclude` leaves out. Change either.")
         for kind, source in sources_of(farm).items():
             if not is_in_catalog(config, source):
-                _SourceCheck(config, farm, kind).run()
+                _SourceCheck(config, farm, kind, may_start_spark or not needs_delta(config)).run()
 
 
 class _SourceCheck:
-    def __init__(self, config: Config, farm: Farm, kind: str) -> None:
-        self._config, self._farm, self._kind = config, farm, kind
+    def __init__(self, config: Config, farm: Farm, kind: str, may_open_store: bool) -> None:
+        self._config, self._farm, self._kind, self._may_open_store = config, farm, kind, may_open_store
         self._source, self._where = sources_of(farm)[kind], config.where(farm, kind)
         self._reading = reading_of(farm, self._source)
         self._exports, self._unmatched = exports_of(config, farm, self._source, kind)
@@ -71,12 +73,12 @@ class _SourceCheck:
 
     @cached_property
     def _records(self) -> list[Record]:
-        records = stored_records(self._store, self._farm.name).values()
+        records = stored_records(self._store, self._farm.name).values() if self._may_open_store else ()
         return [record for record in records if record.source == self._kind and not record.passed_over]
 
     @cached_property
     def _is_stored(self) -> bool:
-        return bool(self._records or (self._kind == "registers" and stored_variables(self._store, self._farm.name)))
+        return bool(self._records or self._stored_names())
 
     @property
     def _is_late(self) -> bool:
@@ -138,7 +140,8 @@ class _SourceCheck:
         yield self._stored_names()
 
     def _stored_names(self) -> list[str]:
-        return list(stored_variables(self._store, self._farm.name)) if self._kind == "registers" else []
+        has_variables = self._kind == "registers" and self._may_open_store
+        return list(stored_variables(self._store, self._farm.name)) if has_variables else []
 
     def _names_in(self, opened: Opened) -> Iterator[list[str]]:
         if not getattr(self._source, "turbine_from_variable", None) and not any(layout.tag for _, layout in opened):
