@@ -111,7 +111,7 @@ def _backtest(
     repairs = {name: set(days.tolist()) for name, days in repairs_by_subsystem(failures, farm).items()}
     ways = {REAL: list(real.values())}
     ways[FIXED_LIMIT] = _merged(
-        [e for key, days in series.items() for e in over_fixed_limit(days, limits.get(key, np.inf))]
+        [e for key, days in series.items() for e in over_fixed_limit(days, limits.get(key, np.inf), rules)]
     )
     for scale in OTHER_SCALES:
         ways["windsift", scale] = _merged(

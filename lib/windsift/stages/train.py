@@ -67,7 +67,7 @@ def _trainable(job: Job) -> dict[Key, dict[str, str]]:
             roles[key] = inputs
     if roles and farm.roles.ambient is None:
         job.note(
-            "The models have no ambient temperature, so the weather shows in every deviation, and thresholds are wider. "
+            "The models have no ambient temperature, so the weather shows in the deviations, and thresholds are wider. "
             f"If the exports have one, set {job.config.where(farm, 'roles.ambient')}."
         )
     return roles

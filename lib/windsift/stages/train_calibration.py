@@ -116,7 +116,7 @@ def _tasks(
     lent = mean_coefficients([m for n in group for m in (*new[n], *others[n]) if (n, m.key) in founding])
 
     def serving(name: str, model: Model) -> range:
-        # Founders learn nothing from each other's test parts. For a newcomer, the sisters' scored days are all there is.
+        # Founders learn nothing from each other's test parts. A newcomer has only its sisters' scored days.
         if among_founders:
             return range(model.start, model.end) if (name, model.key) in founding else range(0)
         return range(model.start if (name, model.key) in founding else model.end, days.stop)

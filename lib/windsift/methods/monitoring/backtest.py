@@ -10,9 +10,6 @@ from windsift.methods.monitoring.alerting import Detector
 from windsift.methods.monitoring.episodes import Episode
 from windsift.methods.monitoring.rules import Rules
 
-# A fixed limit's alarm stays until the target has been below it for this many days, or one hot spell would be many.
-FIXED_LIMIT_HOLD_DAYS = 3
-
 
 @dataclass(frozen=True)
 class Window:
@@ -71,13 +68,18 @@ def replay(health: Sequence[Mapping[str, Any]], repairs: Collection[int], scale:
     return _episodes(health, states)
 
 
-def over_fixed_limit(health: Sequence[Mapping[str, Any]], limit: float) -> list[Episode]:
-    """One target's episodes under the plainest rule: its daily mean is above a limit."""
-    days_below, states = FIXED_LIMIT_HOLD_DAYS, []
+def over_fixed_limit(health: Sequence[Mapping[str, Any]], limit: float, rules: Rules) -> list[Episode]:
+    """One target's episodes under the plainest rule: its daily mean is above a limit.
+
+    It takes as many days in a row to raise or clear as the real alerts need to confirm, so that it is no straw man.
+    """
+    is_open, days_otherwise, states = False, 0, []
     for row in health:
         if row.get("deviation") is not None:
-            days_below = 0 if row["actual"] > limit else days_below + 1
-        states.append(days_below < FIXED_LIMIT_HOLD_DAYS)
+            days_otherwise = days_otherwise + 1 if (row["actual"] > limit) != is_open else 0
+            if days_otherwise >= rules.confirm_days:
+                is_open, days_otherwise = not is_open, 0
+        states.append(is_open)
     return _episodes(health, states)
 
 

@@ -44,7 +44,7 @@ class Level:
 
 
 def repair_days(model: Model, repairs: np.ndarray) -> set[int]:
-    """The days on which learning starts. A repair too late in the train part for a level of its own starts it at once."""
+    """The days on which learning starts. A repair too late in the train part for its own level starts it at once."""
     return {max(int(day), model.end) for day in repairs if day > model.level_days[-1]}
 
 

@@ -21,7 +21,7 @@ DAYS_FOR_A_LEVEL = 7
 MOST_BORROWED = 0.6
 # Borrowing may raise the variance of the train part's daily residuals by this share. Unlike sisters so lend nothing.
 BORROWING_COST = 0.25
-FIXED_LIMIT_QUANTILE = 0.99
+FIXED_LIMIT_QUANTILE = 0.95
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def end_with_enough_days(slots: Slots, variables: Sequence[str], record: Record,
 
 
 def fit_model(readings: Readings, key: Key, roles: Mapping[str, str], record: Record, end: int, rules: Rules) -> Model:
-    """Fit a target on `readings`, which stop before `end`. `roles` names the inputs; one that never moves is left out."""
+    """Fit a target on `readings`, which stop before `end`. `roles` names the inputs; a constant is left out."""
     (subsystem, target), slots, record = key, readings.slots, record.beside(readings.slots)
     sensor = learn_sensor(target, "target", slots, record.unfit | ~_trusted(slots, record, end, rules)[:, None])
     if sensor is None:

@@ -33,7 +33,7 @@ MODELS = Table(
         Column("spread_alone", REAL, "The same without the sisters."),
         Column("input_offsets", REALS, "Each input's usual difference from the sisters'."),
         Column("input_scatters", REALS, "The robust spread of that difference from day to day."),
-        Column("fixed_limit", REAL, "The 99th percentile of the target's daily mean: the backtest's baseline."),
+        Column("fixed_limit", REAL, "The 95th percentile of the target's daily mean: the backtest's baseline."),
         Column("sensors", TEXT, "The target's and inputs' span, largest step and longest standstill, as JSON."),
     ),
 )
