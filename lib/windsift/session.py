@@ -34,6 +34,7 @@ _LOCAL_SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.driver.memory": "2g",
     "spark.sql.shuffle.partitions": "8",
+    "spark.sql.sources.parallelPartitionDiscovery.parallelism": "8",
     "spark.databricks.delta.snapshotPartitions": "1",
 }
 # The work is in Python, so the JVM's optimising compiler and parallel collector would only take cores from it.
@@ -74,6 +75,13 @@ def get_session(config: Config) -> "SparkSession":
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     if needs_delta(config):
         settings |= DELTA_SETTINGS | {"spark.jars.packages": delta_package()}
+    if master.startswith("local") and not isinstance(config.store, str):
+        # Spark's own catalog forgets its tables when the session ends.
+        settings |= {
+            "spark.sql.catalogImplementation": "hive",
+            "spark.sql.warehouse.dir": config.resolve("spark-warehouse"),
+            "spark.hadoop.javax.jdo.option.ConnectionURL": f"jdbc:derby:{config.resolve('metastore_db')};create=true",
+        }
     with _output_kept_aside() as log:
         try:
             spark = SparkSession.builder.master(master).config(map=settings | config.spark.conf).getOrCreate()

@@ -16,6 +16,12 @@ from windsift.version import __version__
 FORMAT = 1
 """Goes up when a release stores something that earlier ones would misread. An added column or table does not count."""
 
+TABLE_PROPERTIES = {
+    # Keeps turbines' names out of file paths, which the two engines escape differently.
+    "delta.randomizeFilePrefixes": "true",
+    "delta.checkpointInterval": "20",
+}
+
 
 class Store(ABC):
     """A set of Delta tables. Each holds its current rows, and each change to one is a single commit."""

@@ -15,7 +15,7 @@ from deltalake.transaction import AddAction, RemoveAction
 
 from windsift.errors import ConfigError, StoreError
 from windsift.locations import filesystem, is_uri, without_hadoop_scheme
-from windsift.store.base import Store, explained
+from windsift.store.base import TABLE_PROPERTIES, Store, explained
 from windsift.store.files import DataFile, bounded_columns, read_files, trim_file, write_files
 from windsift.store.locks import folder_lock
 from windsift.store.schema import RowsLike, Table, registers_table
@@ -25,7 +25,6 @@ Trimmer = Callable[[Table, Sequence[DataFile], Sequence[Scope]], list[DataFile]]
 """Does `trim_file` on each of some files, wherever it likes."""
 
 MERGED_BYTES = 32 * 2**20
-_PROPERTIES = {"delta.checkpointInterval": "20"}
 
 
 class EmbeddedStore(Store):
@@ -181,6 +180,8 @@ class EmbeddedStore(Store):
         data_change: bool,
     ) -> None:
         folder, now = self.folder(table), time.time_ns() // 10**6
+        if odd := [file.path for file in removed if not file.path.isascii()]:
+            raise StoreError(f"{folder}: delta-rs can't replace the file {odd[0]}. Set `engine: delta-spark`.")
         actions: list[Any] = [
             AddAction(file.path, file.size, {table.partition: file.partition}, now, data_change, file.statistics(table))
             for file in added
@@ -203,7 +204,7 @@ class EmbeddedStore(Store):
                     table.schema,
                     partition_by=[table.partition],
                     description=table.doc,
-                    configuration=_PROPERTIES,
+                    configuration=TABLE_PROPERTIES,
                 )
             known = {field.name for field in delta.schema().fields}
             if new := [field for field in Schema.from_arrow(table.schema).fields if field.name not in known]:

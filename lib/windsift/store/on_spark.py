@@ -14,12 +14,12 @@ from windsift.errors import StoreError
 from windsift.locations import filesystem, is_uri
 from windsift.session import spark_cause
 from windsift.settings.root import Catalog
-from windsift.store.base import Store
+from windsift.store.base import TABLE_PROPERTIES, Store
 from windsift.store.locks import folder_lock, lease
 from windsift.store.schema import RowsLike, Table, reshape
 from windsift.store.scopes import Scope, as_sql, sql_text
 
-_PROPERTIES = "'delta.enableDeletionVectors' = 'false', 'delta.columnMapping.mode' = 'none'"
+_PROPERTIES = TABLE_PROPERTIES | {"delta.enableDeletionVectors": "false", "delta.columnMapping.mode": "none"}
 _SCRATCH = "windsift_scratch_"
 
 
@@ -150,9 +150,10 @@ class SparkStore(Store):
         if self.exists(table):
             return
         columns = ", ".join(f"`{field.name}` {from_arrow_type(field.type).simpleString()}" for field in table.schema)
+        properties = ", ".join(f"'{key}' = '{value}'" for key, value in _PROPERTIES.items())
         self.spark.sql(
             f"CREATE TABLE IF NOT EXISTS {self._name(table.name)} ({columns}) USING delta "
-            f"PARTITIONED BY ({table.partition}) TBLPROPERTIES ({_PROPERTIES})"
+            f"PARTITIONED BY ({table.partition}) TBLPROPERTIES ({properties})"
         )
 
     def _frame(self, name: str, version: int | None = None) -> DataFrame | None:

@@ -1,0 +1,71 @@
+"""The delta-spark writer, through a Spark Connect server with Delta's jars: the shape of Databricks serverless."""
+
+import uuid
+
+import pytest
+from pyspark.sql import SparkSession
+
+from support.fan_out_contract import FanOutContract, job_on
+from support.servers import connect_server
+from support.store_contract import DAYS, ODD_NAMES, StoreContract, day_rows, listed, register_rows
+from windsift.errors import StoreError
+from windsift.settings.root import Catalog
+from windsift.store.embedded import EmbeddedStore
+from windsift.store.on_spark import SparkStore
+from windsift.store.schema import registers_table
+from windsift.store.scopes import Scope
+
+pytestmark = pytest.mark.platform
+
+
+@pytest.fixture(scope="module")
+def remote(tmp_path_factory):
+    with connect_server(tmp_path_factory.mktemp("server"), delta=True) as url:
+        session = SparkSession.builder.remote(url).getOrCreate()
+        session.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")  # a user's own session may be in any zone
+        yield session
+        session.stop()
+
+
+def new_schema():
+    return {"catalog": "spark_catalog", "schema": f"wind_{uuid.uuid4().hex[:8]}"}
+
+
+class TestByPath(StoreContract, FanOutContract):
+    @pytest.fixture
+    def store(self, remote, tmp_path):
+        return SparkStore(remote, str(tmp_path / "my store"))
+
+    @pytest.fixture
+    def job(self, remote, tmp_path):
+        job = job_on(tmp_path, remote)
+        assert job.store.engine == "delta-spark"
+        return job
+
+
+class TestInCatalog(StoreContract):
+    @pytest.fixture
+    def store(self, remote):
+        store = SparkStore(remote, Catalog(**new_schema()))
+        remote.sql(f"CREATE SCHEMA {store.location}")
+        return store
+
+
+def test_the_engines_take_turns_on_one_store(remote, tmp_path):
+    on_spark, embedded = SparkStore(remote, str(tmp_path)), EmbeddedStore(str(tmp_path))
+    registers = registers_table("north", ["a"])
+    on_spark.replace(
+        registers,
+        "north",
+        [{"turbine": name, "time": register_rows("", "2020-01-01", 1)["time"][0], "a": 1.0} for name in ODD_NAMES],
+    )
+    embedded.replace(DAYS, "north", day_rows("A", 1, 5))
+    for name in ODD_NAMES:
+        embedded.replace(registers, "north", register_rows(name, "2020-01-01", 1, a=2.0), [Scope(name, "2020-01-01")])
+    on_spark.replace(DAYS, "north", day_rows("A", 3, 4, value=2.0), [Scope("A", "2020-01-03")])
+    embedded.tidy(registers, keep_days=0)
+    for store in (on_spark, embedded):
+        assert listed(store.read(registers), "turbine", "a") == [(name, 2.0) for name in sorted(ODD_NAMES)]
+        assert listed(store.read(DAYS), "value", "tags") == [(1, ["x"]), (1, ["x"]), (2, ["x"])]
+    with embedded.lock(), pytest.raises(StoreError, match="another run"), on_spark.lock():
+        pass
