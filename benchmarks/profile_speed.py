@@ -8,17 +8,16 @@ The stores are written into FOLDER on first use: about 4 GB with `scaling`.
 import contextlib
 import io
 import sys
-from functools import reduce
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import pyarrow as pa
-from harness import PeakMemory, print_table, session, timed
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 import windsift
+from harness import PeakMemory, print_table, session, timed
 from windsift.config import load_config
 from windsift.settings.audit import ProfileSettings
 from windsift.store.opening import open_store
@@ -27,6 +26,7 @@ from windsift.store.tables.audit import STATISTICS
 from windsift.store.tables.ingest import TURBINES, VARIABLES
 
 CORES, YEAR = 2, 52_560
+SQL_PATIENCE_S = 140
 COLUMNS = [f"v{number}" for number in range(60)]
 REGISTERS = registers_table("sim", COLUMNS)
 STEP, START = np.timedelta64(10, "m"), np.datetime64("2010-01-01", "us")
@@ -100,8 +100,10 @@ def in_duckdb(files, exact):
 
 def in_spark_sql(spark, files):
     """An accuracy of 1,000 is a rank error of 0.1%."""
-    parts = [spark.read.parquet(*paths).withColumn("turbine", F.lit(name)) for name, paths in files.items()]
-    registers = reduce(DataFrame.union, parts)
+    owners = [(name, Path(path).name) for name, paths in files.items() for path in paths]
+    registers = spark.read.parquet(*(path for paths in files.values() for path in paths))
+    registers = registers.withColumn("file", F.col("_metadata.file_name"))
+    registers = registers.join(F.broadcast(spark.createDataFrame(owners, ["turbine", "file"])), "file")
     moments = [aggregate(c) for c in COLUMNS for aggregate in (F.avg, F.stddev)]
     quartiles = [F.percentile_approx(c, [0.25, 0.5, 0.75], 1000).alias(f"q_{c}") for c in COLUMNS]
     first = registers.groupBy("turbine").agg(*moments, *quartiles).collect()
@@ -144,17 +146,26 @@ def against_duckdb(spark, folder):
 
 
 def against_spark_sql(spark, folder):
+    """If the peer has to be stopped, its time and the ratio are lower bounds."""
     config = fleet(folder, WIDE)
-    ours, _ = timed(lambda: profile(spark, config), 2)
-    peer, _ = timed(lambda: in_spark_sql(spark, files_by_turbine(config)))
-    yield about(WIDE) | {"profile, s": ours, "Spark SQL, s": peer, "Spark SQL / profile": peer / ours}
+    ours, _ = timed(lambda: profile(spark, config), 3)
+    with ThreadPoolExecutor(1) as pool:
+        query = pool.submit(in_spark_sql, spark, files_by_turbine(config))
+        peer, (finished, _) = timed(lambda: wait([query], SQL_PATIENCE_S))
+        while not query.done():
+            spark.sparkContext.cancelAllJobs()
+            wait([query], 1)
+    assert not finished or len(query.result()) == WIDE[0]
+    figures = {"Spark SQL, s": peer, "Spark SQL finished": bool(finished), "Spark SQL / profile": peer / ours}
+    yield about(WIDE) | {"profile, s": ours} | figures
 
 
 def scaling(spark, folder):
     for shape in (WIDE, LONG, TENFOLD):
         config = fleet(folder, shape)
         with PeakMemory() as peak:
-            seconds, _ = timed(lambda config=config: profile(spark, config), 2)
+            profile(spark, config)
+        seconds, _ = timed(lambda config=config: profile(spark, config), 2)
         memory = {"Python worker, MB": peak.worker_mb, "JVM, MB": peak.jvm_mb, "driver, MB": peak.driver_mb}
         yield about(shape) | {"profile, s": seconds} | memory
 

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from windsift.methods.filter_arguments import check_method, ranges_from
-from windsift.methods.filters import Bounds, exact_spread, filter_bounds, outside_ranges
+from windsift.methods.filters import Bounds, exact_spread, filter_bounds, fixed_bounds, outside_ranges
 
 
 class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -67,12 +67,10 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Learn each column's bounds from its finite values. `y` is ignored."""
         check_method(self.method, self.ranges, t=self.t, c=self.c, n=self.n)
         values = validate_data(self, X, dtype=np.float64, ensure_all_finite=False)
-        self._columns = list(getattr(self, "feature_names_in_", range(values.shape[1])))
+        self._columns: list[Any] = list(getattr(self, "feature_names_in_", range(values.shape[1])))
         self._ranges = ranges_from(self.ranges or {}, self._columns)
         if self._ranges:
-            fixed = {name: r.bounds for name, r in self._ranges.items() if r.relative_to is None}
-            each = [fixed.get(name, Bounds()) for name in self._columns]
-            bounds = Bounds(np.array([b.low for b in each]), np.array([b.high for b in each]))
+            bounds = fixed_bounds(self._ranges, self._columns)
         else:
             bounds = filter_bounds(self.method, exact_spread(values), t=self.t, c=self.c, n=self.n)
         self.low_, self.high_ = bounds.low, bounds.high

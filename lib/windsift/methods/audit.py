@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windsift.methods.filters import Bounds
 from windsift.methods.pls import Pls, choose_components, fit_pls
 from windsift.methods.resampling import RESAMPLES, ratio_interval, resampled_log_ratios
 
@@ -23,9 +24,8 @@ class Case:
         train: the train registers, complete or not, in time order. NaN is missing.
         states: their states; below 0 is unknown.
         prefailure: which of them come shortly before a failure.
-        possible: which of them hold no physically impossible value.
+        limits: beyond these, a column's value is physically impossible.
         test: the complete test rows.
-        test_possible: which of those hold no physically impossible value.
         test_day: each test row's row of `draws`.
         draws: how often each day is drawn in each resample.
     """
@@ -33,15 +33,18 @@ class Case:
     train: np.ndarray
     states: np.ndarray
     prefailure: np.ndarray
-    possible: np.ndarray
+    limits: Bounds
     test: np.ndarray
-    test_possible: np.ndarray
     test_day: np.ndarray
     draws: np.ndarray
 
     @cached_property
     def complete(self) -> np.ndarray:
-        return np.isfinite(self.train).all(axis=1)
+        return np.asarray(np.isfinite(self.train).all(axis=1))
+
+    @cached_property
+    def test_possible(self) -> np.ndarray:
+        return np.asarray(~self.limits.excludes(self.test).any(axis=1))
 
 
 class Score(NamedTuple):
@@ -108,7 +111,7 @@ def before_failures(time: np.ndarray, failures: np.ndarray) -> np.ndarray:
 def fit_all(case: Case, flagged: Mapping[str, np.ndarray], components: int | None = None) -> dict[str, Fit]:
     """A model per filter. All are of one size, so that they differ by the filter alone."""
     if components is None:
-        rows = case.train[case.complete & case.possible]
+        rows = case.train[case.complete & ~case.limits.excludes(case.train).any(axis=1)]
         components = choose_components(rows[:, 1:], rows[:, 0])
     unfiltered = fit_filtered(case, np.zeros((len(case.train), 1), dtype=bool), components)
     return {

@@ -3,6 +3,7 @@
 Every function takes one variable, or many at once. Missing values are skipped, and a value on a bound stays.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +36,11 @@ class Bounds:
 
     low: Numbers = -np.inf
     high: Numbers = np.inf
+
+    @classmethod
+    def of_each(cls, columns: Sequence["Bounds"]) -> "Bounds":
+        """The bounds of a matrix, from those of its columns."""
+        return cls(np.array([bounds.low for bounds in columns]), np.array([bounds.high for bounds in columns]))
 
     def excludes(self, values: np.ndarray) -> np.ndarray:
         """Which values are outliers. A missing value is not one."""
@@ -103,6 +109,12 @@ def filter_bounds(method: str, spread: Spread, *, t: float = 3.0, c: float = 1.5
     if method in ("hampel", "hampel3"):
         return hampel_bounds(spread, n if method == "hampel" else 3.0)
     raise ValueError(f"There is no statistical filter {method!r}. Use one of: {', '.join(STATISTICAL_FILTERS)}.")
+
+
+def fixed_bounds(ranges: dict[str, Range], variables: Sequence[str]) -> Bounds:
+    """Each variable's absolute range. One with none, or with a relative one, has no fixed bounds."""
+    absolute = {name: r.bounds for name, r in ranges.items() if r.relative_to is None}
+    return Bounds.of_each([absolute.get(name, Bounds()) for name in variables])
 
 
 def outside_ranges(values: dict[str, np.ndarray], ranges: dict[str, Range]) -> dict[str, np.ndarray]:

@@ -66,7 +66,7 @@ def screen(values: np.ndarray, names: Sequence[str], target: str | None = None) 
         tests = {"target": is_target, "same sensor": same_sensor(names, target), **tests, "near-copy": copies}
     reasons: dict[str, str] = {}
     for reason, found in tests.items():
-        for index in np.flatnonzero(found):
+        for index in np.flatnonzero(found).tolist():
             reasons.setdefault(names[index], reason)
     return reasons
 

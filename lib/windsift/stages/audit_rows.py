@@ -1,6 +1,6 @@
 """One audited case, as rows of the audit's tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,16 +23,12 @@ IMPOSSIBLE_EXAMPLES = 5
 class Filter(NamedTuple):
     """A filter on one case: each variable's fixed bounds, and which train values it takes."""
 
-    low: np.ndarray
-    high: np.ndarray
+    bounds: Bounds
     flagged: np.ndarray
 
-    @classmethod
-    def of(cls, bounds: Sequence[Bounds], flagged: np.ndarray) -> "Filter":
-        return cls(np.array([b.low for b in bounds]), np.array([b.high for b in bounds]), flagged)
-
     def bounds_of(self, column: int) -> list[float | None]:
-        return [float(end[column]) if np.isfinite(end[column]) else None for end in (self.low, self.high)]
+        ends = np.array([self.bounds.low, self.bounds.high])[:, column]
+        return [float(end) if np.isfinite(end) else None for end in ends]
 
 
 @dataclass(frozen=True)
@@ -71,7 +67,7 @@ class AuditedCase:
 
     def unfiltered(self, name: str) -> list[str]:
         """The variables that a statistical filter left alone."""
-        idle = np.isinf(self.filters[name].low) & (name in STATISTICAL_FILTERS)
+        idle = np.isinf(self.filters[name].bounds.low) & (name in STATISTICAL_FILTERS)
         return [self.variables[column] for column in np.flatnonzero(idle)]
 
     @cached_property

@@ -18,6 +18,7 @@ from windsift.methods.filters import (
     Spread,
     exact_spread,
     filter_bounds,
+    fixed_bounds,
     outside_ranges,
 )
 from windsift.methods.plausible import Quantity, is_error_code, plausible_range, quantity_of
@@ -99,7 +100,7 @@ class Auditor:
         states = self.history.states(subsystem)[self.train]
         inputs = self._inputs(subsystem, target, states)
         variables = (target, *inputs.names)
-        case, impossible = self._case(subsystem, variables, states)
+        case = self._case(subsystem, variables, states)
         if case.complete.sum() < audit.MIN_TRAIN_ROWS:
             raise Skip(
                 f"{case.complete.sum()} train registers have the target and all of {', '.join(inputs.names)}, and the "
@@ -107,11 +108,11 @@ class Auditor:
             )
         if not np.ptp(case.train[case.complete, 0]):
             raise Skip("the target never changes in the train part, so there is nothing to model. Check its sensor.")
-        filters = self._filters(variables, case.train, impossible)
+        filters = self._filters(variables, case)
         asked = self.order.settings.components
         fits = audit.fit_all(case, {name: f.flagged for name, f in filters.items()}, None if asked == "auto" else asked)
         key = {"turbine": self.history.turbine, "subsystem": subsystem, "target": target}
-        return AuditedCase(key, variables, inputs, self.history.time[self.train], case, filters, fits)
+        return AuditedCase(key, variables, inputs, self._train_time, case, filters, fits)
 
     def suggested_ranges(self, modelled: Sequence[str]) -> list[dict]:
         """For what the models use, and for whatever else holds something impossible."""
@@ -138,32 +139,34 @@ class Auditor:
             raise Skip("it is constant, or every other variable is constant, a counter or its copy. Set audit_inputs.")
         return inputs
 
-    def _case(self, subsystem: str, variables: Sequence[str], states: np.ndarray) -> tuple[audit.Case, np.ndarray]:
-        """The case, and which of its train values are impossible."""
+    def _case(self, subsystem: str, variables: Sequence[str], states: np.ndarray) -> audit.Case:
         values = self.history.matrix(variables)
         values[np.isinf(values)] = np.nan
-        impossible = np.array(
-            [self._plausible.get(v, Bounds()).excludes(c) for v, c in zip(variables, values.T, strict=True)]
-        ).T
-        failures = instants(self.history.failures_of(subsystem)["time"])
-        prefailure = audit.before_failures(self.history.time[self.train], failures[failures < self.history.train_end])
         complete = np.isfinite(values[self.test]).all(axis=1)
-        possible, test, (day, draws) = ~impossible.any(axis=1), self.test[complete], self._test_days
-        train = (np.asfortranarray(values[self.train]), states, prefailure, possible[self.train])
-        return audit.Case(*train, values[test], possible[test], day[complete], draws), impossible[self.train]
+        train, test = np.asfortranarray(values[self.train]), values[self.test[complete]]
+        limits = Bounds.of_each([self._plausible.get(name, Bounds()) for name in variables])
+        failures = instants(self.history.failures_of(subsystem)["time"])
+        day, draws = self._test_days
+        return audit.Case(
+            train=train,
+            states=states,
+            prefailure=audit.before_failures(self._train_time, failures[failures < self.history.train_end]),
+            limits=limits,
+            test=test,
+            test_day=day[complete],
+            draws=draws,
+        )
 
-    def _filters(self, variables: Sequence[str], train: np.ndarray, impossible: np.ndarray) -> dict[str, Filter]:
+    def _filters(self, variables: Sequence[str], case: audit.Case) -> dict[str, Filter]:
         spread = Spread(*np.array([self._spread(name) for name in variables], dtype=float).T)
-        filters = {NONE: Filter.of([Bounds()] * len(variables), np.zeros(train.shape, dtype=bool))}
-        for name in STATISTICAL_FILTERS:
-            bounds = filter_bounds(name, spread, **self.order.filters.parameters)
-            filters[name] = Filter(np.asarray(bounds.low), np.asarray(bounds.high), bounds.excludes(train))
-        if self._ranges:
-            fixed = {name: r.bounds for name, r in self._ranges.items() if r.relative_to is None}
+        bounds = {NONE: Bounds.of_each([Bounds()] * len(variables)), SUGGESTED: case.limits}
+        bounds |= {name: filter_bounds(name, spread, **self.order.filters.parameters) for name in STATISTICAL_FILTERS}
+        filters = {name: Filter(found, found.excludes(case.train)) for name, found in bounds.items()}
+        if self.history.farm.ranges:
             nothing = np.zeros(len(self.history.time), dtype=bool)
             outside = np.array([self._outside_ranges.get(name, nothing)[self.train] for name in variables]).T
-            filters[RANGE] = Filter.of([fixed.get(name, Bounds()) for name in variables], outside & np.isfinite(train))
-        return filters | {SUGGESTED: Filter.of([self._plausible.get(name, Bounds()) for name in variables], impossible)}
+            filters[RANGE] = Filter(fixed_bounds(self._ranges, variables), outside & np.isfinite(case.train))
+        return filters
 
     def _spread(self, variable: str) -> Spread:
         """The profile's statistics, unless they are of other registers than today's train part."""
@@ -175,6 +178,10 @@ class Auditor:
                 return spread
         self.statistics_are_stale = True
         return exact_spread(finite)
+
+    @cached_property
+    def _train_time(self) -> np.ndarray:
+        return self.history.time[self.train]
 
     @cached_property
     def _statistics(self) -> dict[str, dict]:
@@ -200,7 +207,7 @@ class Auditor:
         values = np.empty((len(self.train), len(self._variables)), order="F")
         for column, name in zip(values.T, self._variables, strict=True):
             column[:] = self._plausible.get(name, Bounds()).apply(self.history.values[name][self.train])
-        return Preselector(values, self._variables, _days(self.history.time[self.train]))
+        return Preselector(values, self._variables, _days(self._train_time))
 
     @cached_property
     def _ranges(self) -> dict[str, Range]:

@@ -116,13 +116,14 @@ def _blanked(df: DataFrame, joined: DataFrame, outliers: Mapping[str, Column]) -
 def _outside_range(name: str, ranges: Mapping[str, Range]) -> Column:
     """`methods.filters.outside_ranges`, as an expression."""
     (bounds, other), value = ranges[name], _number(name)
+    low, high = float(bounds.low), float(bounds.high)
     if other is None:
-        return (value < bounds.low) | (value > bounds.high)
+        return (value < low) | (value > high)
     reference = F.when(F.abs(_number(other)) < math.inf, _number(other))
     if other in ranges and ranges[other].relative_to is None:
         reference = F.when(~_outside_range(other, ranges), reference)
     slack = 4 * sys.float_info.epsilon * F.abs(reference)
-    return (value < reference + bounds.low - slack) | (value > reference + bounds.high + slack)
+    return (value < reference + low - slack) | (value > reference + high + slack)
 
 
 def _learn(
