@@ -1,6 +1,7 @@
 """The kernels against scikit-learn, and against plain float64 NumPy where there are ties."""
 
 import os
+import shutil
 import subprocess
 import sys
 from itertools import combinations
@@ -53,7 +54,7 @@ def test_rates_equal_scikit_learns_on_tie_free_data(size, k):
     label = values[:, 0] + rng.normal(size=500) * values[:, 0].std() > np.quantile(values[:, 0], 0.8)
     split, subsets = halves(label), every(9, size)
     scorer = Scorer(values, label, [split], k)
-    rates = scorer.tally.rates(scorer.hits(Request(subsets, range(1))))
+    rates = scorer.tally.rates(scorer.hits(Request(subsets)))
     for at in rng.permutation(len(subsets))[:4]:
         chosen = values[:, subsets[at]]
         model = make_pipeline(StandardScaler(), KNeighborsClassifier(k)).fit(chosen[split.train], label[split.train])
@@ -77,7 +78,7 @@ def test_ties_count_as_a_fair_draw_on_any_data(seed, rows, size, k, step, wild):
     values[rng.integers(rows, size=4), rng.integers(7, size=4)] += wild
     label = rng.random(rows) < 0.3
     split, subsets = halves(label), every(7, size)
-    hits = Scorer(values, label, [split], k).hits(Request(subsets, range(1)))[:, 0] / ONE_HIT
+    hits = Scorer(values, label, [split], k).hits(Request(subsets))[:, 0] / ONE_HIT
     for at in rng.permutation(len(subsets))[:3]:
         assert hits[at] == pytest.approx(expected_hits(values, label, split, subsets[at], k), abs=1e-6)
 
@@ -86,7 +87,7 @@ def test_more_train_rows_than_fit_in_the_cache():
     rng = np.random.default_rng(0)
     values, label = np.round(rng.normal(size=(3000, 30)), 1), rng.random(3000) < 0.4
     split, subsets = given_split(label, np.arange(2900), np.arange(2900, 3000)), every(30, 2)
-    hits = Scorer(values, label, [split]).hits(Request(subsets, range(1)))[:, 0] / ONE_HIT
+    hits = Scorer(values, label, [split]).hits(Request(subsets))[:, 0] / ONE_HIT
     for at in (0, 200, 434):
         assert hits[at] == pytest.approx(expected_hits(values, label, split, subsets[at], 1), abs=1e-6)
 
@@ -96,7 +97,7 @@ def test_one_pass_gives_every_k():
     values = np.round(rng.normal(size=(300, 2)) * 2)
     label = values[:, 0] + rng.normal(size=300) > 1
     split = halves(label)
-    hits = Scorer(values, label, [split]).hits_by_k(Request(every(2, 2), range(1)), range(1, 51))[0, :, 0] / ONE_HIT
+    hits = Scorer(values, label, [split]).hits(Request(every(2, 2), ks=range(1, 51)))[0, :, 0] / ONE_HIT
     expected = [expected_hits(values, label, split, [0, 1], k) for k in range(1, 51)]
     assert hits == pytest.approx(np.array(expected), abs=1e-6)
 
@@ -106,7 +107,7 @@ def test_swapping_the_classes_or_shuffling_the_rows_changes_nothing_on_coarse_da
     rng = np.random.default_rng(2)
     values = rng.integers(0, 4, (600, 4)).astype(float)
     label = rng.random(600) < 0.08 * values[:, 0]
-    split, request = halves(label), Request(every(4, 2), range(1))
+    split, request = halves(label), Request(every(4, 2))
     hits = Scorer(values, label, [split], k).hits(request) / ONE_HIT
     swapped = Scorer(values, ~label, [halves(~label)], k).hits(request) / ONE_HIT
     shuffled = given_split(label, rng.permutation(split.train), rng.permutation(split.test))
@@ -120,7 +121,7 @@ def test_shares_add_up_to_the_whole_bit_for_bit(count, k):
     rng = np.random.default_rng(3)
     values, label = np.round(rng.normal(size=(400, 5))), rng.random(400) < 0.2
     scorer = Scorer(values, label, random_splits(label, 5, Caps(), rng), k)
-    request = Request(every(5, 3), range(1, 4))
+    request = Request(every(5, 3), (0.1, 0.3), (0.8, 1.0))
     assert (sum(scorer.hits(request, Share(number, count)) for number in range(count)) == scorer.hits(request)).all()
 
 
@@ -131,7 +132,7 @@ def test_a_missing_value_stands_at_the_train_mean_and_no_row_is_dropped():
     values[1::10] = np.nan  # odd rows, which are tested
     split = halves(label)
     filled = np.where(np.isnan(values), values[split.train].mean(), values)
-    hits = Scorer(values, label, [split]).hits(Request(every(1, 1), range(1)))[0, 0] / ONE_HIT
+    hits = Scorer(values, label, [split]).hits(Request(every(1, 1)))[0, 0] / ONE_HIT
     assert hits == pytest.approx(expected_hits(filled, label, split, [0], 1))
 
 
@@ -141,7 +142,7 @@ def test_wild_values_spoil_only_their_own_rows(wild, k):
     values = np.r_[np.arange(20.0), np.arange(20.0) + 100][:, None]
     label = values[:, 0] > 50
     values[1] = wild
-    hits = Scorer(values, label, [halves(label)], k).hits(Request(every(1, 1), range(1)))[0, 0] / ONE_HIT
+    hits = Scorer(values, label, [halves(label)], k).hits(Request(every(1, 1)))[0, 0] / ONE_HIT
     assert hits[0] >= 9
     assert hits[1] == 10
 
@@ -150,7 +151,7 @@ def test_wild_values_spoil_only_their_own_rows(wild, k):
 def test_a_train_part_of_one_class_always_answers_that_class(k):
     values, label = np.arange(20.0)[:, None], np.arange(20) >= 15
     split = given_split(label, np.arange(10), np.arange(10, 20))
-    assert (Scorer(values, label, [split], k).hits(Request(every(1, 1), range(1))) / ONE_HIT).tolist() == [[[5, 0]]]
+    assert (Scorer(values, label, [split], k).hits(Request(every(1, 1))) / ONE_HIT).tolist() == [[[5, 0]]]
 
 
 def test_more_neighbours_than_train_rows_is_refused():
@@ -174,14 +175,12 @@ from windsift.methods.splits import Caps, random_splits
 rng = np.random.default_rng(0)
 values, label = np.round(rng.normal(size=(500, 9)), 1), rng.random(500) < 0.3
 scorer = Scorer(values, label, random_splits(label, 1, Caps(), rng))
-request = Request(np.array(list(itertools.combinations(range(9), 3))), range(1))
-print(scorer.hits(request).tolist(), scorer.hits_by_k(request, range(3, 5)).tolist())
+request = Request(np.array(list(itertools.combinations(range(9), 3))))
+print(scorer.hits(request).tolist(), scorer.hits(request._replace(ks=range(3, 5))).tolist())
 """
 
 
 def test_a_cpu_without_avx2_and_an_import_from_a_zip_give_the_same_hits(tmp_path, capsys):
-    import shutil
-
     archive = shutil.make_archive(str(tmp_path / "code"), "zip", Path(windsift.__file__).parents[1], "windsift")
     plain = {"NUMBA_CPU_NAME": "generic", "PYTHONPATH": archive, "XDG_CACHE_HOME": str(tmp_path)}
     other = subprocess.run([sys.executable, "-c", PROGRAM], env=os.environ | plain, capture_output=True, text=True)

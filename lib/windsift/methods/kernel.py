@@ -6,6 +6,7 @@ instruction. Where the two least distances are further apart than rounding can e
 Otherwise the few train rows in question are measured again in float64, and ties are counted. So the result is exact.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ TIE = 1e-9
 REACH = 1.0
 CACHE_BYTES = 28_000
 WORD = 64
+
+# A part of a kernel. A real call would copy every field of every array, and `_nrt=False` spares reference counts.
+step = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Train(NamedTuple):
@@ -58,7 +62,9 @@ def count_hits(train: Train, queries: np.ndarray, label: int, tiles: Tiles) -> n
     scale = np.sqrt(CEILING / (REACH * tiles.size))
     scratch = scratch_for(train, tiles.size, len(tiles.members))
     coarse, slacks = coarsened(train, scale), slack(queries, scale, tiles.size)
-    _count(train, coarse, queries, slacks, scale, label, tiles, tiles.offsets(*coarse.shape), _stretches(train), scratch)
+    _count(
+        train, coarse, queries, slacks, scale, label, tiles, tiles.offsets(*coarse.shape), _stretches(train), scratch
+    )
     return (scratch.certain.astype(np.int64) * ONE_HIT + scratch.settled)[tiles.places]
 
 
@@ -107,11 +113,11 @@ def _stretches(train: Train) -> np.ndarray:
         vectors = (stop - start) // LANES
         parts = -(-vectors // longest)
         edges = [start + LANES * (vectors * part // parts) for part in range(parts)] + [stop]
-        found += [(low, high, label) for low, high in zip(edges, edges[1:], strict=False)]
+        found += [(low, high, label) for low, high in pairwise(edges)]
     return np.array(found, dtype=np.int64)
 
 
-@compiled(_nrt=False)
+@compiled(_nrt=False, no_cfunc_wrapper=True)
 def _count(
     train: Train,
     coarse: np.ndarray,
@@ -148,7 +154,7 @@ def _count(
                 scratch.settled[place] += fault_share if label else ONE_HIT - fault_share
 
 
-@compiled(_nrt=False)
+@step
 def measure_gaps(coarse: np.ndarray, query: np.ndarray, scale: float, start: int, stop: int, gaps: np.ndarray) -> None:
     """Fill in the query's 16-bit squared gaps to the train rows from `start` to `stop`."""
     columns = gaps.shape[1]
@@ -159,7 +165,7 @@ def measure_gaps(coarse: np.ndarray, query: np.ndarray, scale: float, start: int
             at = lanes.advance(at)
 
 
-@compiled(_nrt=False)
+@step
 def _sweep(gaps: np.ndarray, start: int, stop: int, offsets: np.ndarray, nearest: np.ndarray) -> None:
     """Lower `nearest` to each subset's least distance to the train rows from `start` to `stop`."""
     for tile in range(len(offsets)):
@@ -168,7 +174,7 @@ def _sweep(gaps: np.ndarray, start: int, stop: int, offsets: np.ndarray, nearest
         lanes.scan_tile(gaps, start, stop, offsets[tile], nearest, tile * TILE)
 
 
-@compiled(_nrt=False)
+@step
 def _sum_rest(gaps: np.ndarray, start: int, stop: int, tile: np.ndarray) -> None:
     """A head with more rows than there are registers: the spare row stands for the last of them."""
     spare, at = tile[HEAD + DEEPEST_HEAD - 1], start
@@ -180,7 +186,7 @@ def _sum_rest(gaps: np.ndarray, start: int, stop: int, tile: np.ndarray) -> None
         at = lanes.advance(at)
 
 
-@compiled(_nrt=False)
+@step
 def _settle(train: Train, query: np.ndarray, subset: np.ndarray, limit: int, scratch: Scratch) -> int:
     """The share of faults among the nearest train rows, which are among those at most `limit` away in 16 bits."""
     near, distances = scratch.near, scratch.distances
@@ -196,7 +202,7 @@ def _settle(train: Train, query: np.ndarray, subset: np.ndarray, limit: int, scr
     return int(faults * ONE_HIT / tied)
 
 
-@compiled(_nrt=False)
+@step
 def measure_near(train: Train, query: np.ndarray, subset: np.ndarray, limit: int, scratch: Scratch) -> int:
     """Put the train rows at most `limit` away, and their true distances, in `scratch`. Returns their number."""
     # At the ceiling, 16 bits say nothing of how far a row is.
@@ -210,7 +216,7 @@ def measure_near(train: Train, query: np.ndarray, subset: np.ndarray, limit: int
     return found
 
 
-@compiled(_nrt=False)
+@step
 def _near_rows(subset: np.ndarray, limit: int, scratch: Scratch) -> int:
     near, columns, found = scratch.near, scratch.gaps.shape[1], 0
     for position in range(len(subset)):

@@ -14,18 +14,33 @@ from windsift.methods.votes import count_votes
 FARTHEST = 1e15
 
 
+Depth = tuple[float, float]
+"""How far into each split's normal and fault test rows, which are in random order, from 0 to 1."""
+NONE: Depth = (0.0, 0.0)
+ALL: Depth = (1.0, 1.0)
+
+
 class Request(NamedTuple):
-    """Subsets of one size, as rows of variable numbers, to be scored on some splits."""
+    """Subsets of one size, as rows of variable numbers, to be scored on some test rows of every split.
+
+    With `ks`, the hits get an axis for it after the subsets'.
+    """
 
     subsets: np.ndarray
-    splits: range
+    start: Depth = NONE
+    stop: Depth = ALL
+    ks: range | None = None
+    held_out: bool = False
 
 
 class Share(NamedTuple):
-    """One of `count` equal parts of a request's test rows. The parts' hits add up to the whole's exactly."""
+    """One of some equal parts of a request's test rows, laid end to end. Their hits add up to the whole's exactly."""
 
     number: int = 0
-    count: int = 1
+    parts: int = 1
+
+
+WHOLE = Share()
 
 
 class Rates(NamedTuple):
@@ -42,13 +57,22 @@ class Tally(NamedTuple):
     tested: np.ndarray
     sizes: np.ndarray
 
-    def right(self, hits: np.ndarray, splits: range | slice = slice(None)) -> np.ndarray:
-        """Hits, whose last axes are splits and class, as rightly classified rows of the whole test parts."""
-        return hits / kernel.ONE_HIT * (self.sizes[splits] / np.maximum(self.tested[splits], 1))
+    def rows_to(self, depth: Depth) -> np.ndarray:
+        """Splits by class: the rows up to a depth. At least one wherever there is one, unless the depth is 0."""
+        return np.ceil(self.tested * np.array(depth)).astype(np.int64)
 
-    def rates(self, hits: np.ndarray, splits: range | slice = slice(None)) -> Rates:
+    def right(self, hits: np.ndarray) -> np.ndarray:
+        """Hits, whose last axes are splits and class, as rightly classified rows of the whole test parts."""
+        return hits / kernel.ONE_HIT * (self.sizes / np.maximum(self.tested, 1))
+
+    def rates(self, hits: np.ndarray) -> Rates:
         """The rates on each split."""
-        return rates_of(self.right(hits, splits), self.sizes[splits])
+        return rates_of(self.right(hits), self.sizes)
+
+    def weights(self, balanced: bool) -> np.ndarray:
+        """Splits by class: how much each recall counts in the mean CR, or in the mean balanced accuracy."""
+        shares = np.full(self.sizes.shape, 0.5) if balanced else self.sizes / self.sizes.sum(axis=1, keepdims=True)
+        return shares / len(shares)
 
 
 def rates_of(right: np.ndarray, sizes: np.ndarray) -> Rates:
@@ -59,60 +83,74 @@ def rates_of(right: np.ndarray, sizes: np.ndarray) -> Rates:
         return Rates(right.sum(axis=-1) / sizes.sum(axis=-1), f1, (right / sizes).mean(axis=-1))
 
 
+def tally_of(label: np.ndarray, splits: Sequence[Split]) -> Tally:
+    """Count the splits' test rows."""
+    tested = [np.bincount(label[split.test], minlength=2) for split in splits]
+    return Tally(np.array(tested), np.array([split.sizes for split in splits]))
+
+
 class Scorer:
     """Classifies the test rows of `splits`. Every subset is scored on the same rows, whatever values are missing."""
 
     def __init__(self, values: np.ndarray, label: np.ndarray, splits: Sequence[Split], k: int = 1) -> None:
         self.values, self.label, self.splits, self.k = np.ascontiguousarray(values, float), label, splits, k
-        self.most_neighbours = min(len(split.train) for split in splits)
-        if k > self.most_neighbours:
-            raise TooLittleData(f"k is {k}, but a split has only {self.most_neighbours} train rows")
-        tested = [np.bincount(label[split.test], minlength=2) for split in splits]
-        self.tally = Tally(np.array(tested), np.array([split.sizes for split in splits]))
-        # A drawn vote goes to normal, as in scikit-learn. Where "fault" is by far the usual label, the roles are swapped.
+        require_neighbours(splits, k)
+        self.tally = tally_of(label, splits)
+        # A drawn vote goes to normal, as in scikit-learn. Where faults are by far the usual, the roles swap.
         self._even_vote = int(label.mean() > 2 / 3)
+        self._prepared: dict[int, tuple[list[np.ndarray], np.ndarray, np.ndarray]] = {}
 
-    def hits(self, request: Request, share: Share = Share()) -> np.ndarray:  # noqa: B008
+    def hits(self, request: Request, share: Share = WHOLE) -> np.ndarray:
         """Subsets by splits by class: test rows classified rightly, in units of `kernel.ONE_HIT`."""
-        if self.k > 1:
-            return self.hits_by_k(request, range(self.k, self.k + 1), share)[:, 0]
         variables, subsets = _renumbered(request.subsets)
-        tiles = tile(subsets)
-        hits = np.zeros((len(subsets), len(request.splits), 2), np.int64)
-        for at, label, train, queries in self._standardised(variables, request.splits, share):
-            hits[:, at, label] = kernel.count_hits(train, queries, label, tiles)
-        return hits
-
-    def hits_by_k(self, request: Request, ks: range, share: Share = Share()) -> np.ndarray:  # noqa: B008
-        """Subsets by `ks` by splits by class."""
-        variables, subsets = _renumbered(request.subsets)
-        hits = np.zeros((len(subsets), len(ks), len(request.splits), 2), np.int64)
-        for at, label, train, queries in self._standardised(variables, request.splits, share):
-            hits[:, :, at, label] = count_votes(train, queries, label, subsets, ks, self._even_vote)
-        return hits
+        ks = request.ks or range(self.k, self.k + 1)
+        tiles = tile(subsets) if ks[-1] == 1 else None
+        hits = np.zeros((len(subsets), len(ks), len(self.splits), 2), np.int64)
+        for split, label, train, queries in self._standardised(variables, request, share):
+            if tiles:
+                hits[:, 0, split, label] = kernel.count_hits(train, queries, label, tiles)
+            else:
+                hits[:, :, split, label] = count_votes(train, queries, label, subsets, ks, self._even_vote)
+        return hits if request.ks else hits[:, 0]
 
     def _standardised(
-        self, variables: np.ndarray, splits: range, share: Share
+        self, variables: np.ndarray, request: Request, share: Share
     ) -> Iterator[tuple[int, int, kernel.Train, np.ndarray]]:
-        """The share's part of each split and class. A share is a run of the splits' test rows, laid end to end."""
-        for at, number in enumerate(splits):
-            train, test = self.splits[number][:2]
-            start, stop = (
-                len(test) * min(max(edge * len(splits) - at * share.count, 0), share.count) // share.count
-                for edge in (share.number, share.number + 1)
-            )
-            if start == stop:
-                continue
-            test, points = test[start:stop], self._rows(train, variables)
-            centre, factor = _scaling(points)
-            points = _scaled(points, centre, factor)
+        starts, stops = _spans(self.tally.rows_to(request.start), self.tally.rows_to(request.stop), share)
+        for split in np.flatnonzero((stops > starts).any(axis=1)).tolist():
+            tests, centre, factor = self._prepare(split)
+            train, scaling = self.splits[split].train, (centre[variables], factor[variables])
+            points = _scaled(self._rows(train, variables), *scaling)
             laid_out = kernel.padded(points[~self.label[train]], points[self.label[train]])
-            for label in (0, 1):
-                queries = self._rows(test[self.label[test] == label], variables)
-                yield at, label, laid_out, _scaled(queries, centre, factor)
+            for label, rows in enumerate(tests):
+                if len(part := np.sort(rows[starts[split, label] : stops[split, label]])):
+                    yield split, label, laid_out, _scaled(self._rows(part, variables), *scaling)
+
+    def _prepare(self, split: int) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        """Each class's test rows in random order, and the train rows' scaling."""
+        if split not in self._prepared:
+            test = np.random.default_rng(split).permutation(self.splits[split].test)
+            classes = [test[~self.label[test]], test[self.label[test]]]
+            self._prepared[split] = (classes, *_scaling(self.values.take(self.splits[split].train, axis=0)))
+        return self._prepared[split]
 
     def _rows(self, rows: np.ndarray, variables: np.ndarray) -> np.ndarray:
         return self.values.take(rows, axis=0).take(variables, axis=1)
+
+
+def require_neighbours(splits: Sequence[Split], k: int) -> int:
+    """The largest k that every split allows. Raises `TooLittleData` if that is less than the given one."""
+    if k > (most := min(len(split.train) for split in splits)):
+        raise TooLittleData(f"k is {k}, but a split has only {most} train rows")
+    return most
+
+
+def _spans(starts: np.ndarray, stops: np.ndarray, share: Share) -> tuple[np.ndarray, np.ndarray]:
+    """Narrow each split's and class's span of rows to a share of them all."""
+    lengths = stops - starts
+    before = lengths.cumsum().reshape(lengths.shape) - lengths
+    low, high = (lengths.sum() * edge // share.parts for edge in (share.number, share.number + 1))
+    return starts + (low - before).clip(0, lengths), starts + (high - before).clip(0, lengths)
 
 
 def _renumbered(subsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

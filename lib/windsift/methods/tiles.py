@@ -14,7 +14,7 @@ DEEPEST_HEAD = SHAPES[-1][0]
 
 
 class Tiles(NamedTuple):
-    """Subsets of one size. A tile has eight places for subsets that share a head and differ in one variable, the tail."""
+    """Subsets of one size. A tile has eight places, for subsets that share a head and differ in their tail."""
 
     subsets: np.ndarray
     layout: np.ndarray  # for each tile its shape, its tails and its head

@@ -6,7 +6,7 @@ import numpy as np
 
 from windsift.methods import kernel, lanes
 from windsift.methods.compiled import compiled
-from windsift.methods.kernel import ONE_HIT, TIE, WORD, Scratch, Train
+from windsift.methods.kernel import ONE_HIT, TIE, WORD, Scratch, Train, step
 from windsift.methods.lanes import CEILING, LANES
 
 
@@ -35,7 +35,7 @@ def count_votes(
     return hits if label else len(queries) * ONE_HIT - hits
 
 
-@compiled(_nrt=False)
+@compiled(_nrt=False, no_cfunc_wrapper=True)
 def _count(
     train: Train,
     coarse: np.ndarray,
@@ -70,7 +70,7 @@ def _count(
                 faults[number, k] += int(ballot.fault_wins[most - ks + k] * ONE_HIT + 0.5)
 
 
-@compiled(_nrt=False)
+@step
 def _add_up(gaps: np.ndarray, subset: np.ndarray, start: int, stop: int, total_row: int) -> int:
     """Write the subset's 16-bit distances to the row at `total_row`, and return the least."""
     least, at = lanes.filled(CEILING), start
@@ -83,7 +83,7 @@ def _add_up(gaps: np.ndarray, subset: np.ndarray, start: int, stop: int, total_r
     return lanes.smallest(least)
 
 
-@compiled(_nrt=False)
+@step
 def _count_within(gaps: np.ndarray, total: np.ndarray, limit: int) -> int:
     count, whole = 0, gaps.shape[1] // WORD * WORD
     for start in range(0, whole, WORD):
@@ -93,7 +93,7 @@ def _count_within(gaps: np.ndarray, total: np.ndarray, limit: int) -> int:
     return count
 
 
-@compiled(_nrt=False)
+@step
 def _radius(gaps: np.ndarray, total: np.ndarray, low: int, k: int) -> int:
     """A 16-bit distance that holds k train rows and few more, or `CEILING`. Bisection on a logarithmic scale."""
     high = CEILING
@@ -109,7 +109,7 @@ def _radius(gaps: np.ndarray, total: np.ndarray, low: int, k: int) -> int:
     return high
 
 
-@compiled(_nrt=False)
+@step
 def _vote(scratch: Scratch, found: int, first_fault: int, even_vote: int, ballot: _Ballot) -> None:
     """Set `ballot.fault_wins`, walking outward through the groups of tied neighbours."""
     nearest, most = ballot.nearest, len(ballot.nearest)
@@ -129,7 +129,7 @@ def _vote(scratch: Scratch, found: int, first_fault: int, even_vote: int, ballot
         before, faults_before = before + tied, faults_before + faults
 
 
-@compiled(_nrt=False)
+@step
 def _keep_nearest(scratch: Scratch, found: int, first_fault: int, ballot: _Ballot) -> None:
     nearest, is_fault, most = ballot.nearest, ballot.is_fault, len(ballot.nearest)
     for index in range(found):
@@ -142,9 +142,9 @@ def _keep_nearest(scratch: Scratch, found: int, first_fault: int, ballot: _Ballo
         nearest[at], is_fault[at] = distance, scratch.near[index] >= first_fault
 
 
-@compiled(_nrt=False)
+@step
 def _draw(before: int, faults_before: int, tied: int, faults: int, even_vote: int, ballot: _Ballot) -> None:
-    """For each k that ends in this group, the chance of a fault majority when its share of the group is drawn fairly."""
+    """For each k that ends in this group, the chance of a fault majority when the neighbours are drawn fairly."""
     chances, room = ballot.chances, len(ballot.nearest) - before
     chances[0] = 1.0
     for drawn in range(1, (tied if tied < room else room) + 1):

@@ -1,0 +1,46 @@
+"""Rough times on one core, for planning and for telling the user. No result depends on them."""
+
+from windsift.methods.race import ROUNDS
+from windsift.methods.scoring import Request
+from windsift.methods.study import Outline
+
+# Measured on one core of an AMD EPYC (Zen 3).
+PAIR_S = 4e-11
+# How much more a pair costs with several neighbours, and how many more subsets the table of gaps is worth.
+VOTE_COST = 6
+GAPS_COST = 80
+# The share of the exact search's work that a race usually comes to.
+RACE_SHARE = 0.06
+
+
+def seconds_for(outline: Outline) -> float:
+    """A whole study."""
+    plan, variables = outline.plan, outline.shortlisted
+    sizes = len(plan.pools(variables))
+    searched = plan.subsets(variables) * (1 if plan.exact else RACE_SHARE) + sizes * GAPS_COST
+    curves = sizes * GAPS_COST * (outline.max_k > 0) / 2
+    return (searched * _neighbour_cost(outline.k) + curves) * _run_seconds(outline)
+
+
+def seconds_for_round(outline: Outline, requests: list[Request]) -> float:
+    """Some requests of a study."""
+    total = 0.0
+    for request in requests:
+        tally = outline.held_out if request.held_out and outline.held_out else outline.tally
+        rows = (tally.rows_to(request.stop) - tally.rows_to(request.start)).sum() / outline.tally.tested.sum()
+        total += rows * (len(request.subsets) * _neighbour_cost(outline.k) + GAPS_COST / 2)
+    return total * _run_seconds(outline)
+
+
+def rounds_for(outline: Outline) -> int:
+    """The most rounds that a study can take."""
+    return len(set(outline.plan.pools(outline.shortlisted).values())) * (1 if outline.plan.exact else len(ROUNDS)) + 1
+
+
+def _run_seconds(outline: Outline) -> float:
+    """One subset on every split."""
+    return float(PAIR_S * outline.train_rows * outline.tally.tested.sum())
+
+
+def _neighbour_cost(k: int) -> float:
+    return 1 if k == 1 else VOTE_COST
