@@ -1,0 +1,104 @@
+"""One farm's tables, as the sections read them."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windsift.report.visits import VisitList, units_of, visit_list
+from windsift.report.wording import natural
+from windsift.settings.farm import Farm
+from windsift.settings.root import Config
+from windsift.store.base import Store
+from windsift.store.schema import TEXT, Table
+from windsift.store.tables.ingest import TURBINES
+from windsift.store.tables.runs import PROBLEMS, RUNS
+
+Row = dict[str, Any]
+
+
+@dataclass
+class FarmTables:
+    """Reads a farm's rows, less those of turbines that the configuration has excluded since they were written."""
+
+    config: Config
+    store: Store
+    farm: Farm
+    as_of: datetime | None = None
+    _whole: dict[str, pa.Table] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """The farm's name."""
+        return self.farm.name
+
+    def read(self, table: Table, **narrowed: Any) -> pa.Table:
+        """The rows that `Store.read` gives for the same arguments. A whole table is read only once."""
+        if not narrowed and table.name in self._whole:
+            return self._whole[table.name]
+        rows = self.store.read(table, self.name, **narrowed)
+        if self.farm.exclude_turbines and "turbine" in rows.column_names:
+            rows = rows.filter(pc.invert(pc.is_in(rows["turbine"], pa.array(self.farm.exclude_turbines, TEXT))))
+        return rows if narrowed else self._whole.setdefault(table.name, rows)
+
+    def rows(self, table: Table, **narrowed: Any) -> list[Row]:
+        """The same rows as dictionaries, in the order of the table's key."""
+        rows = self.read(table, **narrowed)
+        key = [(name, "ascending") for name in table.key if name in rows.column_names]
+        return (rows.sort_by(key) if key else rows).to_pylist()
+
+    @cached_property
+    def turbines(self) -> dict[str, Row]:
+        """Each turbine's row of `turbines`, in the order that a person would list them."""
+        return {row["turbine"]: row for row in sorted(self.rows(TURBINES), key=lambda row: natural(row["turbine"]))}
+
+    @cached_property
+    def runs(self) -> list[Row]:
+        """Every run, oldest first, without its settings."""
+        return self.rows(RUNS, columns=[name for name in RUNS.schema.names if name != "configuration"])
+
+    @cached_property
+    def visits(self) -> VisitList:
+        """The list that `windsift status` prints."""
+        return visit_list(self.config, self.store, self.farm, self.as_of)
+
+    def problems(self, job: str) -> list[Row]:
+        """What a job's latest execution skipped or noted, skips first."""
+        return sorted((row for row in self.rows(PROBLEMS) if row["job"] == job), key=lambda r: r["severity"] == "note")
+
+    def unit(self, variable: str) -> str:
+        """The variable's unit, or nothing if neither the configuration nor the exports give one."""
+        return self._units.get(variable, "")
+
+    def label(self, variable: str) -> str:
+        """The variable's own name, with its unit unless the name holds that already."""
+        unit = self.unit(variable)
+        holds_unit = any(f"{left}{unit}{right}" in variable for left, right in ("()", "[]"))
+        return f"{variable} ({unit})" if unit and not holds_unit else variable
+
+    def command(self, verb: str, *arguments: str) -> str:
+        """A command line for this configuration."""
+        return shlex.join(["windsift", verb, self.config.path.name if self.config.path else "CONF", *arguments])
+
+    @cached_property
+    def _units(self) -> dict[str, str]:
+        return units_of(self.config, self.store, self.farm)
+
+
+def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
+    """Rows by their value in one column, or their values in several. A key that no row has gives no rows."""
+    groups: dict[Any, list[Row]] = defaultdict(list)
+    for row in rows:
+        groups[row[columns[0]] if len(columns) == 1 else tuple(row[name] for name in columns)].append(row)
+    return groups
+
+
+def column(rows: Sequence[Row], name: str) -> list[Any]:
+    """One column of some rows."""
+    return [row[name] for row in rows]

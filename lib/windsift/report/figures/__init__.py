@@ -1,0 +1,1 @@
+"""Plotly figures, as plain dictionaries, from rows of the tables."""

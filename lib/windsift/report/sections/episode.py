@@ -1,0 +1,137 @@
+"""The evidence for one episode: an alert, or a spell on watch or with a faulty sensor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+
+from windsift.report.blocks import Block, Cell, Figure, Listing, Part, Text
+from windsift.report.farm_tables import FarmTables, Row, grouped
+from windsift.report.figures import health as draw
+from windsift.report.visits_entries import Visit
+from windsift.report.visits_evidence import MOST_EVENT_KINDS, Evidence, evidence
+from windsift.report.wording import day, day_cell, known, number, number_cell
+from windsift.store.tables.monitor import CONDITIONS, HEALTH
+
+
+@dataclass(frozen=True)
+class Episode:
+    """`alert` is a row of `alerts`, or a stand-in for one. An episode that is still going has its `visit`."""
+
+    anchor: str
+    status: str
+    alert: Row
+    visit: Visit | None = None
+
+    @classmethod
+    def without_alert(cls, anchor: str, visit: Visit) -> "Episode":
+        """The episode of a visit that no alert is behind."""
+        row = {"alert_id": None, "turbine": visit.turbine, "subsystem": visit.subsystem, "targets": visit.targets}
+        row |= {"raised": visit.since, "cleared": None, "peak_target": visit.target or visit.targets[0]}
+        return cls(anchor, visit.status, row, visit)
+
+    @property
+    def title(self) -> str:
+        """Its turbine, component and days."""
+        start, end = self.alert["raised"], self.alert["cleared"]
+        when = f"{day(start)} to {day(end)}" if end else f"since {day(start)}"
+        return f"{self.alert['turbine']} · {self.alert['subsystem']} · {when}"
+
+    @property
+    def badge(self) -> str | None:
+        """The status to show beside the title."""
+        return self.status if self.visit else None
+
+
+def evidence_blocks(tables: FarmTables, episode: Episode) -> Iterator[Block]:
+    """Real against expected, the sisters, whether an input moved, and the lines of the log and logbook nearby."""
+    alert = episode.alert
+    found = evidence(tables.store, tables.farm, alert, tables.visits.day)
+    since = found.days[0]["day"] if found.days else found.since
+    until = max(found.until, alert["raised"]) + timedelta(1)
+    logbook = [line for line in found.failures if line["time"].date() >= since]
+    backdrop = draw.Backdrop(since, until, episode.status, alert["raised"], alert["cleared"] or until, logbook)
+    span = {"turbines": [alert["turbine"]], "since": since, "until": until}
+
+    yield Text(_summary(tables, episode, found))
+    yield from _pictures(tables, found.target, found.days, found.sisters, backdrop)
+    if others := [target for target in alert["targets"] if target != found.target]:
+        health = grouped(tables.rows(HEALTH, **span), "subsystem", "target")
+        for target in others:
+            yield from _pictures(tables, target, health[alert["subsystem"], target], [], backdrop)
+    yield from _records(tables, found)
+    if found.inputs:
+        conditions = grouped(tables.rows(CONDITIONS, **span), "variable")
+        inputs = [
+            Figure(f"Input {name}", draw.condition(conditions[name], tables.label(name), backdrop))
+            for name in (move.variable for move in found.inputs)
+        ]
+        table = [_inputs(tables, found)] if episode.status == "alert" else []
+        yield Part("The model's inputs over the same days", [*table, *inputs], "fold")
+    if episode.visit and alert["alert_id"] and not episode.visit.acknowledged:
+        yield Text("To mark it as seen, run", "aside", tables.command("acknowledge", alert["alert_id"]))
+
+
+def _summary(tables: FarmTables, episode: Episode, found: Evidence) -> str:
+    alert, unit = episode.alert, tables.unit(found.target)
+    if episode.visit:
+        text = episode.visit.summary
+    else:
+        how = "A repair closed the alert" if alert["cleared_by"] == "repair" else "The alert cleared by itself"
+        text = f"{found.target} was up to {number(alert['peak_deviation'], unit, True)} from expected. {how}."
+    if episode.status != "alert":
+        return text
+    if known(found.actual) and known(found.expected):
+        text += f" Over its last days in alert it averaged {number(found.actual, unit)}"
+        text += f" where {number(found.expected, unit)} was expected."
+    return f"{text} {found.verdict}"
+
+
+def _pictures(
+    tables: FarmTables, target: str, health: list[Row], sisters: list[Row], backdrop: draw.Backdrop
+) -> Iterator[Figure]:
+    caption = "Daily means while running. A day that was not assessed has no expected value."
+    yield Figure(
+        f"{target}: real and expected", draw.real_and_expected(health, tables.label(target), backdrop), caption
+    )
+    if backdrop.status != "sensor_fault":
+        caption = "An alert is raised when the trend stays beyond the threshold."
+        caption += " The grey band spans the sister turbines' deviations." if sisters else ""
+        yield Figure(f"{target}: deviation", draw.deviation(health, sisters, tables.unit(target), backdrop), caption)
+
+
+def _records(tables: FarmTables, found: Evidence) -> Iterator[Block]:
+    logbook: list[list[Cell | str]] = [
+        [day_cell(line["time"]), line["component"] or "", line["kind"] or "", line["description"] or ""]
+        for line in found.failures
+    ]
+    yield Listing("Logbook lines nearby", ["Logged (UTC)", "Component", "Kind", "Text"], logbook)
+    events: list[list[Cell | str]] = [
+        [kind["description"], "yes" if kind["own"] else "no", kind["severity"] or "", number_cell(kind["count"])]
+        + [day_cell(kind[end]) for end in ("first", "last")]
+        for kind in found.events
+    ]
+    headers = ["Event", "This component's", "Severity", "Times", "First (UTC)", "Last (UTC)"]
+    caption = "The component's own events, then the most frequent others." if len(events) >= MOST_EVENT_KINDS else ""
+    yield Listing(f"The alarm log from {day(found.since)} to {day(found.until)}", headers, events, caption)
+    if silent := [name for name, lines in (("alarm log", events), ("logbook", logbook)) if not lines]:
+        yield Text(f"No line of the {' or the '.join(silent)} is stored for this turbine and these days.", "aside")
+
+
+def _inputs(tables: FarmTables, found: Evidence) -> Listing:
+    rows: list[list[Cell | str]] = [
+        [
+            move.variable,
+            *(number_cell(mean, tables.unit(move.variable)) for mean in (move.before, move.mean)),
+            number_cell(move.shift, tables.unit(move.variable), signed=True),
+            number_cell(move.explains, tables.unit(found.target), signed=True),
+        ]
+        for move in found.inputs
+    ]
+    headers = [
+        "Input",
+        "Before the alert",
+        "In its last days",
+        "Shift from the sisters",
+        "Deviation that this explains",
+    ]
+    return Listing("Did an input move?", headers, rows)

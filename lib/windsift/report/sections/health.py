@@ -1,0 +1,59 @@
+"""The turbine × time map of health, a page of turbines at a time."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+from windsift.report.blocks import Block, Choice, Figure, Part
+from windsift.report.farm_tables import FarmTables
+from windsift.report.figures.health import health_map
+from windsift.report.health_map import COLUMNS, Spell, spells
+from windsift.report.room import Room, left_out
+from windsift.report.statuses import LOOKS
+from windsift.store.tables.monitor import HEALTH, SCORING
+
+PAGE_TURBINES = 25
+# A feed that has been dead for longer would leave no room for the days that were scored.
+LONGEST_DRAWN_SILENCE = timedelta(days=90)
+_TITLE = "Health by turbine and day"
+
+
+def health_maps(farms: Sequence[FarmTables], room: Room) -> list[Block]:
+    """Each farm's map. Turbines that need a look come first, in the order of the visit list."""
+    parts: list[Part] = []
+    notes: list[Block] = []
+    for tables in farms:
+        if tables.visits.day is None:
+            continue
+        every = list(
+            dict.fromkeys([*(v.turbine for v in tables.visits.visits if v.status != "normal"), *tables.turbines])
+        )
+        asked = [name for name in every if name in room.first]
+        turbines = asked if room.only else [name for at, name in enumerate(every) if at < room.mapped or name in asked]
+        parts += _pages(tables, turbines, tables.visits.day, f"{tables.name}: " if len(farms) > 1 else "")
+        notes += left_out(tables, len(turbines), len(every), "turbines", "those highest on the visit list")
+    return (
+        [Choice("Map of", parts), *notes]
+        if len(parts) > 1
+        else [block for one in parts for block in one.blocks] + notes
+    )
+
+
+def _pages(tables: FarmTables, turbines: Sequence[str], scored: date, prefix: str) -> Iterator[Part]:
+    today = tables.visits.today
+    last = today if tables.visits.warning and timedelta(0) < today - scored <= LONGEST_DRAWN_SILENCE else scored
+    starts = tables.read(SCORING)["first_day"].drop_null().to_pylist()
+    first = max(min([*starts, scored]), scored - timedelta(tables.config.report.days - 1))
+    health = tables.read(HEALTH, since=first, until=scored + timedelta(1), columns=COLUMNS)
+    targets = sum(len(subsystem.targets) for subsystem in tables.farm.subsystems.values())
+    by_turbine = spells(health, turbines, targets, first, last)
+    for start in range(0, len(turbines), PAGE_TURBINES):
+        page = {name: by_turbine[name] for name in turbines[start : start + PAGE_TURBINES]}
+        figure = Figure(_TITLE, health_map(page, first, last), _caption(page), wide=True)
+        yield Part(f"{prefix}turbines {start + 1:,} to {start + len(page):,} of {len(turbines):,}", [figure])
+
+
+def _caption(page: dict[str, list[Spell]]) -> str:
+    caption = "Each day shows the worst status among the turbine's targets."
+    if any(spell.status == "partly_assessed" for own in page.values() for spell in own):
+        caption += f" {LOOKS['partly_assessed'].label}: some were normal, and the others were not assessed."
+    return caption

@@ -1,0 +1,72 @@
+"""Beside the health map: what changed, and what could not be assessed."""
+
+from collections.abc import Sequence
+
+from windsift.report.blocks import Block, Cell, Listing, Part, Text
+from windsift.report.farm_tables import FarmTables
+from windsift.report.visits_entries import NEW, RECENT, Visit
+from windsift.report.wording import counted, day_cell, listed
+from windsift.store.tables.monitor import SCORING
+
+MOST_LINES = 3
+_UNASSESSED = ("no_data", "sensor_fault", "not_assessed")
+_BEGUN = {"no_data": "Stopped sending data", "sensor_fault": "New sensor faults", "watch": "Newly on watch"}
+
+
+def changes(farms: Sequence[FarmTables]) -> list[Block]:
+    """The alerts that the last run found, then whatever else is recent."""
+    fresh: list[str] = []
+    others: dict[str, list[str]] = {}
+    for tables in farms:
+        scored = [row for row in tables.rows(SCORING) if row["last_day"] == tables.visits.day]
+        found = {alert_id for row in scored for alert_id in row["new_alerts"] or ()}
+        for visit in tables.visits.visits:
+            if visit.status == "alert" and visit.alert_id in found:
+                fresh.append(_name(farms, tables, visit))
+            elif kind := _kind_of_news(tables, visit):
+                others.setdefault(kind, []).append(_name(farms, tables, visit))
+    first = f"New alerts since the last run: {listed(fresh)}." if fresh else "No new alert since the last run."
+    return [Text(first), *(Text(f"{kind}: {listed(names)}.") for kind, names in others.items())]
+
+
+def unassessed(farms: Sequence[FarmTables]) -> tuple[list[Block], list[Block]]:
+    """A few lines for the first screen, and the whole list if they are not all."""
+    entries = [
+        (tables, visit)
+        for status in reversed(_UNASSESSED)
+        for tables in farms
+        for visit in tables.visits.visits
+        if visit.status == status
+    ]
+    lines: list[Block] = [
+        Text(f"Every turbine of {tables.name}{', since its feed stopped' if tables.visits.day else ''}.")
+        for tables in farms
+        if tables.visits.stale or tables.visits.day is None
+    ]
+    lines += [Text(f"{_name(farms, tables, visit)}: {visit.summary}") for tables, visit in entries[:MOST_LINES]]
+    if len(entries) <= MOST_LINES:
+        return lines or [Text("Nothing: every target of every turbine was assessed.")], []
+    rows: list[list[Cell | str]] = [
+        [tables.name, visit.turbine, visit.subsystem or "whole turbine", day_cell(visit.since), visit.summary]
+        for tables, visit in entries
+    ]
+    headers = ["Farm", "Turbine", "Component", "Since", "Why"]
+    listing = Listing("Not assessed", headers, rows, command=farms[0].command("status"))
+    more = Text(f"And {counted(len(entries) - MOST_LINES, 'other')}, listed below.", "aside")
+    return [*lines, more], [Part(f"All {len(entries):,} that could not be assessed", [listing], "fold")]
+
+
+def _kind_of_news(tables: FarmTables, visit: Visit) -> str | None:
+    if visit.state == "cleared":
+        return f"Cleared in the last {RECENT.days} days"
+    if visit.state == "new":
+        return f"Raised in the last {NEW.days} days"
+    latest = tables.visits.day
+    if visit.status in _BEGUN and visit.since and latest and latest - visit.since < NEW:
+        return f"{_BEGUN[visit.status]} in the last {NEW.days} days"
+    return "A new level after a repair" if visit.level is not None else None
+
+
+def _name(farms: Sequence[FarmTables], tables: FarmTables, visit: Visit) -> str:
+    name = f"{tables.name} {visit.turbine}" if len(farms) > 1 else visit.turbine
+    return f"{name} ({visit.subsystem})" if visit.subsystem else name

@@ -1,0 +1,147 @@
+"""The first screen: which turbines need a visit and why, what changed, and what could not be assessed."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from windsift.report.blocks import Block, Cell, Listing, Part, Text
+from windsift.report.farm_tables import FarmTables
+from windsift.report.freshness import last_complete, unfinished, warnings
+from windsift.report.room import Room
+from windsift.report.sections.alerts import drawn_episodes
+from windsift.report.sections.health import health_maps
+from windsift.report.sections.news import changes, unassessed
+from windsift.report.statuses import LOOKS
+from windsift.report.visits_entries import STATUSES, Visit
+from windsift.report.visits_record import CAUTION
+from windsift.report.wording import counted, day, day_cell, listed, moment, sentence
+
+LISTED = ("alert", "no_data", "sensor_fault", "watch")
+MOST_QUOTED_RECORDS = 3
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The first screen's parts, in reading order. `counts` has each turbine once, under its worst status."""
+
+    title: str
+    scope: str
+    warnings: Sequence[Block]
+    finding: str
+    counts: dict[str, int]
+    visits: Sequence[Block]
+    map: Sequence[Block]
+    news: Sequence[Block]
+    limits: str
+    more: Sequence[Block]
+
+
+def overview(farms: Sequence[FarmTables], room: Room, made: datetime) -> Overview:
+    """One first screen for all the farms."""
+    counts = Counter(status for tables in farms for status in _worst_statuses(tables).values())
+    days = sorted({tables.visits.day for tables in farms if tables.visits.day})
+    scope = [counted(counts.total(), "turbine"), *([f"assessed up to {day(days[-1])}"] if days else [])]
+    blind_spots, whole_list = unassessed(farms)
+    return Overview(
+        title=f"Fleet report: {listed((tables.name for tables in farms), 4)}",
+        scope=" · ".join([*scope, f"made {moment(made)} UTC"]),
+        warnings=list(_warnings(farms)),
+        finding=_finding(farms, counts),
+        counts={status: counts[status] for status in STATUSES if counts[status] or status != "no_data"},
+        visits=[_visit_list(farms, room)],
+        map=health_maps(farms, room),
+        news=[Part("What changed", changes(farms)), Part("What could not be assessed", blind_spots)] if days else [],
+        limits=_limits(farms),
+        more=whole_list,
+    )
+
+
+def _worst_statuses(tables: FarmTables) -> dict[str, str]:
+    """Once the feed is dead, a turbine that was normal is not known to be so."""
+    visits = tables.visits
+    worst = dict.fromkeys(tables.turbines, "not_assessed")
+    worst |= dict.fromkeys(visits.normal, "no_data" if visits.stale else "normal")
+    return worst | {visit.turbine: visit.status for visit in reversed(visits.visits) if visit.status != "normal"}
+
+
+def _warnings(farms: Sequence[FarmTables]) -> Iterator[Text]:
+    """A dead feed comes first."""
+    for tables in sorted(farms, key=lambda tables: not tables.visits.stale):
+        prefix = f"Farm {tables.name}. " if len(farms) > 1 else ""
+        for text in _farm_warnings(tables):
+            yield Text(prefix + text.text, "notice", text.command)
+
+
+def _farm_warnings(tables: FarmTables) -> Iterator[Text]:
+    if tables.visits.warning:
+        yield Text(tables.visits.warning.replace("`windsift update`", tables.command("update")).replace("`", ""))
+    for job in ("ingest", "train"):
+        yield from unfinished(tables, job)
+    yield from warnings(tables, "score")
+    if skipped := sum(row["severity"] == "skipped" for row in tables.problems("ingest")):
+        yield Text(f"Some exports could not be read ({counted(skipped, 'skip')}). They are listed under Data quality.")
+
+
+def _finding(farms: Sequence[FarmTables], counts: Counter[str]) -> str:
+    days = [tables.visits.day for tables in farms if tables.visits.day]
+    if not days or counts["not_assessed"] == counts.total():
+        scored = any(last_complete(tables, "score") for tables in farms)
+        return "No turbine could be fully assessed." if scored else "No turbine has been assessed yet."
+    visits = [visit for tables in farms for visit in tables.visits.visits]
+    alerts = [
+        _name(farms, tables, visit) for tables in farms for visit in tables.visits.visits if visit.status == "alert"
+    ]
+    who = f": {listed(alerts, 3)}" if 0 < len(alerts) <= 3 else ""
+    share = f"{counts['alert']:,} of {counted(counts.total(), 'turbine')}" if counts["alert"] else "no turbine"
+    if all(tables.visits.stale for tables in farms):
+        return f"Nothing is known after {day(max(days))}. On that day, {share} had an alert{who}."
+    if alerts:
+        return f"{share} need{'s' if counts['alert'] == 1 else ''} a visit{who}."
+    if unknown := counts["no_data"] + counts["sensor_fault"] + counts["not_assessed"]:
+        return f"No alert is open, but {unknown:,} of {counted(counts.total(), 'turbine')} could not be fully assessed."
+    if any(visit.status == "watch" for visit in visits):
+        return f"No turbine needs a visit yet, but {counted(counts['watch'], 'is', 'are')} close to an alert."
+    return "No turbine needs a visit."
+
+
+def _name(farms: Sequence[FarmTables], tables: FarmTables, visit: Visit) -> str:
+    return f"{tables.name + ' ' if len(farms) > 1 else ''}{visit.turbine} ({visit.subsystem})"
+
+
+def _visit_list(farms: Sequence[FarmTables], room: Room) -> Listing:
+    entries = [(tables, visit) for tables in farms for visit in tables.visits.visits if visit.status in LISTED]
+    entries.sort(key=lambda entry: (STATUSES.index(entry[1].status), -(entry[1].severity or 0.0)))
+    links = {(tables.name, one.visit): one.anchor for tables in farms for one in drawn_episodes(tables, room)}
+    rows: list[list[Cell | str]] = [
+        [
+            Cell(
+                LOOKS[visit.status].label + (f", {visit.state}" if visit.status == "alert" else ""),
+                rank,
+                status=visit.status,
+            ),
+            Cell(visit.turbine, link=links.get((tables.name, visit))),
+            *([tables.name] if len(farms) > 1 else []),
+            visit.subsystem or "whole turbine",
+            day_cell(visit.since),
+            _why(visit),
+        ]
+        for rank, (tables, visit) in enumerate(entries, start=1)
+    ]
+    headers = ["Status", "Turbine", *(["Farm"] if len(farms) > 1 else []), "Component", "Since", "Why"]
+    return Listing("Where to look, worst first", headers, rows, command=farms[0].command("status"), page_rows=6)
+
+
+def _why(visit: Visit) -> str:
+    why = visit.summary if visit.summary.startswith(visit.targets) else sentence(visit.summary)
+    if visit.acknowledged:
+        why += f" Acknowledged on {day(visit.acknowledged)}" + (f": {visit.note}" if visit.note else ".")
+    return why
+
+
+def _limits(farms: Sequence[FarmTables]) -> str:
+    if len(farms) == 1:
+        return farms[0].visits.record
+    if len(farms) > MOST_QUOTED_RECORDS:
+        return f"{CAUTION}. The backtest, below, has each farm's record of failures warned of and missed."
+    return " ".join(f"Farm {tables.name}: {tables.visits.record}" for tables in farms)
