@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from sklearn.cross_decomposition import PLSRegression
 import windsift
 from support.fleet import stored_farm, table
 from support.inline import InlineSession
+from windsift.config import load_config
 from windsift.report import audit_findings
 from windsift.store.opening import open_store
 from windsift.store.tables.audit import FILTER_AUDIT, FILTER_VERDICTS, SUGGESTED_RANGES
@@ -241,3 +245,51 @@ def test_with_no_targets_earlier_results_go(tmp_path, fleet):
     assert "nothing to audit" in result.problems[0]["message"]
     assert table(config, "filter_audit").empty
     assert audit_findings.ranges_yaml(read(config, SUGGESTED_RANGES)) == ""
+
+
+AWKWARD = {
+    "largest double": lambda f: f.assign(power=f.power.mask(f.index == 7, 1.7e308)),
+    "largest float in the target": lambda f: f.assign(oil_temp=f.oil_temp.mask(f.index % 9000 == 7, -3.4e38)),
+    "largest double in the target": lambda f: f.assign(oil_temp=f.oil_temp.mask(f.index % 11_000 == 7, -1.7e308)),
+    "infinities": lambda f: f.assign(power=f.power.mask(f.index % 50 == 0, np.inf)),
+    "large mean": lambda f: f.assign(oil_temp=f.oil_temp + 1e9, power=f.power + 1e9),
+    "two-valued target": lambda f: f.assign(oil_temp=(f.oil_temp > 60) * 1.0),
+    "duplicate and constant inputs": lambda f: f.assign(air_temp=f.power, nacelle_temp=3.0),
+    "input stuck on a code": lambda f: f.assign(air_temp=850.0),
+    "target mostly a code": lambda f: f.assign(oil_temp=f.oil_temp.where(f.index % 3 == 0, 850)),
+    "target frozen in the test part": lambda f: f.assign(oil_temp=f.oil_temp.where(f.index < TRAIN, 50)),
+    "two days": lambda f: f[:288],
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_sensors_still_give_a_result(tmp_path, fleet, name):
+    inputs = [] if "target" in name else INPUTS
+    config, result = audited(tmp_path, AWKWARD[name](fleet[:N]), inputs, audit={}, profile={})
+    assert not result.skipped
+    assert np.isfinite(table(config, "filter_audit").query("filter == 'hampel3'").mse_train).all()
+    text = audit_findings.verdicts(read(config, FILTER_VERDICTS))[0].text + audit_findings.ranges_yaml(
+        read(config, SUGGESTED_RANGES)
+    )
+    assert not re.search(r"\b(nan|inf)\b", text + result.summary[-1])
+
+
+def test_edp_gives_the_ratios_of_a_plain_check(tmp_path, shared, inline, monkeypatch):
+    monkeypatch.setenv("EDP_DATA", str(shared / "edp"))
+    example = yaml.safe_load((Path(__file__).parents[2] / "conf/examples/edp_audit.yml").read_text())
+    farm = example["farms"][0]
+    farm["subsystems"] = {"gearbox": farm["subsystems"]["gearbox"]}
+    config = load_config(example | {"store": str(tmp_path / "store")})
+    assert not windsift.run(config, spark=inline, jobs=["ingest", "profile", "audit"]).skipped
+    found = table(config, "filter_audit").set_index(["turbine", "filter"]).mse_ratio
+    inputs, target = farm["subsystems"]["gearbox"]["audit_inputs"], "Gear_Oil_Temp_Avg"
+    for name in ("T01", "T06", "T07", "T11"):
+        rows = pd.read_parquet(shared / f"edp/signals/{name}_late.parquet")[[target, *inputs]].sort_index()
+        train, test = rows[: int(0.7 * len(rows))], rows[int(0.7 * len(rows)) :].dropna()
+        errors = {}
+        for method in ("none", "esd", "quantile", "hampel"):
+            kept = train.mask(flags(train, method)).dropna()
+            estimated = PLSRegression(4).fit(kept[inputs], kept[target]).predict(test[inputs])
+            errors[method] = np.mean((estimated - test[target]) ** 2)
+            assert found[name, method] == pytest.approx(errors[method] / errors["none"], rel=0.01)

@@ -74,6 +74,19 @@ def test_a_filter_that_was_never_tried_on_a_fault_is_not_recommended():
     assert "can't be shown to be safe" in verdict.text
 
 
+def test_a_large_fleet_does_not_hide_one_turbines_loss():
+    esd = sum([evidence(0.8, 0.02, removed=5)] * 19, evidence(0.8, 0.02, removed=90, faults_lost=90))
+    verdict = decide(fleet(esd=esd))
+    assert verdict.choice == "none"
+    assert "4.5% of the 2,000 fault registers, but 90% of one turbine's" in verdict.text
+
+
+def test_ranges_that_help_are_recommended_although_nothing_looks_impossible():
+    helpful = evidence(0.5, 0.02, removed=5)
+    assert decide(fleet(range=helpful, esd=helpful)).choice == "range"
+    assert "Your ranges can stay" in decide(fleet(range=evidence())).text
+
+
 def test_a_filter_that_leaves_some_turbine_no_model_is_never_recommended():
     esd = evidence(0.8, 0.02, removed=5) + evidence(np.nan, removed=5, fitted=False)
     assert decide(fleet(esd=esd)).choice == "none"

@@ -13,6 +13,8 @@ from windsift.methods.resampling import RESAMPLES, ratio_interval, resampled_log
 
 MIN_TRAIN_ROWS = 30
 MIN_TEST_ROWS = 10
+# Some historians write the largest double for no reading. It has no square, so it is missing, like an infinity.
+LARGEST = 1e100
 PREFAILURE = np.timedelta64(14, "D")
 
 

@@ -16,6 +16,9 @@ HELPS, HARMS, NOISE, IDLE, UNKNOWN = "helps", "harms", "within noise", "removes 
 # A statistical filter has to earn its risk: at least this much less error, for at most this share of the faults.
 WORTHWHILE_GAIN = 0.02
 AFFORDABLE_LOSS = 0.10
+# A large fleet's mean would hide that one turbine's failure is thrown away whole. A handful of registers says little.
+AFFORDABLE_LOSS_IN_A_CASE = 0.25
+MIN_FAULT_REGISTERS = 10
 
 NAMES = {
     "esd": "ESD",
@@ -39,6 +42,7 @@ class Evidence:
     resampled: np.ndarray
     impossible_left: int  # impossible train values that the filter kept
     impossible_test_rows: int
+    worst_loss: float  # the largest share of faults that it took in any one case
 
     @classmethod
     def of(
@@ -49,13 +53,15 @@ class Evidence:
         log_ratio = float(np.log(comparison.ratio_possible)) if rated else 0.0
         # A case with too few days to resample still counts towards the mean, so the interval stays around that mean.
         resampled = comparison.resampled_possible if drawn else np.full(RESAMPLES, log_ratio)
-        counts = (impossible_left, impossible_test_rows)
+        parts = ((loss.faults_lost, loss.faults), (loss.prefailure_lost, loss.prefailure))
+        worst = max((lost / total for lost, total in parts if total >= MIN_FAULT_REGISTERS), default=0.0)
+        counts = (impossible_left, impossible_test_rows, worst)
         return cls(loss, int(rated), int(not fitted), log_ratio, int(drawn), resampled.astype(np.float32), *counts)
 
     def __add__(self, other: "Evidence") -> "Evidence":
         loss = Loss(*(ours + theirs for ours, theirs in zip(self.loss, other.loss, strict=True)))
         rest = {name: value + getattr(other, name) for name, value in vars(self).items() if name != "loss"}
-        return Evidence(loss, **rest)
+        return Evidence(loss, **rest | {"worst_loss": max(self.worst_loss, other.worst_loss)})
 
     @property
     def ratio(self) -> float:
@@ -88,6 +94,10 @@ class Evidence:
         return bool(self.loss.faults or self.loss.prefailure)
 
     @property
+    def is_affordable(self) -> bool:
+        return self.has_faults and self.cost[0] <= AFFORDABLE_LOSS and self.worst_loss <= AFFORDABLE_LOSS_IN_A_CASE
+
+    @property
     def cost(self) -> tuple[float, str]:
         """The share of what a model is meant to find that the filter takes; with no log or logbook, of everything."""
         loss = self.loss
@@ -117,7 +127,9 @@ def finding(name: str, evidence: Evidence) -> str:
         return f"{subject} removes nothing."
     cost, what = evidence.cost
     unfitted = f" In {_count(evidence.unfitted, 'case')} it leaves too few rows to fit." if evidence.unfitted else ""
-    return f"{subject} {_change(evidence)}, and takes {percent(cost)} of {what}.{unfitted}"
+    hidden = cost <= AFFORDABLE_LOSS and evidence.worst_loss > AFFORDABLE_LOSS_IN_A_CASE
+    worst = f", but {percent(evidence.worst_loss)} of one turbine's faults" if hidden else ""
+    return f"{subject} {_change(evidence)}, and takes {percent(cost)} of {what}{worst}.{unfitted}"
 
 
 def decide(evidence: Mapping[str, Evidence]) -> Verdict:
@@ -130,7 +142,7 @@ def decide(evidence: Mapping[str, Evidence]) -> Verdict:
         return Verdict(plain, f"{advice} {lack}", _brief(plain, evidence))
     statistical = {name: evidence[name] for name in STATISTICAL_FILTERS}
     better = [name for name, e in statistical.items() if _beats(e, evidence[plain])]
-    affordable = [name for name in better if evidence[NONE].has_faults and statistical[name].cost[0] <= AFFORDABLE_LOSS]
+    affordable = [name for name in better if statistical[name].is_affordable]
     if affordable:
         choice = min(affordable, key=lambda name: statistical[name].ratio)
         sentences = [f"Use {NAMES[choice]}.", finding(choice, evidence[choice])]
@@ -138,7 +150,7 @@ def decide(evidence: Mapping[str, Evidence]) -> Verdict:
             sentences.append(f"That is better than {NAMES[plain]}, beyond noise.")
     else:
         choice, sentences = plain, [advice, *_why_not(statistical, better, plain)]
-    return Verdict(choice, " ".join([*sentences, *_caveats(evidence)]), _brief(choice, evidence))
+    return Verdict(choice, " ".join([*sentences, *_caveats(evidence, choice)]), _brief(choice, evidence))
 
 
 def percent(part: float) -> str:
@@ -151,7 +163,7 @@ def percent(part: float) -> str:
 def _brief(choice: str, evidence: Mapping[str, Evidence]) -> str:
     advice = {
         NONE: "use no filter",
-        RANGE: "use your ranges, which remove its impossible values",
+        RANGE: "use your ranges",
         SUGGESTED: "it has impossible values, so use the report's suggested ranges",
     }.get(choice, f"use {choice}")
     if choice not in STATISTICAL_FILTERS and any(
@@ -160,7 +172,7 @@ def _brief(choice: str, evidence: Mapping[str, Evidence]) -> str:
         advice += " (those that help take faults)" if evidence[NONE].has_faults else " (no fault to try the filters on)"
     remarks = {NOISE: " (within noise)", UNKNOWN: " (noise unknown)"}
     ratios = [
-        f"{name} {evidence[name].ratio:.2f}{remarks.get(evidence[name].effect, '')}"
+        f"{name} {_figure(evidence[name].ratio)}{remarks.get(evidence[name].effect, '')}"
         for name in STATISTICAL_FILTERS
         if evidence[name].cases
     ]
@@ -168,10 +180,12 @@ def _brief(choice: str, evidence: Mapping[str, Evidence]) -> str:
 
 
 def _plain_choice(evidence: Mapping[str, Evidence]) -> tuple[str, str]:
+    own = evidence.get(RANGE)
     if not evidence[NONE].impossible_left:
+        if own and _beats(own, evidence[NONE]) and not _too_tight(evidence):
+            return RANGE, f"Use your ranges, and no statistical filter. {finding(RANGE, own)}"
         return NONE, "Use no filter."
     found = "The train part holds physically impossible values."
-    own = evidence.get(RANGE)
     if own and not own.impossible_left and not _too_tight(evidence):
         return RANGE, f"Use your ranges, and no statistical filter. {found} {finding(RANGE, own)}"
     return (
@@ -207,10 +221,14 @@ def _why_not(statistical: Mapping[str, Evidence], better: list[str], plain: str)
     return [opening, *(finding(name, rated[name]) for name in dict.fromkeys((ranked[0], ranked[-1])))]
 
 
-def _caveats(evidence: Mapping[str, Evidence]) -> list[str]:
+def _caveats(evidence: Mapping[str, Evidence], choice: str) -> list[str]:
     unfiltered, caveats = evidence[NONE], []
     if RANGE in evidence and _too_tight(evidence):
         caveats.append(f"Your ranges are too tight. {finding(RANGE, evidence[RANGE])}")
+    elif RANGE in evidence and choice == NONE:
+        caveats.append(f"Your ranges can stay. {finding(RANGE, evidence[RANGE])}")
+    elif RANGE in evidence and choice == SUGGESTED:
+        caveats.append("Your own ranges let some of the impossible values through.")
     if not unfiltered.has_faults:
         caveats.append("The train part has no logged fault or failure, so what a filter takes of those is unknown.")
     if unfiltered.impossible_test_rows:
@@ -224,11 +242,10 @@ def _change(evidence: Evidence) -> str:
     if not evidence.cases:
         return "has no test error to compare"
     low, high = evidence.interval
-    ratio = f"ratio {evidence.ratio:.3g}" if abs(evidence.ratio - 1) >= 0.01 else f"ratio {evidence.ratio:.3f}"
+    ratio = f"ratio {_figure(evidence.ratio)}"
     if evidence.effect == UNKNOWN:
         return f"changes the test error by an amount that under {MIN_DAYS} test days can't tell from noise ({ratio})"
-    digits = ".3f" if abs(evidence.ratio - 1) < 0.01 else ".3g"
-    figures = f"({ratio}, 95% interval {low:{digits}} to {high:{digits}})"
+    figures = f"({ratio}, 95% interval {_figure(low)} to {_figure(high)})"
     if evidence.effect == NOISE:
         return f"changes the test error only within noise {figures}"
     if evidence.ratio >= 3:
@@ -236,6 +253,13 @@ def _change(evidence: Evidence) -> str:
     return (
         f"{'raises' if evidence.ratio > 1 else 'lowers'} the test error by {percent(abs(evidence.ratio - 1))} {figures}"
     )
+
+
+def _figure(ratio: float) -> str:
+    """Enough digits to tell it from 1, and from 0."""
+    if ratio < 0.1:
+        return f"{ratio:.2g}"
+    return f"{ratio:,.{3 if abs(ratio - 1) < 0.01 else 2 if ratio < 10 else 0}f}"
 
 
 def _count(number: int, noun: str) -> str:

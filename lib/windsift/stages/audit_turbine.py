@@ -141,7 +141,7 @@ class Auditor:
 
     def _case(self, subsystem: str, variables: Sequence[str], states: np.ndarray) -> audit.Case:
         values = self.history.matrix(variables)
-        values[np.isinf(values)] = np.nan
+        values[np.abs(values) > audit.LARGEST] = np.nan
         complete = np.isfinite(values[self.test]).all(axis=1)
         train, test = np.asfortranarray(values[self.train]), values[self.test[complete]]
         limits = Bounds.of_each([self._plausible.get(name, Bounds()) for name in variables])
