@@ -14,10 +14,13 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+        # With several test processes, one of them has the session, and a file's fixtures are built once.
+        item.add_marker(pytest.mark.xdist_group("spark" if "spark" in item.fixturenames else item.path.stem))
     # Once the shared session runs, a job that is given none would find it. Tests without Spark come first.
     items.sort(key=lambda item: "spark" in item.fixturenames)
 
@@ -47,6 +50,14 @@ def spark():
     session = get_session(load_config({"store": "any", "farms": [farm], "spark": {"master": "local[2]"}}))
     yield session
     session.stop()
+
+
+@pytest.fixture(scope="session")
+def small_fleet(tmp_path_factory):
+    """Three of the demo's simulated turbines, as exports, with the results of every job."""
+    from support.small_fleet import SmallFleet
+
+    return SmallFleet(tmp_path_factory.mktemp("small_fleet"))
 
 
 @pytest.fixture(scope="session")

@@ -14,14 +14,18 @@ if TYPE_CHECKING:
     from windsift.estimators.outliers import OutlierFilter
     from windsift.estimators.subsets import QuasiOptimalSelector
     from windsift.pipeline import run
+    from windsift.report.notebook import figures
     from windsift.stages.filtering import filter_outliers
+    from windsift.store.lookup import read_table
 
 # Loaded on first use, so that a command or an executor pays only for the libraries that it needs.
 _HOMES = {
     "InformationSelector": "windsift.estimators.information",
     "OutlierFilter": "windsift.estimators.outliers",
     "QuasiOptimalSelector": "windsift.estimators.subsets",
+    "figures": "windsift.report.notebook",
     "filter_outliers": "windsift.stages.filtering",
+    "read_table": "windsift.store.lookup",
     "run": "windsift.pipeline",
 }
 
@@ -34,7 +38,9 @@ __all__ = [
     "StoreError",
     "WindsiftError",
     "__version__",
+    "figures",
     "filter_outliers",
+    "read_table",
     "run",
 ]
 

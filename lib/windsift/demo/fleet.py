@@ -25,15 +25,15 @@ LogLine = tuple[int, int | None, int, str, str]
 _FAILURE_DAY, _REPAIR_DAY = DAYS - 25, DAYS - 23
 
 
-def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
+def write_demo(folder: Path, today: date, turbines: tuple[str, ...] = TURBINES, seed: int = 0) -> Path:
     """Write the exports, up to the night before `today`, and their configuration. Returns the latter's path."""
     time = pd.date_range(end=today, periods=DAYS * PER_DAY + 1, freq="10min")
     weather = simulate_weather(DAYS, np.random.default_rng(seed))
     exports = folder / "exports"
     (exports / "scada").mkdir(parents=True, exist_ok=True)
     log = []
-    for number, turbine in enumerate(TURBINES):
-        variables, lines = _simulate(turbine, weather, np.random.default_rng([seed, number]))
+    for turbine in turbines:
+        variables, lines = _simulate(turbine, weather, np.random.default_rng([seed, TURBINES.index(turbine)]))
         registers = pd.DataFrame({"Turbine": turbine, "Timestamp": time[:-1], **variables})
         registers.round(1).to_csv(exports / "scada" / f"{turbine}.csv", index=False)
         log += [(turbine, time[start], end and time[end], *rest) for start, end, *rest in lines]

@@ -43,4 +43,4 @@ farms:
         targets: [Hydraulic_Oil_Temp]
 
 # A lighter search than the default (6 variables, 100 splits), to keep the demo short.
-search: {max_size: 4, widths: [8], splits: 10, max_train_rows: 400, max_test_rows: 2000}
+search: {max_size: 4, widths: [8], best: 30, splits: 10, max_train_rows: 400, max_test_rows: 2000}

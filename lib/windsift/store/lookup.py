@@ -1,0 +1,101 @@
+"""A table by its name, as users ask for it: in order, and with their own names for the variables."""
+
+from collections.abc import Sequence
+from datetime import date
+from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from windsift.config import ConfigLike, load_config
+from windsift.errors import ConfigError, InputError
+from windsift.settings.root import Config
+from windsift.store.base import Store
+from windsift.store.catalogue import declared_tables, stored_registers, stored_variables
+from windsift.store.opening import open_store
+from windsift.store.schema import Table
+from windsift.store.scopes import Scope
+from windsift.store.tables.runs import RUNS, STORE_FORMAT
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pyspark.sql import SparkSession
+
+
+def read_table(
+    conf: ConfigLike,
+    name: str,
+    *,
+    spark: "SparkSession | None" = None,
+    farm: str | None = None,
+    turbine: str | Sequence[str] | None = None,
+    since: str | date | None = None,
+) -> "pd.DataFrame":
+    """What `windsift show` prints, as a pandas DataFrame. It all comes into memory.
+
+    Args:
+        conf: the configuration file's path, or its content as a mapping.
+        name: the table, such as `alerts` or `registers_north`.
+        spark: the session that reads a store in a catalog. Any other store needs none.
+        farm: this farm alone.
+        turbine: this turbine, or these, alone.
+        since: rows from this day or time on, in UTC.
+    """
+    turbines = [turbine] if isinstance(turbine, str) else turbine
+    return look_up(load_config(conf), name, farm, turbines, since, spark=spark).to_pandas()
+
+
+def look_up(
+    config: Config,
+    name: str,
+    farm: str | None,
+    turbines: Sequence[str] | None,
+    since: str | date | None,
+    run_id: str | None = None,
+    spark: "SparkSession | None" = None,
+) -> pa.Table:
+    """The chosen rows, in the order of the table's key. With `run_id`, as that run left them."""
+    if farm and farm not in [each.name for each in config.farms]:
+        raise ConfigError(f"There is no farm {farm}. The farms are: {', '.join(each.name for each in config.farms)}.")
+    store = open_store(config, spark)
+    table = _table_named(name, farm, config, store)
+    if not store.exists(STORE_FORMAT):
+        raise InputError(f"{store.location}: there is no store here yet. `windsift run` or `windsift ingest` makes it.")
+    for asked, column in ((turbines, "turbine"), (run_id, "run_id"), (since, table.time or "of days or times")):
+        if asked and column not in table.schema.names:
+            raise ConfigError(f"The table {table.name} has no column {column} to choose rows by.")
+    match = {"run_id": run_id} if run_id else {}
+    if run_id and not store.scan(RUNS, None, [Scope(match=match)]).num_rows:
+        raise ConfigError(f"There is no run {run_id}. The table `runs` lists them.")
+    scopes = [Scope(turbine, since, match=match) for turbine in turbines or [None]]
+    rows = store.scan(table, farm, scopes, version=store.version_written_by(table, run_id) if run_id else None)
+    return _with_own_names(_sorted(rows, table), table, store)
+
+
+def _table_named(name: str, farm: str | None, config: Config, store: Store) -> Table:
+    tables = declared_tables()
+    registers = [f"registers_{each.name}" for each in config.farms if farm in (None, each.name)]
+    if name == "registers" and len(registers) == 1:
+        name = registers[0]
+    if name in registers:
+        return stored_registers(store, name.removeprefix("registers_"))
+    if name not in tables:
+        known = sorted([*tables, *registers])
+        near = "".join(f" Did you mean `{near}`?" for near in get_close_matches(name, known, n=1))
+        raise ConfigError(f"There is no table `{name}`.{near} The tables are: {', '.join(known)}.")
+    return tables[name]
+
+
+def _sorted(rows: pa.Table, table: Table) -> pa.Table:
+    flat = [field.name for field in table.schema if not pa.types.is_nested(field.type)]
+    names = dict.fromkeys([table.partition, *(table.key or flat)])
+    return rows.sort_by([(name, "ascending") for name in names if name in flat])
+
+
+def _with_own_names(rows: pa.Table, table: Table, store: Store) -> pa.Table:
+    """A variable that is itself called `turbine` or `time` keeps its stored name."""
+    if table.partition != "turbine":
+        return rows
+    variables = stored_variables(store, table.name.removeprefix("registers_"))
+    names = {column: name for name, column in variables.items() if name not in table.key}
+    return rows.rename_columns([names.get(column, column) for column in rows.column_names])
