@@ -37,7 +37,18 @@ from windsift.store.tables.monitor import ALERTS, BACKTEST, BACKTEST_SUMMARY, HE
 OTHER_SCALES = (0.5, 0.65, 0.8, 1.25, 1.5, 2.0)
 DRAWS = 1000
 REAL, FIXED_LIMIT = ("windsift", 1.0), ("fixed_limit", 1.0)
-_COLUMNS = ["subsystem", "target", "day", "actual", "deviation", "own_deviation", "compared_h", "margin", "limit"]
+_COLUMNS = [
+    "subsystem",
+    "target",
+    "day",
+    "actual",
+    "deviation",
+    "own_deviation",
+    "compared_h",
+    "sisters",
+    "margin",
+    "limit",
+]
 
 
 @dataclass(frozen=True)

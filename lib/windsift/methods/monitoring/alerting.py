@@ -1,12 +1,17 @@
 """From one target's daily deviations to an alert, one day at a time."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from windsift.methods.monitoring.rules import Rules
 
 # The share of a full day's news that goes into the trend, and the running hours that make a day full.
 TREND_WEIGHT = 0.35
 FULL_DAY_H = 15.0
+# A target whose margin is above this many `min_threshold` is noisy. False alerts come from such targets, which can't
+# show a small fault in any case, so their trend is slower, down to this share of the usual pace.
+NOISY = 1.5
+SLOWEST_PACE = 0.43
 # The trend stays within the deviations of this many days, so that it is quick to come back from a large fault.
 RECENT_DAYS = 5
 # The recent level follows the trend of this many assessed days ago, so that the start of a fault does not lift it.
@@ -19,6 +24,18 @@ WATCH = 0.8
 CLEAR = 0.5
 # A fall is less often a fault and more often a service that no one logged, so it must be this many limits deep.
 FALL = 2.0
+
+
+class Observed(NamedTuple):
+    """An assessed day. `own` is its deviation without the sisters, and `paired` says whether there were any."""
+
+    day: int
+    deviation: float
+    own: float
+    hours: float
+    paired: bool
+    margin: float
+    limit: float
 
 
 @dataclass
@@ -40,40 +57,41 @@ class Detector:
     since: int | None = None
     clears_at: float = 0.0
 
-    def threshold(self, margin: float, limit: float, side: float) -> float:
-        """How far from zero the trend may be today, on the side that `side` has."""
-        return min(limit, max(self.recent_level, 0.0) + margin) if side >= 0 else FALL * limit
+    def threshold(self, margin: float, limit: float) -> float:
+        """How high the trend may rise."""
+        return min(limit, max(self.recent_level, 0.0) + margin)
 
-    def step(
-        self, day: int, deviation: float, own: float, hours: float, margin: float, limit: float, rules: Rules
-    ) -> str:
-        """Take in an assessed day, and give its status. `own` is the deviation without the sisters."""
-        self._follow(deviation, hours, self.threshold(margin, limit, 1.0), rules)
-        threshold = self.threshold(margin, limit, self.trend)
-        side = 1.0 if self.trend >= 0 else -1.0
-        # A turbine that stayed where it was while most of its sisters rose has not fallen.
-        counts = side > 0 or (rules.falls and own < -CONFIRM * threshold)
+    def step(self, today: Observed, rules: Rules) -> str:
+        """Take in an assessed day, and give its status."""
+        self._follow(today, rules)
         if self.since is not None and self.trend / self.clears_at < 1:
             self.since = None
-        elif (
-            self.since is None and counts and side * self.trend > threshold and self._confirmed(side, threshold, rules)
-        ):
-            self.since, self.clears_at = day, side * threshold - CLEAR * (margin if side > 0 else -threshold)
         if self.since is not None:
             return "alert"
-        return "watch" if counts and side * self.trend > WATCH * threshold else "normal"
+        rising = self.trend >= 0
+        threshold = self.threshold(today.margin, today.limit) if rising else -FALL * today.limit
+        # A turbine that stayed where it was while most of its sisters rose has not fallen.
+        if not rising and not (rules.falls and today.own / threshold > CONFIRM):
+            return "normal"
+        days = self.deviations[-rules.confirm_days :]
+        if self.trend / threshold > 1 and sum(day / threshold > CONFIRM for day in days) == rules.confirm_days:
+            self.since, self.clears_at = today.day, threshold - CLEAR * (today.margin if rising else threshold)
+            return "alert"
+        return "watch" if self.trend / threshold > WATCH else "normal"
 
-    def _follow(self, deviation: float, hours: float, reach: float, rules: Rules) -> None:
+    def _follow(self, today: Observed, rules: Rules) -> None:
         if self.since is None and len(self.trends) == LEVEL_DELAY_DAYS:
             self.recent_level += LEVEL_WEIGHT * (self.trends[0] - self.recent_level)
-        self.deviations = [*self.deviations, deviation][-max(RECENT_DAYS, rules.confirm_days) :]
-        self.trend += TREND_WEIGHT * min(hours / FULL_DAY_H, 1.0) * min(max(deviation - self.trend, -reach), reach)
-        if len(recent := self.deviations[-RECENT_DAYS:]) == RECENT_DAYS:
+        pace = min(1.0, NOISY * rules.min_threshold / today.margin)
+        # With no sisters, a spell of odd weather looks like a fault for as long as it lasts.
+        pace = max(pace if today.paired else pace**2, SLOWEST_PACE)
+        reach = self.threshold(today.margin, today.limit) / (pace if today.paired else 1.0)
+        news = min(max(today.deviation - self.trend, -reach), reach)
+        self.trend += TREND_WEIGHT * pace * min(today.hours / FULL_DAY_H, 1.0) * news
+        kept, days = max(round(RECENT_DAYS / SLOWEST_PACE), rules.confirm_days), round(RECENT_DAYS / pace)
+        self.deviations = [*self.deviations, today.deviation][-kept:]
+        if len(recent := self.deviations[-days:]) == days:
             self.trend = min(max(self.trend, min(recent)), max(recent))
         # What was seen in an alert must not become the recent level once the alert has cleared.
         remembered = self.trend if self.since is None else self.recent_level
         self.trends = [*self.trends, remembered][-LEVEL_DELAY_DAYS:]
-
-    def _confirmed(self, side: float, threshold: float, rules: Rules) -> bool:
-        days = self.deviations[-rules.confirm_days :]
-        return len(days) == rules.confirm_days and all(side * deviation > CONFIRM * threshold for deviation in days)

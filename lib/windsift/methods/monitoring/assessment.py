@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from windsift.methods.monitoring.alerting import Detector
+from windsift.methods.monitoring.alerting import Detector, Observed
 from windsift.methods.monitoring.blame import Blame, Reading, explaining_input, wrong_input
 from windsift.methods.monitoring.episodes import Episode, follow_episodes
 from windsift.methods.monitoring.model import Key, Model
@@ -150,7 +150,7 @@ class _Day:
         if self.reading is None:
             return None
         memory, blame = self.memory, wrong_input(self.reading)
-        if blame is None and abs(self.deviation) > LARGE * memory.detector.threshold(self.margin, self.limit, 1.0):
+        if blame is None and abs(self.deviation) > LARGE * memory.detector.threshold(self.margin, self.limit):
             blame = explaining_input(self.reading, readings, jumps)
         memory.common_move_days = 0 if blame is None else memory.common_move_days + 1
         if blame is not None:
@@ -162,9 +162,8 @@ class _Day:
             self.status, self.reason = "not_assessed", f"input {self.sensor} is far outside the train part's range"
         else:
             own = self.residual - memory.level.alone
-            self.status = memory.detector.step(
-                self.day, self.deviation, own, self.hours, self.margin, self.limit, self.rules
-            )
+            today = Observed(self.day, self.deviation, own, self.hours, self.paired, self.margin, self.limit)
+            self.status = memory.detector.step(today, self.rules)
             if self.status != "normal":
                 self.reason = f"{'above' if memory.detector.trend > 0 else 'below'} the expected value"
         return blame
@@ -192,7 +191,7 @@ class _Day:
             "expected": actual - self.deviation,
             "deviation": self.deviation,
             "trend": detector.trend,
-            "threshold": detector.threshold(self.margin, self.limit, 1.0),
+            "threshold": detector.threshold(self.margin, self.limit),
             "margin": self.margin,
             "limit": self.limit,
             "own_deviation": self.residual - level.alone,

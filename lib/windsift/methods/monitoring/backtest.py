@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from windsift.methods.monitoring.alerting import Detector
+from windsift.methods.monitoring.alerting import Detector, Observed
 from windsift.methods.monitoring.episodes import Episode
 from windsift.methods.monitoring.rules import Rules
 
@@ -55,6 +55,12 @@ def merged(episodes: Iterable[Episode]) -> list[Episode]:
     return together
 
 
+def observed(row: Mapping[str, Any], scale: float = 1.0) -> Observed:
+    """An assessed row of health, as the detector met it, with its margin and limit multiplied by `scale`."""
+    measured = row["day"], row["deviation"], row["own_deviation"], row["compared_h"], row["sisters"] > 0
+    return Observed(*measured, scale * row["margin"], scale * row["limit"])
+
+
 def replay(health: Sequence[Mapping[str, Any]], repairs: Collection[int], scale: float, rules: Rules) -> list[Episode]:
     """One target's episodes, had its margins and limits been `scale` times what they were. `health` is in day order."""
     detector, states = Detector(), []
@@ -62,8 +68,7 @@ def replay(health: Sequence[Mapping[str, Any]], repairs: Collection[int], scale:
         if row["day"] in repairs:
             detector = Detector()
         if row.get("deviation") is not None:
-            allowed = scale * row["margin"], scale * row["limit"]
-            detector.step(row["day"], row["deviation"], row["own_deviation"], row["compared_h"], *allowed, rules)
+            detector.step(observed(row, scale), rules)
         states.append(detector.since is not None)
     return _episodes(health, states)
 

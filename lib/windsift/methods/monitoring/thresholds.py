@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsift.methods.monitoring.alerting import TREND_WEIGHT
+from windsift.methods.monitoring.alerting import NOISY, TREND_WEIGHT
 from windsift.methods.monitoring.model import Model, Spreads
 from windsift.methods.monitoring.residuals import Measured
 from windsift.methods.monitoring.rules import Rules
@@ -19,14 +19,16 @@ WANDER = 1.4
 DOUBT_DAYS = 15
 # `min_threshold` is meant for temperatures. It is held to this share of the target's own spread, whatever its unit.
 LARGEST_FLOOR = 0.3
+# A noisy target also drifts further between seasons than its train part shows. Its margin grows by at most this.
+MOST_FOR_NOISE = 1.3
 # The fixed limit, in margins.
-LIMIT = 1.4
+LIMIT = 1.6
 # Sisters answer the same weather slightly differently, so this share of what is taken away is in doubt.
-COMMON_DOUBT = 0.3
+COMMON_DOUBT = 0.2
 # The weight of the day's leverage. It is far above a regression's 1, because days are not independent, and a season
 # changes more than the air's temperature. The margin needs less, since the recent level follows a slow error.
-MARGIN_LEVERAGE = 1.0
-LIMIT_LEVERAGE = 12.0
+MARGIN_LEVERAGE = 0.3
+LIMIT_LEVERAGE = 20.0
 LEAST_AMBIENT_SD = 2.0
 # With no ambient sensor, this many days from the seasons of the train part count as one deviation of ambient.
 SEASON_DAYS = 15.0
@@ -58,7 +60,8 @@ def base_margin(model: Model, paired: bool, rules: Rules) -> float:
         raise ValueError(f"the model of {model.target.name} has not been calibrated")
     spread = spreads.paired if paired and spreads.paired is not None else spreads.alone
     floor = min(rules.min_threshold, rules.min_threshold * LARGEST_FLOOR * model.target.sd)
-    return max(rules.threshold * spread * float(np.sqrt(1 + DOUBT_DAYS / model.days)), floor)
+    margin = max(rules.threshold * spread * (1 + DOUBT_DAYS / model.days) ** 0.5, floor)
+    return margin * float(np.clip((margin / (NOISY * rules.min_threshold)) ** 0.3, 1, MOST_FOR_NOISE))
 
 
 def allowance(model: Model, measured: Measured, compared: Compared, rules: Rules) -> Allowance:
