@@ -73,10 +73,11 @@ class Part:
 
 @dataclass(frozen=True)
 class Choice:
-    """Parts of which the reader sees one at a time."""
+    """Parts of which the reader sees one at a time, starting with the one at `first`."""
 
     label: str
     parts: Sequence[Part]
+    first: int = 0
 
 
 Block = Text | Code | Listing | Figure | Part | Choice

@@ -22,7 +22,7 @@ class Room:
         only: whether no other turbine's details are wanted.
     """
 
-    details: int = 40
+    details: int = 48
     rows: int = 5000
     mapped: int = 1000
     first: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 // Draws each figure as it nears the screen, and all that would be printed before printing.
 (() => {
   "use strict";
+  const MOST_CONTEXTS = 4;
   const template = JSON.parse(document.getElementById("plot-template").textContent);
   const plots = [...document.querySelectorAll(".plot")];
   const touch = matchMedia("(pointer: coarse)").matches;
@@ -37,9 +38,10 @@
     Plotly.newPlot(plot, figure).then(() => plot.classList.add("drawn"));
   }
 
-  // A browser keeps only a few WebGL contexts alive, so a 3-D figure gives up its own when another is chosen.
+  // A browser keeps only a few WebGL contexts alive, so 3-D figures that are out of sight give theirs up.
   function release(plot) {
-    if (isShown(plot) || !plot.layout?.scene) return;
+    const spatial = [...drawnWidths.keys()].filter((other) => other.layout?.scene);
+    if (!spatial.includes(plot) || (isShown(plot) && spatial.length <= MOST_CONTEXTS)) return;
     Plotly.purge(plot);
     plot.classList.remove("drawn");
     drawnWidths.delete(plot);

@@ -11,7 +11,7 @@
 
   // Going from one turbine to the next keeps the filter, say, that the reader was looking at.
   function keepInnerChoice(from, to) {
-    const before = from.querySelector(".choice"), after = to.querySelector(".choice");
+    const before = from.querySelector(".choice.open"), after = to.querySelector(".choice.open");
     if (!before || !after) return;
     const index = [...selectOf(after).options].findIndex((option) => option.value === selectOf(before).value);
     if (index >= 0) choose(after, index);
@@ -26,7 +26,7 @@
     (target?.matches(".panel") ? target.parentElement : target)?.scrollIntoView();
   }
 
-  for (const choice of document.querySelectorAll(".choice")) {
+  for (const choice of document.querySelectorAll(".choice.open")) {
     const select = selectOf(choice);
     select.autocomplete = "off";
     select.onchange = () => {

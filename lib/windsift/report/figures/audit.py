@@ -74,7 +74,9 @@ def histogram(bins: Row, filters: Sequence[Row], label: str) -> Plot:
             line = _look(row["filter"])["line"] | {"dash": _DASHES.get(row["filter"], "solid"), "width": 2}
             data.append(trace(FILTER_NAMES[row["filter"]], x, y, line=line, hoverinfo="name+x"))
     layout = {"barmode": "stack", "bargap": 0.05, "legend": {"traceorder": "normal"}}
-    return plot(data, axis(label), axis("Train registers"), **layout)
+    drawn = [edges[0], edges[-1], *(at for one in data for at in one["x"] if at is not None)]
+    ends = style.compact([min(drawn) - 0.03 * reach, max(drawn) + 0.03 * reach])
+    return plot(data, axis(label, range=ends), axis("Train registers"), **layout)
 
 
 def estimated_on_real(fit: Row, angle: float | None, label: str) -> Plot:
@@ -89,7 +91,9 @@ def estimated_on_real(fit: Row, angle: float | None, label: str) -> Plot:
         line = [fit["intercept"] + fit["slope"] * end for end in ends]
         data.append(guide(f"Fitted, {angle:.1f}°", ends, line, "solid", style.RED))
     shared = {"range": style.compact(ends), "constrain": "domain"}
-    return plot(data, axis(f"Real {label}", **shared), axis(f"Estimated {label}", scaleanchor="x", **shared))
+    return plot(
+        data, axis(f"Real {label}", **shared), axis(f"Estimated {label}", scaleanchor="x", **shared), height=380
+    )
 
 
 def point_classes(classes: Sequence[Row], label: str) -> Plot:

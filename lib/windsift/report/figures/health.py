@@ -10,7 +10,7 @@ from windsift.report.farm_tables import Row, column
 from windsift.report.figures import style
 from windsift.report.figures.style import axis, guide, plot, trace
 from windsift.report.health_map import Spell
-from windsift.report.statuses import LOOKS
+from windsift.report.statuses import LOOKS, Look
 from windsift.report.wording import counted, day, known, listed
 
 _DAY_MS = 86_400_000
@@ -34,16 +34,19 @@ def health_map(spells: Mapping[str, Sequence[Spell]], first: date, last: date) -
         found = [(row, spell) for row, own in enumerate(spells.values()) for spell in own if spell.status == status]
         if not found:
             continue
-        pattern = {"shape": look.pattern, "fgcolor": look.colour, "bgcolor": "white", "size": 4, "solidity": 0.5}
-        marker = {"color": look.colour, "line": {"width": 0}} | ({"pattern": pattern} if look.pattern else {})
-        bars = {"type": "bar", "orientation": "h", "name": look.label, "marker": marker, "width": look.height}
+        bars = {"type": "bar", "orientation": "h", "name": look.label, "marker": _fill(look), "width": look.height}
         bars |= {"y": [row for row, _ in found], "base": style.compact(spell.first for _, spell in found)}
         bars |= {"x": [spell.days * _DAY_MS for _, spell in found], "hoverinfo": "name+text"}
-        data.append(bars | {"hovertext": [_about(spell) for _, spell in found]})
+        data.append(bars | {"hovertext": [_about(spell) for _, spell in found], "legendgroup": status})
+        if status == "normal":  # the legend would show its thin bars as a square like an alert's
+            data[-1]["showlegend"] = False
+            data.append(trace(look.label, [None], [None], line={"color": look.colour, "width": 3}, legendgroup=status))
     x = style.time_axis(range=style.compact([first, last + timedelta(1)]))
     y = style.named_axis(list(spells), range=[len(spells) - 0.5, -0.5], longest=18, fixedrange=True)
     height = 76 + len(spells) * (26 if len(spells) <= 10 else 19)
-    return plot(data, x, y, barmode="overlay", showlegend=True, height=max(height, 170))
+    return plot(
+        data, x, y, barmode="overlay", showlegend=True, height=max(height, 170), legend={"traceorder": "normal"}
+    )
 
 
 def real_and_expected(health: Sequence[Row], label: str, backdrop: Backdrop) -> Plot:
@@ -69,7 +72,7 @@ def deviation(health: Sequence[Row], sisters: Sequence[Row], unit: str, backdrop
     if any(known(row["trend"]) and row["trend"] < 0.5 * fall for row, fall in zip(health, falls, strict=True) if fall):
         data.append(guide("Threshold for a fall", days, falls, "dashdot", style.RED) | {"connectgaps": True})
     data.append(trace("Day", days, column(health, "deviation"), "markers", marker={"color": style.BLUE, "size": 4}))
-    data.append(trace("Trend", days, column(health, "trend"), line={"color": style.INK, "width": 2}))
+    data.append(trace("Trend", days, column(health, "trend"), line={"color": style.INK, "width": 2}, connectgaps=True))
     return _over_time(data, f"Real less expected ({unit})" if unit else "Real less expected", backdrop)
 
 
@@ -80,6 +83,14 @@ def condition(rows: Sequence[Row], label: str, backdrop: Backdrop) -> Plot:
     data = [guide("By the sisters", days, usual, "dot", style.BLUE)] if any(map(known, usual)) else []
     data.append(trace("Real", days, column(rows, "mean"), "lines+markers", **_line(style.INK)))
     return _over_time(data, label, backdrop, height=240)
+
+
+def _fill(look: Look) -> dict[str, Any]:
+    """The outline keeps a single day visible, which is narrower than its pattern."""
+    if not look.pattern:
+        return {"color": look.colour, "line": {"width": 0}}
+    pattern = {"shape": look.pattern, "fgcolor": "white", "bgcolor": look.colour, "size": 5, "solidity": 0.25}
+    return {"color": look.colour, "pattern": pattern, "line": {"color": look.colour, "width": 0.6}}
 
 
 def _about(spell: Spell) -> str:

@@ -40,7 +40,7 @@ def animation(row: Row, labels: Sequence[str]) -> Plot:
         {"name": str(days), "data": points(days), "traces": list(range(len(data)))}
         for days in range(max(before), 0, -1)
     ]
-    layout = {"scene": _scene(row, labels), "height": 540, "margin": {"l": 0, "r": 0, "t": 10, "b": 70}}
+    layout = {"scene": _scene(row, labels), "height": 540, "margin": {"l": 0, "r": 0, "t": 10, "b": 100}}
     layout |= _controls([frame["name"] for frame in frames]) | {"legend": {"itemsizing": "constant"}}
     return {"data": [*data, backdrop], "layout": layout, "frames": frames}
 

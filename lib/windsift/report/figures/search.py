@@ -7,11 +7,9 @@ from windsift.report.blocks import Plot
 from windsift.report.farm_tables import Row, column, grouped
 from windsift.report.figures import style
 from windsift.report.figures.style import axis, guide, plot, trace
+from windsift.report.search_findings import BASELINES, SCORE_COLUMNS, SCORE_NAMES, SEARCH, within_noise
 from windsift.report.wording import counted
 
-SCORES = {"paper": "cr", "forecast": "balanced_accuracy"}
-SCORE_NAMES = {"paper": "Classification rate", "forecast": "Balanced accuracy"}
-BASELINES = {"always_normal": "Always normal", "power_alone": "Power alone"}
 MOST_NAMED_TURBINES = 9
 
 
@@ -47,12 +45,12 @@ def best_by_size(best: Mapping[str, Sequence[Row]], protocol: str) -> Plot:
 def criteria_by_size(firsts: Sequence[Row], protocol: str) -> Plot:
     """Figures 4b to 4f: each criterion's first variables, beside the search's best and the baselines."""
     by_method = grouped(firsts, "method")
-    criteria = [name for name in by_method if name not in ("search", *BASELINES)]
+    criteria = [name for name in by_method if name not in (SEARCH, *BASELINES)]
     data = [
         _curve(name, by_method[name], "size", protocol, number) | _named(by_method[name])
         for number, name in enumerate(criteria)
     ]
-    search = _curve("Search's best", by_method["search"], "size", protocol, 0) | _named(by_method["search"])
+    search = _curve("Search's best", by_method[SEARCH], "size", protocol, 0) | _named(by_method[SEARCH])
     search |= {"mode": "lines", "line": {"color": style.INK, "dash": "dash", "width": 2.5}, "legendrank": 1}
     ends = [0.8, max(column(firsts, "size")) + 0.2]
     return plot([*data, search, *_baselines(firsts, ends, protocol)], _sizes(), _score_axis(protocol), height=400)
@@ -61,7 +59,7 @@ def criteria_by_size(firsts: Sequence[Row], protocol: str) -> Plot:
 def spread(best: Sequence[Row], baselines: Sequence[Row], protocol: str) -> Plot:
     """The best subsets of each size, with their spread over the splits."""
     top, data = max(column(best, "rank")), []
-    tied = [row for row in best if is_within_noise(row)]
+    tied = [row for row in best if within_noise(row)]
     kinds = [
         ("Within noise of the best", tied, {"color": style.BLUE, "size": 8}),
         (
@@ -73,7 +71,7 @@ def spread(best: Sequence[Row], baselines: Sequence[Row], protocol: str) -> Plot
     for name, rows, marker in kinds:
         if rows:
             x = [row["size"] + 0.6 * ((row["rank"] - 0.5) / top - 0.5) for row in rows]
-            y, low, high = (_percents(rows, part) for part in (SCORES[protocol], "low", "high"))
+            y, low, high = (_percents(rows, part) for part in (SCORE_COLUMNS[protocol], "low", "high"))
             data.append(
                 trace(name, x, y, "markers", marker=marker, error_y=style.error_bars(y, low, high)) | _named(rows)
             )
@@ -91,14 +89,11 @@ def by_neighbours(rows: Sequence[Row], protocol: str) -> Plot:
     return plot(data, axis("Neighbours, k"), _score_axis(protocol), showlegend=True)
 
 
-def is_within_noise(row: Row) -> bool:
-    """Whether a subset can't be told apart from the search's best."""
-    return row["behind"] is not None and row["behind"] <= (row["noise"] or 0)
-
-
 def _curve(name: str, rows: Sequence[Row], x: str, protocol: str, number: int) -> dict[str, Any]:
     rows = sorted(rows, key=lambda row: row[x])
-    return trace(name, column(rows, x), _percents(rows, SCORES[protocol]), "lines+markers") | style.series(number)
+    return trace(name, column(rows, x), _percents(rows, SCORE_COLUMNS[protocol]), "lines+markers") | style.series(
+        number
+    )
 
 
 def _named(rows: Sequence[Row]) -> dict[str, Any]:
@@ -108,7 +103,12 @@ def _named(rows: Sequence[Row]) -> dict[str, Any]:
 def _baselines(rows: Sequence[Row], ends: Sequence[float], protocol: str) -> list[dict[str, Any]]:
     dashes = dict(zip(BASELINES, ("dot", "dashdot"), strict=True))
     return [
-        guide(BASELINES[row["method"]], ends, _percents([row, row], SCORES[protocol]), dashes[row["method"]])
+        guide(
+            BASELINES[row["method"]].capitalize(),
+            ends,
+            _percents([row, row], SCORE_COLUMNS[protocol]),
+            dashes[row["method"]],
+        )
         for row in rows
         if row["method"] in BASELINES
     ]
@@ -123,4 +123,4 @@ def _sizes() -> dict[str, Any]:
 
 
 def _score_axis(protocol: str) -> dict[str, Any]:
-    return axis(f"{SCORE_NAMES[protocol]} (%)")
+    return axis(f"{SCORE_NAMES[protocol].capitalize()} (%)")

@@ -23,12 +23,15 @@ _AXIS = {
     "linecolor": PALE,
     "zeroline": False,
     "exponentformat": "none",
-    "title": {"standoff": 8},
+    "ticks": "outside",
+    "ticklen": 4,
+    "tickcolor": "white",
+    "title": {"standoff": 8, "font": {"size": 12}},
 }
 
 TEMPLATE = {
     "layout": {
-        "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK},
+        "font": {"family": "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif", "size": 12, "color": INK},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "hovermode": "closest",
@@ -54,12 +57,13 @@ def as_text(text: str, width: int | None = None) -> str:
 
 def axis(title: str | None = None, **settings: Any) -> dict[str, Any]:
     """An axis with a title that may be a user's name for something."""
-    return {"title": {"text": as_text(title, 38)}, **settings} if title else settings
+    return {"title": {"text": as_text(title, 44)}, **settings} if title else settings
 
 
 def time_axis(**settings: Any) -> dict[str, Any]:
     """An axis of days."""
-    return {"type": "date", "hoverformat": "%-d %b %Y", **settings}
+    days = {"dtickrange": [86_400_000, 27 * 86_400_000], "value": "%-d %b\n%Y"}
+    return {"type": "date", "hoverformat": "%-d %b %Y", "tickformatstops": [days], **settings}
 
 
 def named_axis(names: Sequence[str], title: str | None = None, longest: int = 24, **settings: Any) -> dict[str, Any]:

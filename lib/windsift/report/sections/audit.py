@@ -38,7 +38,7 @@ def blocks(tables: FarmTables, room: Room) -> Iterator[Block]:
     yield Text(findings.headline(tables.read(FILTER_AUDIT)), "finding")
     yield from warnings(tables, "audit")
     yield _summary(tables)
-    yield Part("Which filter to use", list(_verdicts(tables)))
+    yield from _verdicts(tables)
     yield Part("Test error by turbine", [_ratios(rows)])
     yield Part("One turbine and target", list(_cases(tables, rows, room)))
     yield from _ranges(tables)
@@ -70,7 +70,7 @@ def _summary(tables: FarmTables) -> Listing:
 def _verdicts(tables: FarmTables) -> Iterator[Block]:
     verdicts = findings.verdicts(tables.read(FILTER_VERDICTS))
     rows = [[one.subsystem, FILTER_NAMES.get(one.choice or "", "Can't say"), one.text] for one in verdicts]
-    yield Listing("Verdicts", ["Subsystem", "Use", "Why"], rows)
+    yield Listing("Which filter to use", ["Subsystem", "Use", "Why"], rows)
     effects = [[one.subsystem, FILTER_NAMES[name], text] for one in verdicts for name, text in one.findings.items()]
     yield Part("What each filter did", [Listing("Effects", ["Subsystem", "Filter", "Effect"], effects)], "fold")
 
@@ -85,26 +85,24 @@ def _ratios(rows: Sequence[Row]) -> Choice:
 
 
 def _cases(tables: FarmTables, rows: Sequence[Row], room: Room) -> Iterator[Block]:
+    """It opens on the case and the filter with the highest MSE ratio."""
     by_case = grouped(rows, *_CASE)
     drawn = room.take(_most_harmed_first(by_case), lambda case: case[0])
     turbines = {case[0] for case in drawn}
     bins, fits, points = (
         grouped(tables.rows(table, turbines=turbines), *_CASE) for table in (AUDIT_HISTOGRAMS, AUDIT_FITS, AUDIT_POINTS)
     )
-    parts = []
-    for case in sorted(drawn, key=lambda case: (case[1:], natural(case[0]))):
-        filters = [_filter(tables, row, fits[case], points[case]) for row in by_case[case]]
-        histograms = [_histogram(tables, row, by_case[case]) for row in bins[case]]
+    cases, parts = sorted(drawn, key=lambda case: (case[1:], natural(case[0]))), []
+    for case in cases:
+        own = by_case[case]
+        worst = own.index(max(own, key=lambda row: row["mse_ratio"] or 0))
+        filters = Choice("Filter", [_filter(tables, row, fits[case], points[case]) for row in own], worst)
         parts.append(
-            Part(" · ".join(case), [_inputs(by_case[case][0]), *histograms, Choice("Filter", _esd_first(filters))])
+            Part(" · ".join(case), [_inputs(own[0]), *(_histogram(tables, row, own) for row in bins[case]), filters])
         )
-    yield Choice("Case", parts)
+    if drawn:
+        yield Choice("Case", parts, cases.index(drawn[0]))
     yield from left_out(tables, len(drawn), len(by_case), "cases", "for each target, those that filters harmed most")
-
-
-def _esd_first(filters: list[Part]) -> list[Part]:
-    """The part that shows, and prints, should be one with outliers to look at."""
-    return filters[1:] + filters[:1]
 
 
 def _most_harmed_first(by_case: dict[Case, list[Row]]) -> list[Case]:

@@ -7,14 +7,13 @@ from windsift.report.farm_tables import FarmTables, Row
 from windsift.report.figures import backtest as draw
 from windsift.report.freshness import no_result, remarks, warnings
 from windsift.report.room import Room
-from windsift.report.visits_record import record_sentence
-from windsift.report.wording import UNKNOWN, day_cell, known, number_cell, share_cell
+from windsift.report.wording import UNKNOWN, counted, day, day_cell, known, number_cell, share_cell
 from windsift.store.tables.monitor import ALERTS, BACKTEST, BACKTEST_SUMMARY
 
 TITLE = "Backtest"
 LIMITS = (
-    "The logbook is taken as the truth: an alert on a real fault that nobody logged, or that has not failed yet, counts "
-    "as false. Many failures leave no trace in temperatures. A handful of failures can't tell one method from another."
+    "The logbook is taken as the truth: an alert on a real fault that nobody logged, or that has not failed yet, "
+    "counts as false. Many failures leave no trace in temperatures. A few failures can't tell two methods apart."
 )
 _OUTCOMES = {"warned": "Warned", "missed": "Missed", "not_assessable": "Not assessable"}
 
@@ -22,10 +21,11 @@ _OUTCOMES = {"warned": "Warned", "missed": "Missed", "not_assessable": "Not asse
 def blocks(tables: FarmTables, room: Room) -> Iterator[Block]:
     """The record beside both baselines, the trade-off, then each failure and each false alert."""
     summary = tables.rows(BACKTEST_SUMMARY)
-    if not summary:
+    as_set = next((row for row in summary if row["method"] == "windsift" and row["scale"] == 1), None)
+    if as_set is None:
         yield from no_result(tables, "backtest", "No day has been assessed, so there is no record of the alerts.")
         return
-    yield Text(record_sentence(summary), "finding")
+    yield Text(_finding(as_set), "finding")
     yield from warnings(tables, "backtest")
     yield _record(summary)
     if any(row["failures"] for row in summary):
@@ -39,12 +39,31 @@ def blocks(tables: FarmTables, room: Room) -> Iterator[Block]:
     yield from remarks(tables, "backtest")
 
 
+def _finding(record: Row) -> str:
+    period = f"From {day(record['first_day'])} to {day(record['last_day'])}"
+    if not record["failures"]:
+        cause = "there is no logbook" if record["failures"] is None else "the logbook has no failure"
+        return f"{period}, {counted(record['alerts'], 'alert was', 'alerts were')} raised, and {cause} to test against."
+    lead = f", {record['median_lead_days']:.0f} days ahead in the median" if record["warned"] else ""
+    return (
+        f"{period}, alerts warned of {record['warned']:.0f} of {counted(record['failures'], 'logged failure')}{lead}, "
+        f"with {record['false_alerts_per_turbine_year']:.1f} false alerts per turbine-year."
+    )
+
+
 def _record(summary: Sequence[Row]) -> Listing:
     headers = ["Method", "Failures", "Warned of", "Median lead (days)", "False alerts"]
     headers += ["False alerts per turbine-year", "Days in alert"]
-    numbers = ("failures", "warned", "median_lead_days", "false_alerts", "false_alerts_per_turbine_year")
     rows = [
-        [name, *(number_cell(row[one]) for one in numbers), share_cell(row["days_in_alert_share"])]
+        [
+            name,
+            number_cell(row["failures"]),
+            number_cell(row["warned"], digits=int(method == "random")),
+            number_cell(row["median_lead_days"], digits=0),
+            number_cell(row["false_alerts"], digits=int(method == "random")),
+            number_cell(row["false_alerts_per_turbine_year"], digits=2),
+            share_cell(row["days_in_alert_share"]),
+        ]
         for method, name in draw.METHOD_NAMES.items()
         for row in summary
         if row["method"] == method and row["scale"] == 1
@@ -57,7 +76,7 @@ def _record(summary: Sequence[Row]) -> Listing:
 
 
 def _failures(tables: FarmTables, failures: Sequence[Row]) -> Listing:
-    headers = ["Logged (UTC)", "Turbine", "Subsystem", "Outcome", "Lead (days)", "Fixed limit's lead (days)", "Logbook"]
+    headers = ["Logged (UTC)", "Turbine", "Component", "Outcome", "Lead (days)", "Fixed limit's lead (days)", "Logbook"]
     rows: list[list[Cell | str]] = [
         [
             day_cell(row["failure_time"]),
@@ -84,5 +103,5 @@ def _false_alerts(tables: FarmTables, ids: set[str]) -> Listing:
         for alert in sorted(tables.rows(ALERTS), key=lambda alert: alert["raised"])
         if alert["alert_id"] in ids
     ]
-    headers = ["Raised", "Cleared", "Turbine", "Subsystem", "Peak deviation"]
+    headers = ["Raised", "Cleared", "Turbine", "Component", "Peak deviation"]
     return Listing("Alerts that match no failure", headers, rows, command=tables.command("show", BACKTEST.name))

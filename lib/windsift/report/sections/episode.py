@@ -94,7 +94,7 @@ def _pictures(
         f"{target}: real and expected", draw.real_and_expected(health, tables.label(target), backdrop), caption
     )
     if backdrop.status != "sensor_fault":
-        caption = "An alert is raised when the trend stays beyond the threshold."
+        caption = "An alert is raised when the trend stays beyond the threshold, and clears at a lower one."
         caption += " The grey band spans the sister turbines' deviations." if sisters else ""
         yield Figure(f"{target}: deviation", draw.deviation(health, sisters, tables.unit(target), backdrop), caption)
 
@@ -112,7 +112,7 @@ def _records(tables: FarmTables, found: Evidence) -> Iterator[Block]:
     ]
     headers = ["Event", "This component's", "Severity", "Times", "First (UTC)", "Last (UTC)"]
     caption = "The component's own events, then the most frequent others." if len(events) >= MOST_EVENT_KINDS else ""
-    yield Listing(f"The alarm log from {day(found.since)} to {day(found.until)}", headers, events, caption)
+    yield Listing(f"The alarm log from {day(found.since)} to {day(found.until)}", headers, events, caption, page_rows=5)
     if silent := [name for name, lines in (("alarm log", events), ("logbook", logbook)) if not lines]:
         yield Text(f"No line of the {' or the '.join(silent)} is stored for this turbine and these days.", "aside")
 

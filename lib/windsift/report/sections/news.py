@@ -26,6 +26,8 @@ def changes(farms: Sequence[FarmTables]) -> list[Block]:
             elif kind := _kind_of_news(tables, visit):
                 others.setdefault(kind, []).append(_name(farms, tables, visit))
     first = f"New alerts since the last run: {listed(fresh)}." if fresh else "No new alert since the last run."
+    if all(sum((run["job"], run["status"]) == ("score", "complete") for run in tables.runs) == 1 for tables in farms):
+        first = "This is the first run, so there is none to compare with."
     return [Text(first), *(Text(f"{kind}: {listed(names)}.") for kind, names in others.items())]
 
 

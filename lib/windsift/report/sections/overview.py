@@ -39,7 +39,12 @@ class Overview:
 
 def overview(farms: Sequence[FarmTables], room: Room, made: datetime) -> Overview:
     """One first screen for all the farms."""
-    counts = Counter(status for tables in farms for status in _worst_statuses(tables).values())
+    statuses = [
+        (f"{tables.name} {name}" if len(farms) > 1 else name, status)
+        for tables in farms
+        for name, status in _worst_statuses(tables).items()
+    ]
+    counts = Counter(status for _, status in statuses)
     days = sorted({tables.visits.day for tables in farms if tables.visits.day})
     scope = [counted(counts.total(), "turbine"), *([f"assessed up to {day(days[-1])}"] if days else [])]
     blind_spots, whole_list = unassessed(farms)
@@ -47,7 +52,7 @@ def overview(farms: Sequence[FarmTables], room: Room, made: datetime) -> Overvie
         title=f"Fleet report: {listed((tables.name for tables in farms), 4)}",
         scope=" · ".join([*scope, f"made {moment(made)} UTC"]),
         warnings=list(_warnings(farms)),
-        finding=_finding(farms, counts),
+        finding=_finding(farms, statuses),
         counts={status: counts[status] for status in STATUSES if counts[status] or status != "no_data"},
         visits=[_visit_list(farms, room)],
         map=health_maps(farms, room),
@@ -83,30 +88,33 @@ def _farm_warnings(tables: FarmTables) -> Iterator[Text]:
         yield Text(f"Some exports could not be read ({counted(skipped, 'skip')}). They are listed under Data quality.")
 
 
-def _finding(farms: Sequence[FarmTables], counts: Counter[str]) -> str:
+def _finding(farms: Sequence[FarmTables], statuses: Sequence[tuple[str, str]]) -> str:
+    """From each turbine's name and worst status."""
     days = [tables.visits.day for tables in farms if tables.visits.day]
-    if not days or counts["not_assessed"] == counts.total():
+    having = {status: [name for name, worst in statuses if worst == status] for status in STATUSES}
+    if not days or len(having["not_assessed"]) == len(statuses):
         scored = any(last_complete(tables, "score") for tables in farms)
         return "No turbine could be fully assessed." if scored else "No turbine has been assessed yet."
-    visits = [visit for tables in farms for visit in tables.visits.visits]
-    alerts = [
-        _name(farms, tables, visit) for tables in farms for visit in tables.visits.visits if visit.status == "alert"
-    ]
-    who = f": {listed(alerts, 3)}" if 0 < len(alerts) <= 3 else ""
-    share = f"{counts['alert']:,} of {counted(counts.total(), 'turbine')}" if counts["alert"] else "no turbine"
     if all(tables.visits.stale for tables in farms):
-        return f"Nothing is known after {day(max(days))}. On that day, {share} had an alert{who}."
-    if alerts:
-        return f"{share} need{'s' if counts['alert'] == 1 else ''} a visit{who}."
-    if unknown := counts["no_data"] + counts["sensor_fault"] + counts["not_assessed"]:
-        return f"No alert is open, but {unknown:,} of {counted(counts.total(), 'turbine')} could not be fully assessed."
-    if any(visit.status == "watch" for visit in visits):
-        return f"No turbine needs a visit yet, but {counted(counts['watch'], 'is', 'are')} close to an alert."
-    return "No turbine needs a visit."
+        alerts = _they(having["alert"], "had an alert", "had alerts") or "no alert was open"
+        return f"Nothing is known after {day(max(days))}. On that day, {alerts}."
+    first = _they(having["alert"], "needs a visit", "need a visit")
+    second = (
+        _they(having["no_data"], "sends no data", "send no data")
+        or _they(having["sensor_fault"], "has a faulty sensor", "have faulty sensors")
+        or _they(having["watch"], "is close to an alert", "are close to an alert")
+        or _they(having["not_assessed"], "could not be fully assessed", "could not be fully assessed")
+    )
+    if not second:
+        return f"{first}." if first else "No turbine needs a visit."
+    return f"{first}, and {second}." if first else f"No alert is open, but {second}."
 
 
-def _name(farms: Sequence[FarmTables], tables: FarmTables, visit: Visit) -> str:
-    return f"{tables.name + ' ' if len(farms) > 1 else ''}{visit.turbine} ({visit.subsystem})"
+def _they(turbines: Sequence[str], does: str, do: str) -> str:
+    """A few turbines are named, and more are counted."""
+    names = listed(turbines)
+    subject = names if len(turbines) <= 3 and len(names) <= 40 else counted(len(turbines), "turbine")
+    return f"{subject} {does if len(turbines) == 1 else do}" if turbines else ""
 
 
 def _visit_list(farms: Sequence[FarmTables], room: Room) -> Listing:

@@ -79,9 +79,7 @@ def _by_turbine(tables: FarmTables, turbines: Sequence[Row]) -> Iterator[Block]:
     train_ends = {row["turbine"]: row["train_end_max"] for row in ends}
     yield Figure("The time that the data covers", draw.periods(drawn, train_ends), caption)
     shares = {name: present[name] for name in column(drawn, "turbine")}
-    yield Figure(
-        "Intervals that have a register", draw.shares(shares, "From its first register to its last (%)"), caption
-    )
+    yield Figure("Intervals that have a register", draw.shares(shares, "Between its first and its last (%)"), caption)
     headers = ["Turbine", "First (UTC)", "Last (UTC)", "Registers", "Interval (min)", "Present", "Log from", "Log to"]
     rows = [
         [

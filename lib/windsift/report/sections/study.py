@@ -6,7 +6,7 @@ from windsift.report.blocks import Block, Cell, Choice, Figure, Listing, Part, T
 from windsift.report.farm_tables import FarmTables, Row, column, grouped
 from windsift.report.figures import lead_up
 from windsift.report.figures import search as draw
-from windsift.report.figures.search import BASELINES, SCORE_NAMES, SCORES
+from windsift.report.search_findings import BASELINES, SCORE_COLUMNS, SCORE_NAMES, SEARCH, within_noise
 from windsift.report.wording import UNKNOWN, counted, day, known, number_cell
 
 
@@ -20,7 +20,7 @@ def study_blocks(tables: FarmTables, study: Row, subsets: Sequence[Row], lead_up
     protocol = study["protocol"]
     on_splits = [row for row in subsets if row["evaluation"] == "splits"]
     ranked = [row for row in on_splits if row["k"] == study["k"]]
-    best, firsts = [row for row in ranked if row["method"] == "search"], [row for row in ranked if row["rank"] == 1]
+    best, firsts = [row for row in ranked if row["method"] == SEARCH], [row for row in ranked if row["rank"] == 1]
     yield Text(_basis(study), "aside")
     if not best:
         return
@@ -30,15 +30,14 @@ def study_blocks(tables: FarmTables, study: Row, subsets: Sequence[Row], lead_up
     yield Figure("The best subsets of each size", draw.spread(best, firsts, protocol), caption)
     for method, rows in grouped((row for row in on_splits if row["rank"] == 1), "method").items():
         if len(set(column(rows, "k"))) > 1:
-            whose = "the search's best" if method == "search" else f"{method}'s picks"
-            yield Figure(f"{SCORE_NAMES[protocol]} against k: {whose}", draw.by_neighbours(rows, protocol))
+            whose = "the search's best" if method == SEARCH else f"{method}'s picks"
+            yield Figure(f"{SCORE_NAMES[protocol].capitalize()} against k: {whose}", draw.by_neighbours(rows, protocol))
     held_out = {_key(row): row for row in subsets if row["evaluation"] == "held_out"}
-    others = [row for row in firsts if row["method"] != "search"]
-    listings = [
-        _scores("The search's best subsets", best, held_out),
-        _scores("Criteria and baselines", others, held_out),
-    ]
-    yield Part("The subsets, with their variables and scores", listings, "fold")
+    others = [row for row in firsts if row["method"] != SEARCH]
+    yield _scores("The search's best subsets", best, held_out)
+    yield Part(
+        "The criteria's and the baselines' scores", [_scores("Criteria and baselines", others, held_out)], "fold"
+    )
     parts = [Part(_occasion(row), list(_lead_up(tables, row))) for row in reversed(lead_ups) if row["times"]]
     yield from [Choice("The 21 days before", parts)] if parts else []
 
@@ -69,7 +68,8 @@ def _pick(row: Row) -> str:
 def _basis(study: Row) -> str:
     text = (
         f"{counted(study['registers'], 'register')}, {study['fault_registers']:,} of them labelled as faults, in "
-        f"{counted(study['episodes'], 'episode')}. {counted(study['subsets'], 'subset')}, {counted(study['splits'], 'split')}."
+        f"{counted(study['episodes'], 'episode')}. "
+        f"{counted(study['subsets'], 'subset')} were scored on {counted(study['splits'], 'split')}."
     )
     if study["held_out_from"]:
         text += f" Held out: from {day(study['held_out_from'])}, with {counted(study['held_out_episodes'], 'episode')}."
@@ -85,19 +85,28 @@ def _key(row: Row) -> tuple[str, int, int]:
 
 
 def _scores(title: str, rows: Sequence[Row], held_out: dict[tuple[str, int, int], Row]) -> Listing:
-    headers = ["Method", "Size", "Rank", "Variables", "CR", "F1", "Balanced accuracy", "Against the best"]
+    is_search = set(column(rows, "method")) == {SEARCH}
+    headers = [
+        "Size",
+        "Rank" if is_search else "Method",
+        "Variables",
+        "CR",
+        "F1",
+        "Balanced accuracy",
+        "Against the best",
+    ]
     cells: list[list[Cell | str]] = [
         [
-            BASELINES.get(row["method"], row["method"]),
-            *(number_cell(row[name]) for name in ("size", "rank")),
+            number_cell(row["size"]),
+            number_cell(row["rank"]) if is_search else BASELINES.get(row["method"], row["method"]),
             ", ".join(row["variables"] or ()),
             *(score_cell(row[name]) for name in ("cr", "f1", "balanced_accuracy")),
             _standing(row),
-            *([score_cell(held_out.get(_key(row), {}).get(SCORES[row["protocol"]]))] if held_out else []),
+            *([score_cell(held_out.get(_key(row), {}).get(SCORE_COLUMNS[row["protocol"]]))] if held_out else []),
         ]
         for row in rows
     ]
-    return Listing(title, headers + (["Held out"] if held_out else []), cells, page_rows=30)
+    return Listing(title, headers + (["Held out"] if held_out else []), cells, page_rows=10)
 
 
 def _standing(row: Row) -> str:
@@ -105,7 +114,7 @@ def _standing(row: Row) -> str:
         return UNKNOWN
     if row["behind"] < -(row["noise"] or 0):
         return "ahead"
-    return "within noise" if draw.is_within_noise(row) else "behind"
+    return "within noise" if within_noise(row) else "behind"
 
 
 def _occasion(row: Row) -> str:
