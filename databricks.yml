@@ -19,7 +19,7 @@ resources:
   jobs:
     weekly_update:
       name: windsift weekly update
-      schedule: {quartz_cron_expression: 0 0 5 ? * MON, timezone_id: UTC}
+      schedule: {quartz_cron_expression: "0 0 5 ? * MON", timezone_id: UTC}
       max_concurrent_runs: 1
       environments: &environments
         - environment_key: windsift

@@ -4,7 +4,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, date, datetime
 from functools import partial
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from windsift.cluster.cluster import Cluster
 from windsift.cluster.progress import duration
 from windsift.config import ConfigLike, load_config
-from windsift.errors import ConfigError, InputError, WindsiftError
+from windsift.errors import ConfigError, InputError, StoreError, WindsiftError
 from windsift.session import get_session, needs_delta, session_is_given
 from windsift.settings.farm import Farm
 from windsift.settings.root import Config
@@ -86,11 +86,15 @@ def run(
     if "ingest" not in names and not store.exists(TURBINES):
         raise InputError(f"{store.location}: the store holds no registers yet. Run `windsift ingest` first.")
     runner = _Runner(config, store, Cluster(config, store, spark, _say), options)
-    if names != ["report"]:
-        with store.lock():
-            runner.run_jobs([name for name in names if name != "report"])
-    if "report" in names:
-        runner.write_report()
+    with ExitStack() as held:
+        try:
+            held.enter_context(store.lock())
+        except StoreError:
+            if names != ["report"]:
+                raise
+            runner.write_report(recorded=False)  # a reader may draw the page of a busy or read-only store
+        else:
+            runner.run_jobs(names)
     if runner.failures:
         raise runner.failure()
     return runner.result
@@ -111,15 +115,21 @@ class _Runner:
         for name in names:
             if name == "tidy":
                 self.result.summary.append(import_module("windsift.stages.tidy").tidy(self.config, self.store))
-                continue
-            for farm in self.config.farms:
-                if farm.name not in self.failures:
-                    self._run_job(name, farm)
+            elif name == "report":
+                self.write_report(recorded=True)
+            else:
+                for farm in self.config.farms:
+                    if farm.name not in self.failures:
+                        self._run_job(name, farm)
 
-    def write_report(self) -> None:
+    def write_report(self, recorded: bool) -> None:
+        """The page lists the runs, so its own is recorded only once it is written."""
         _say("report")
+        records = {farm.name: self._new_record("report", farm) for farm in self.config.farms if recorded}
         page = import_module("windsift.report.page")
         self.result.report = page.write_report(self.config, self.store, self.options.as_of)
+        for farm, record in records.items():
+            self._record(farm, record, status="complete", finished=datetime.now(UTC), message=self.result.report)
 
     def failure(self) -> Exception:
         first = next(iter(self.failures.values()))
@@ -129,11 +139,9 @@ class _Runner:
 
     def _run_job(self, name: str, farm: Farm) -> None:
         title = name if len(self.config.farms) == 1 else f"{name} {farm.name}"
-        started, clock = datetime.now(UTC), time.monotonic()
-        run_id = f"{started:%Y%m%dT%H%M%S}.{started.microsecond // 1000:03}-{name}-{uuid.uuid4().hex[:6]}"
-        job = Job(name, self.config, farm, self.store, self.cluster, run_id, self.options, partial(_say, title=title))
-        record = {"run_id": run_id, "job": name, "started": started, "version": __version__}
-        record["configuration"] = _settings_as_json(self.config, farm)
+        record, clock = self._new_record(name, farm), time.monotonic()
+        say = partial(_say, title=title)
+        job = Job(name, self.config, farm, self.store, self.cluster, record["run_id"], self.options, say)
         self._record(farm.name, record, status="running")
         _say(title)
         try:
@@ -160,6 +168,16 @@ class _Runner:
         rows = [{"job": job.name, **asdict(problem)} for problem in dict.fromkeys(job.problems)]
         job.save(PROBLEMS, rows, [Scope(match={"job": job.name})])
         self.result.problems += [{"farm": job.farm.name, **row, "run_id": job.run_id} for row in rows]
+
+    def _new_record(self, name: str, farm: Farm) -> dict[str, Any]:
+        started = datetime.now(UTC)
+        return {
+            "run_id": f"{started:%Y%m%dT%H%M%S}.{started.microsecond // 1000:03}-{name}-{uuid.uuid4().hex[:6]}",
+            "job": name,
+            "started": started,
+            "version": __version__,
+            "configuration": _settings_as_json(self.config, farm),
+        }
 
     def _record(self, farm: str, record: dict[str, Any], **changes: Any) -> None:
         run_id = record["run_id"]

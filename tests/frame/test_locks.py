@@ -9,7 +9,13 @@ from windsift.errors import StoreError
 from windsift.store import locks
 from windsift.store.locks import Holder, folder_lock, lease
 
-HOLD = "import sys; from windsift.store.locks import folder_lock\nwith folder_lock(sys.argv[1]): print(flush=True); input()"
+HOLD = """
+import sys
+from windsift.store.locks import folder_lock
+with folder_lock(sys.argv[1]):
+    print(flush=True)
+    input()
+"""
 
 
 def test_another_process_is_refused_by_name_and_a_dead_one_does_not_block(tmp_path):

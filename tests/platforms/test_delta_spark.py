@@ -5,8 +5,11 @@ import uuid
 import pytest
 from pyspark.sql import SparkSession
 
+import windsift
 from support.fan_out_contract import FanOutContract, job_on
+from support.notebooks import run_notebook
 from support.servers import connect_server
+from support.small_fleet import TODAY
 from support.store_contract import DAYS, ODD_NAMES, StoreContract, day_rows, listed, register_rows
 from windsift.errors import StoreError
 from windsift.settings.root import Catalog
@@ -69,3 +72,13 @@ def test_the_engines_take_turns_on_one_store(remote, tmp_path):
         assert listed(store.read(DAYS), "value", "tags") == [(1, ["x"]), (1, ["x"]), (2, ["x"])]
     with embedded.lock(), pytest.raises(StoreError, match="another run"), on_spark.lock():
         pass
+
+
+def test_every_job_and_a_notebook_on_a_catalog(small_fleet, remote, tmp_path):
+    conf = small_fleet.copy(tmp_path, store=(schema := new_schema()))
+    assert not windsift.run(conf, spark=remote, as_of=TODAY).skipped
+    small_fleet.assert_same(conf, spark=remote)
+    names = {row.tableName for row in remote.sql(f"SHOW TABLES IN {schema['schema']}").collect()}
+    assert "registers_simulated" in names
+    assert not any("scratch" in name for name in names)
+    assert run_notebook("weekly_review", remote, conf=str(conf), as_of=str(TODAY))[1]
