@@ -39,6 +39,12 @@ def test_a_rare_state_is_not_impossible():
     assert not plausible_range(pitch).excludes(pitch).any()
 
 
+def test_a_stop_that_the_train_part_never_saw_is_not_impossible():
+    running = np.random.default_rng(0).uniform(1000, 1800, 5000)
+    for quantity in (Quantity.SPEED, Quantity.OTHER):
+        assert plausible_range(running, quantity).excludes(np.array([-0.5, 0, -999])).tolist() == [False, False, True]
+
+
 def test_kelvin_is_not_taken_for_celsius(bearing):
     assert not plausible_range(bearing + 273.15, Quantity.TEMPERATURE).excludes(bearing + 273.15).any()
 

@@ -95,7 +95,8 @@ def _limit(readings: np.ndarray, low: float, high: float, seen: np.ndarray, code
         readings = readings[readings <= high + 3 * size]
     tail = readings[readings >= high]
     gaps = np.flatnonzero(np.diff(tail) > 20 * np.maximum(size, np.abs(tail[:-1])))
-    top = float(tail[gaps[0] if len(gaps) else -1])
+    # A turbine that never stopped in the train part will stop some day, so zero is always within reach.
+    top = max(float(tail[gaps[0] if len(gaps) else -1]), 0.0)
     limit = _round_between(top + 2 * size, top + 3 * size)
     # A code within reach of the readings may be one of them, like 850 kW, unless it was written and stands apart.
     stops = np.append(codes[codes > top + max(size / 4, abs(top))], seen[seen > top + size / 10])

@@ -216,8 +216,8 @@ def _why_not(statistical: Mapping[str, Evidence], better: list[str], plain: str)
     if plain != NONE:
         return ["No statistical filter does clearly better."]
     ranked = sorted(rated, key=lambda name: rated[name].ratio)
-    which = "None that always leaves enough rows" if any(e.unfitted for e in rated.values()) else "None"
-    opening = f"{which} lowers the test error by {WORTHWHILE_GAIN:.0%} or more and beyond noise."
+    which = " that always leaves enough rows" if any(e.unfitted for e in rated.values()) else ""
+    opening = f"No statistical filter{which} lowers the test error by {WORTHWHILE_GAIN:.0%} or more and beyond noise."
     return [opening, *(finding(name, rated[name]) for name in dict.fromkeys((ranked[0], ranked[-1])))]
 
 
