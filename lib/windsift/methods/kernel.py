@@ -6,8 +6,9 @@ instruction. Where the two least distances are further apart than rounding can e
 Otherwise the few train rows in question are measured again in float64, and ties are counted. So the result is exact.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from windsift.methods.tiles import DEEPEST_HEAD, HEAD, TILE, Tiles
 
 # Hits are counted in fixed point, so that sums of fractions do not depend on their order, nor on how work is shared.
 ONE_HIT = 1 << 32
-# Standardising rounds, so gaps that are equal in the sensor's unit differ by about 1e-15 afterwards.
-TIE = 1e-9
+# Standardising rounds, so gaps that are equal in the sensor's unit differ in their last digits afterwards.
+TIE = 1e-10
 # 16 bits span squared distances up to this much per variable. It and the next figure move the speed, never a result.
 REACH = 1.0
 CACHE_BYTES = 28_000
@@ -34,66 +35,66 @@ class Train(NamedTuple):
 
     points: np.ndarray
     first_fault: int
+    pivot: int = -1  # a variable of every subset, by which each class is sorted
 
 
-class Scratch(NamedTuple):
-    """Working memory, since the compiled functions allocate none."""
+class Workbench(NamedTuple):
+    """What the compiled functions read, and their working memory: they allocate none."""
 
+    train: Train
+    queries: np.ndarray
+    tiles: Tiles
+    scale: float  # makes a squared gap of 1 one step of the 16 bits
+    coarse: np.ndarray  # the train rows times `scale`, in float32
+    slacks: np.ndarray  # for each query, how far the difference of two 16-bit distances can be from the truth
+    offsets: np.ndarray
+    stretches: np.ndarray
     gaps: np.ndarray  # a row per variable, a row of zeros, and a row for the end of a long head
     nearest: np.ndarray  # the least distance to normal rows, and to faults, for each place in the tiles
-    rows: np.ndarray  # the offsets of one subset's rows
+    rows: np.ndarray  # the offsets of one subset's rows of gaps
     near: np.ndarray  # the train rows to measure again
-    distances: np.ndarray
-    certain: np.ndarray
-    settled: np.ndarray
+    distances: np.ndarray  # their true distances
 
 
-def padded(normal: np.ndarray, faults: np.ndarray) -> Train:
-    """The two classes, each rows by variables, laid out for the kernels."""
+def padded(normal: np.ndarray, faults: np.ndarray, common: Sequence[int] = ()) -> Train:
+    """The two classes, each rows by variables, laid out for the kernels. Every subset has the `common` variables."""
+    pivot = -1
+    if len(common) and len(normal) and len(faults):
+        pivot = int(common[np.abs(normal[:, common].mean(axis=0) - faults[:, common].mean(axis=0)).argmax()])
+        normal, faults = (rows[rows[:, pivot].argsort()] for rows in (normal, faults))
     first_fault, fault_columns = (max(1, -(-len(rows) // LANES)) * LANES for rows in (normal, faults))
     points = np.full((normal.shape[1], first_fault + fault_columns), np.inf)
     points[:, : len(normal)] = normal.T
     points[:, first_fault : first_fault + len(faults)] = faults.T
-    return Train(points, first_fault)
+    return Train(points, first_fault, pivot)
 
 
 def count_hits(train: Train, queries: np.ndarray, label: int, tiles: Tiles) -> np.ndarray:
     """For each subset, the number of `queries` (rows by variables) given `label`, in units of `ONE_HIT`."""
-    scale = np.sqrt(CEILING / (REACH * tiles.size))
-    scratch = scratch_for(train, tiles.size, len(tiles.members))
-    coarse, slacks = coarsened(train, scale), slack(queries, scale, tiles.size)
-    _count(
-        train, coarse, queries, slacks, scale, label, tiles, tiles.offsets(*coarse.shape), _stretches(train), scratch
-    )
-    return (scratch.certain.astype(np.int64) * ONE_HIT + scratch.settled)[tiles.places]
+    certain, settled = np.zeros(len(tiles.members), np.int32), np.zeros(len(tiles.members), np.int64)
+    _count(workbench(train, queries, tiles, np.sqrt(CEILING / (REACH * tiles.size)), label), label, certain, settled)
+    return (certain.astype(np.int64) * ONE_HIT + settled)[tiles.places]
 
 
-def scratch_for(train: Train, size: int, places: int) -> Scratch:
-    """For subsets of `size` variables, in tiles with so many `places` in all."""
+def workbench(train: Train, queries: np.ndarray, tiles: Tiles, scale: float, label: int) -> Workbench:
+    """Set up for queries of one class."""
     variables, columns = train.points.shape
-    return Scratch(
-        gaps=_aligned(variables + 2, columns, np.uint16),
-        nearest=_aligned(2, places, np.uint16),
-        rows=np.zeros(size, np.int64),
-        near=np.zeros(columns + WORD, np.uint32),
-        distances=np.zeros(columns),
-        certain=np.zeros(places, np.int32),
-        settled=np.zeros(places, np.int64),
-    )
-
-
-def coarsened(train: Train, scale: float) -> np.ndarray:
-    """The train rows in float32, scaled so that a squared gap of 1 is one step of the 16 bits."""
-    coarse = _aligned(len(train.points), train.points.shape[1], np.float32)
+    coarse = _aligned(variables, columns, np.float32)
     coarse[:] = train.points * scale
-    return coarse
-
-
-def slack(queries: np.ndarray, scale: float, size: int) -> np.ndarray:
-    """How far the difference of two 16-bit distances can be from the truth: by rounding down, and through float32."""
-    # A gap that counts is at most √CEILING = 181, so float32 moves its square by under 2·181·2⁻²³·(|value| + 2·181).
-    largest = np.abs(queries).max(axis=1, initial=0) * scale
-    return np.minimum(size + 1 + size * 1e-4 * (largest + 362), CEILING).astype(np.int64)
+    # Rounding down takes under 1 from each term. And a gap that counts is at most sqrt(CEILING) = 181, so float32
+    # moves its square by under 2 * 181 * 2**-23 * (|value| + 2 * 181), in either distance.
+    slacks = tiles.size + 1 + tiles.size * 1e-4 * (np.abs(queries).max(axis=1) * scale + 362)
+    return Workbench(
+        *(train, queries, tiles, scale, coarse),
+        slacks=np.minimum(slacks, CEILING).astype(np.int64),
+        offsets=tiles.offsets(variables, columns),
+        stretches=_stretches(train, label),
+        gaps=_aligned(variables + 2, columns, np.uint16),
+        nearest=_aligned(2, len(tiles.members), np.uint16),
+        rows=np.zeros(tiles.size, np.int64),
+        near=np.zeros(columns + WORD, np.uint32),
+        distances=np.zeros(columns + LANES),
+    )
 
 
 def _aligned(rows: int, columns: int, kind: type) -> np.ndarray:
@@ -104,8 +105,8 @@ def _aligned(rows: int, columns: int, kind: type) -> np.ndarray:
     return raw[start : start + size].view(kind).reshape(rows, columns)
 
 
-def _stretches(train: Train) -> np.ndarray:
-    """(start, stop, class) of runs of train rows whose gaps fit in the first-level cache."""
+def _stretches(train: Train, first: int) -> np.ndarray:
+    """(start, stop, class) of runs of train rows whose gaps fit in the first-level cache, class `first` first."""
     variables, columns = train.points.shape
     longest = max(8, CACHE_BYTES // (2 * LANES * (variables + 1)))
     found = []
@@ -114,55 +115,70 @@ def _stretches(train: Train) -> np.ndarray:
         parts = -(-vectors // longest)
         edges = [start + LANES * (vectors * part // parts) for part in range(parts)] + [stop]
         found += [(low, high, label) for low, high in pairwise(edges)]
-    return np.array(found, dtype=np.int64)
+    return np.array(sorted(found, key=lambda stretch: stretch[2] != first), dtype=np.int64)
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
-def _count(
-    train: Train,
-    coarse: np.ndarray,
-    queries: np.ndarray,
-    slacks: np.ndarray,
-    scale: float,
-    label: int,
-    tiles: Tiles,
-    offsets: np.ndarray,
-    stretches: np.ndarray,
-    scratch: Scratch,
-) -> None:
-    nearest, certain = scratch.nearest, scratch.certain
-    own, other, places = nearest[label], nearest[1 - label], nearest.shape[1]
-    for row in range(len(queries)):
-        query, margin = queries[row], slacks[row]
-        for at in range(0, 2 * places, LANES):
-            lanes.store(nearest, at, lanes.filled(CEILING))
-        for stretch in range(len(stretches)):
-            start, stop = stretches[stretch, 0], stretches[stretch, 1]
-            measure_gaps(coarse, query, scale, start, stop, scratch.gaps)
-            _sweep(scratch.gaps, start, stop, offsets, nearest[stretches[stretch, 2]])
-        for place in range(places):
-            certain[place] += np.uint16(own[place] + margin) < other[place]
-        for at in range(0, places, LANES):
-            a, b, margins = lanes.load(own, at), lanes.load(other, at), lanes.filled(margin)
-            clear = lanes.below(lanes.plus(a, margins), b) | lanes.below(lanes.plus(b, margins), a)
+def _count(bench: Workbench, label: int, certain: np.ndarray, settled: np.ndarray) -> None:
+    own, other, tiles = bench.nearest[label], bench.nearest[1 - label], bench.tiles
+    for row in range(len(bench.queries)):
+        find_nearest(bench, row)
+        slack = bench.slacks[row]
+        for place in range(len(own)):
+            certain[place] += np.uint16(own[place] + slack) < other[place]
+        for at in range(0, len(own), LANES):
+            a, b, margin = lanes.load(own, at), lanes.load(other, at), lanes.filled(slack)
+            clear = lanes.below(lanes.plus(a, margin), b) | lanes.below(lanes.plus(b, margin), a)
             unclear = np.uint64(tiles.used[at // LANES]) & ~clear
             while unclear:
                 place = at + lanes.lowest_bit(unclear)
                 unclear &= unclear - np.uint64(1)
-                limit = margin + np.int64(own[place] if own[place] < other[place] else other[place])
-                fault_share = _settle(train, query, tiles.subsets[tiles.members[place]], limit, scratch)
-                scratch.settled[place] += fault_share if label else ONE_HIT - fault_share
+                limit = slack + np.int64(own[place] if own[place] < other[place] else other[place])
+                fault_share = _settle(bench, row, tiles.subsets[tiles.members[place]], limit)
+                settled[place] += fault_share if label else ONE_HIT - fault_share
+
+
+@compiled(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def find_nearest(bench: Workbench, row: int) -> None:
+    """Fill in `bench.gaps` and `bench.nearest` for one query.
+
+    With a pivot, train rows of the other class that cannot be the nearest of any subset are passed over.
+    """
+    stretches, own = bench.stretches, bench.stretches[0, 2]
+    for at in range(0, 2 * bench.nearest.shape[1], LANES):
+        lanes.store(bench.nearest, at, lanes.filled(CEILING))
+    for stretch in range(len(stretches)):
+        start, stop, label = stretches[stretch, 0], stretches[stretch, 1], stretches[stretch, 2]
+        if bench.train.pivot >= 0 and label != own:
+            start, stop = _window(bench, row, start, stop, own)
+        if start < stop:
+            for variable in range(len(bench.coarse)):
+                _measure_gaps(bench, row, variable, start, stop)
+            _sweep(bench.gaps, start, stop, bench.offsets, bench.nearest[label])
 
 
 @step
-def measure_gaps(coarse: np.ndarray, query: np.ndarray, scale: float, start: int, stop: int, gaps: np.ndarray) -> None:
-    """Fill in the query's 16-bit squared gaps to the train rows from `start` to `stop`."""
-    columns = gaps.shape[1]
-    for variable in range(len(query)):
-        value, at = np.float32(query[variable] * scale), variable * columns + start
-        while at < variable * columns + stop:
-            lanes.store(gaps, at, lanes.squared_gaps(coarse, at, value))
-            at = lanes.advance(at)
+def _measure_gaps(bench: Workbench, row: int, variable: int, start: int, stop: int) -> None:
+    value, first = np.float32(bench.queries[row, variable] * bench.scale), variable * bench.gaps.shape[1]
+    at = first + start
+    while at < first + stop:
+        lanes.store(bench.gaps, at, lanes.squared_gaps(bench.coarse, at, value))
+        at = lanes.advance(at)
+
+
+@step
+def _window(bench: Workbench, row: int, start: int, stop: int, own: int) -> tuple[int, int]:
+    """The train rows that the pivot alone does not put beyond every subset's nearest row of the query's own class."""
+    furthest, pivot = np.uint16(0), bench.train.pivot
+    for place in range(len(bench.offsets) * TILE):
+        furthest = bench.nearest[own, place] if bench.nearest[own, place] > furthest else furthest
+    _measure_gaps(bench, row, pivot, start, stop)
+    low, high, at = stop, stop, start
+    while at < stop:
+        if lanes.smallest(lanes.load(bench.gaps, pivot * bench.gaps.shape[1] + at)) <= furthest + bench.slacks[row]:
+            low, high = at if at < low else low, at + LANES
+        at = lanes.advance(at)
+    return low, high
 
 
 @step
@@ -187,49 +203,60 @@ def _sum_rest(gaps: np.ndarray, start: int, stop: int, tile: np.ndarray) -> None
 
 
 @step
-def _settle(train: Train, query: np.ndarray, subset: np.ndarray, limit: int, scratch: Scratch) -> int:
+def _settle(bench: Workbench, row: int, subset: np.ndarray, limit: int) -> int:
     """The share of faults among the nearest train rows, which are among those at most `limit` away in 16 bits."""
-    near, distances = scratch.near, scratch.distances
-    found = measure_near(train, query, subset, limit, scratch)
-    least = np.inf
+    aim_at(subset, bench)
+    found, distances, least = measure_near(bench, row, subset, limit), bench.distances, np.inf
     for index in range(found):
         least = distances[index] if distances[index] < least else least
     tied = faults = 0
     for index in range(found):
         is_tied = distances[index] <= least * (1 + TIE)
         tied += is_tied
-        faults += is_tied & (near[index] >= train.first_fault)
+        faults += is_tied & (bench.near[index] >= bench.train.first_fault)
     return int(faults * ONE_HIT / tied)
 
 
 @step
-def measure_near(train: Train, query: np.ndarray, subset: np.ndarray, limit: int, scratch: Scratch) -> int:
-    """Put the train rows at most `limit` away, and their true distances, in `scratch`. Returns their number."""
-    # At the ceiling, 16 bits say nothing of how far a row is.
-    found = _near_rows(subset, limit if limit < CEILING else 0xFFFF, scratch)
-    near, distances = scratch.near, scratch.distances
+def aim_at(subset: np.ndarray, bench: Workbench) -> None:
+    """Make this the subset that `rows_within` and `measure_near` add up."""
     for position in range(len(subset)):
-        points, value = train.points[subset[position]], query[subset[position]]
+        bench.rows[position] = subset[position] * bench.gaps.shape[1]
+
+
+@step
+def rows_within(bench: Workbench, start: int, limit: int) -> Any:
+    """A bit for each of the 64 train rows from `start` that is at most `limit` away in 16 bits."""
+    bits, beyond = (
+        lanes.within(bench.gaps, start, bench.rows, len(bench.rows), limit),
+        start + WORD - bench.gaps.shape[1],
+    )
+    return bits & (~np.uint64(0) >> np.uint64(beyond)) if beyond > 0 else bits
+
+
+@step
+def measure_near(bench: Workbench, row: int, subset: np.ndarray, limit: int) -> int:
+    """Put the train rows at most `limit` away, and their true distances, on the bench. Returns their number."""
+    # At the ceiling, 16 bits say nothing of how far a row is.
+    found = _list_near(bench, limit if limit < CEILING else 0xFFFF)
+    for position in range(len(subset)):
+        points, value = bench.train.points[subset[position]], bench.queries[row, subset[position]]
         for index in range(found):
-            gap = points[near[index]] - value
-            distances[index] = (distances[index] if position else 0.0) + gap * gap
+            gap = points[bench.near[index]] - value
+            bench.distances[index] = (bench.distances[index] if position else 0.0) + gap * gap
     return found
 
 
 @step
-def _near_rows(subset: np.ndarray, limit: int, scratch: Scratch) -> int:
-    near, columns, found = scratch.near, scratch.gaps.shape[1], 0
-    for position in range(len(subset)):
-        scratch.rows[position] = subset[position] * columns
-    for start in range(0, columns, WORD):
-        bits = lanes.within(scratch.gaps, start, scratch.rows, len(subset), limit)
-        if start + WORD > columns:
-            bits &= ~np.uint64(0) >> np.uint64(start + WORD - columns)
+def _list_near(bench: Workbench, limit: int) -> int:
+    found = 0
+    for start in range(0, bench.gaps.shape[1], WORD):
+        bits = rows_within(bench, start, limit)
         at, found = found, found + lanes.bit_count(bits)
         # Four are written whether they are there or not: a branch on each would mostly be mispredicted.
         while True:
             for ahead in range(4):
-                near[np.uint64(at + ahead)] = start + lanes.lowest_bit(bits)
+                bench.near[np.uint64(at + ahead)] = start + lanes.lowest_bit(bits)
                 bits &= bits - np.uint64(1)
             at += 4
             if not bits:

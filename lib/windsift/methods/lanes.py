@@ -86,8 +86,12 @@ def _load(builder: Any, array: Any, offset: Any) -> Any:
 
 
 def _advance(builder: Any, offset: Any) -> Any:
-    moved = builder.add(offset, offset.type(LANES))
-    return builder.asm(ir.FunctionType(offset.type, [offset.type]), "", "=r,0", [moved], side_effect=False)
+    return _opaque(builder, builder.add(offset, offset.type(LANES)))
+
+
+def _opaque(builder: Any, number: Any) -> Any:
+    """The same number, through an empty piece of assembly that the optimiser cannot see into."""
+    return builder.asm(ir.FunctionType(number.type, [number.type]), "", "=r,0", [number], side_effect=False)
 
 
 @_operation(types.int64)
@@ -142,16 +146,35 @@ def below(builder: Any, a: Any, b: Any) -> Any:
 
 @_operation(types.uint64)
 def within(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, limit: Any) -> Any:
-    """A bit for each of the 64 columns from `start` in which the `size` given rows add up to at most `limit`."""
+    """A bit for each of the 64 columns from `start` in which the rows add up to at most `limit`."""
     wide = ir.VectorType(_WORD, 64)
-    total = cgutils.alloca_once(builder, wide)
-    builder.store(ir.Constant(wide, None), total)
-    with cgutils.for_range(builder, size) as loop:
-        row = builder.gep(gaps, [builder.load(builder.gep(rows, [loop.index]))])
-        values = builder.load(_pointer(builder, row, start, wide), align=2)
-        builder.store(_call(builder, "llvm.uadd.sat.v64i16", wide, builder.load(total), values), total)
-    limits = _spread(builder, builder.trunc(limit, _WORD), wide)
-    return builder.bitcast(builder.icmp_unsigned("<=", builder.load(total), limits), ir.IntType(64))
+    total, limits = (
+        _row_sum(builder, gaps, start, rows, size, wide),
+        _spread(builder, builder.trunc(limit, _WORD), wide),
+    )
+    return builder.bitcast(builder.icmp_unsigned("<=", total, limits), ir.IntType(64))
+
+
+def _row_sum(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, vector: Any) -> Any:
+    total = cgutils.alloca_once(builder, vector)
+    builder.store(ir.Constant(vector, None), total)
+    with cgutils.for_range_slice(builder, size.type(0), size, _opaque(builder, size.type(1))) as (position, _):
+        row = builder.gep(gaps, [builder.load(builder.gep(rows, [position]))])
+        values = builder.load(_pointer(builder, row, start, vector), align=2)
+        builder.store(_call(builder, f"llvm.uadd.sat.v{vector.count}i16", vector, builder.load(total), values), total)
+    return builder.load(total)
+
+
+@_operation(types.int64)
+def count_less(builder: Any, array: Any, length: Any, limit: Any) -> Any:
+    """How many of the first `length` float64 are below `limit`. The array must be inf for 15 places after them."""
+    doubles, counts = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
+    total, limits = cgutils.alloca_once(builder, counts), _spread(builder, limit, doubles)
+    builder.store(ir.Constant(counts, None), total)
+    with cgutils.for_range_slice(builder, length.type(0), length, _opaque(builder, length.type(LANES))) as (at, _):
+        less = builder.fcmp_ordered("<", builder.load(_pointer(builder, array, at, doubles), align=8), limits)
+        builder.store(builder.add(builder.load(total), builder.zext(less, counts)), total)
+    return _call(builder, "llvm.vector.reduce.add.v16i64", counts.element, builder.load(total))
 
 
 @_operation(types.int64)

@@ -14,10 +14,10 @@ from windsift.methods.kernel import ONE_HIT
 from windsift.methods.scoring import ALL, NONE, Depth, Request, Tally
 
 # The share of the test rows that has been classified after each round.
-ROUNDS = (1 / 100, 1 / 25, 1 / 8, 1 / 3, 1)
+ROUNDS = (1 / 200, 1 / 32, 1 / 8, 1 / 3, 5 / 8, 1)
 # Below this, a sample's error is too far from Gaussian to drop a subset on.
 FEWEST_ROWS = 1000
-# Standard errors. Subsets mostly err on the same rows, which the binomial figure ignores, so both are on the safe side.
+# Standard errors.
 TOP_MARGIN = 2.5
 COUNTED_MARGIN = 2.5
 # Scores that are equal on paper differ in the last digits.

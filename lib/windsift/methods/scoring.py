@@ -104,24 +104,26 @@ class Scorer:
         """Subsets by splits by class: test rows classified rightly, in units of `kernel.ONE_HIT`."""
         variables, subsets = _renumbered(request.subsets)
         ks = request.ks or range(self.k, self.k + 1)
-        tiles = tile(subsets) if ks[-1] == 1 else None
+        # A pivot rules rows out as the nearest, but not as one of several neighbours.
+        common = np.flatnonzero(np.bincount(subsets.ravel()) == len(subsets)).tolist() if ks[-1] == 1 else []
+        tiles = tile(subsets)
         hits = np.zeros((len(subsets), len(ks), len(self.splits), 2), np.int64)
-        for split, label, train, queries in self._standardised(variables, request, share):
-            if tiles:
+        for split, label, train, queries in self._standardised(variables, common, request, share):
+            if ks[-1] == 1:
                 hits[:, 0, split, label] = kernel.count_hits(train, queries, label, tiles)
             else:
-                hits[:, :, split, label] = count_votes(train, queries, label, subsets, ks, self._even_vote)
+                hits[:, :, split, label] = count_votes(train, queries, label, tiles, ks, self._even_vote)
         return hits if request.ks else hits[:, 0]
 
     def _standardised(
-        self, variables: np.ndarray, request: Request, share: Share
+        self, variables: np.ndarray, common: list[int], request: Request, share: Share
     ) -> Iterator[tuple[int, int, kernel.Train, np.ndarray]]:
         starts, stops = _spans(self.tally.rows_to(request.start), self.tally.rows_to(request.stop), share)
         for split in np.flatnonzero((stops > starts).any(axis=1)).tolist():
             tests, centre, factor = self._prepare(split)
             train, scaling = self.splits[split].train, (centre[variables], factor[variables])
             points = _scaled(self._rows(train, variables), *scaling)
-            laid_out = kernel.padded(points[~self.label[train]], points[self.label[train]])
+            laid_out = kernel.padded(points[~self.label[train]], points[self.label[train]], common)
             for label, rows in enumerate(tests):
                 if len(part := np.sort(rows[starts[split, label] : stops[split, label]])):
                     yield split, label, laid_out, _scaled(self._rows(part, variables), *scaling)

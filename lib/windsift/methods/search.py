@@ -60,9 +60,11 @@ def search(variables: int, tally: Tally, plan: Plan, balanced: bool = False) -> 
         # Sizes whose variables do not hang on a result run side by side, which saves rounds.
         races = []
         for size in range(len(levels) + 1, len(pools) + 1):
-            hands_on = size in pools and pools.get(size + 1, len(pool)) != len(pool)
-            goal = Goal(plan.top, plan.best if hands_on else 0, balanced, plan.exact)
-            races.append(Race(every_subset(pool, size), tally, goal))
+            hands_on = pools.get(size + 1, len(pool)) != len(pool)
+            subsets = every_subset(pool, size)
+            # Among all the subsets, or nearly all, every variable is as frequent as any other.
+            counted = min(plan.best, -(-len(subsets) // 2)) if hands_on else 0
+            races.append(Race(subsets, tally, Goal(plan.top, counted, balanced, plan.exact)))
             if hands_on:
                 break
         yield from _run(races)

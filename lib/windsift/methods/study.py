@@ -15,6 +15,7 @@ from windsift.methods.splits import Caps, Split, block_splits, held_out_splits, 
 from windsift.methods.spread import Figures, on_held_out, on_splits, ranking_scores
 
 SEARCH, ALWAYS_NORMAL, POWER_ALONE = "search", "always_normal", "power_alone"
+TRACED_CRITERION = "cmi"  # the paper's figure 5 shows it against k, beside the search
 HELD_OUT_DRAWS = 10
 HELD_OUT_BLOCKS = 10
 
@@ -129,10 +130,11 @@ def conduct(outline: Outline) -> Rounds[Outcome]:
         for rank in range(min(outline.plan.top, len(level.subsets)))
     }
     winners = [entry for entry in found if entry.rank == 1]
+    traced = winners + [entry for entry in outline.rivals if entry.method == TRACED_CRITERION]
     ks = range(1, outline.max_k + 1)
     groups = [
         _requests(outline.rivals),
-        _requests(winners if ks else [], ks=ks),
+        _requests(traced if ks else [], ks=ks),
         _requests([*found, *outline.rivals] if outline.held_out else [], held_out=True),
     ]
     answers = iter((yield [request for group in groups for request in group]))
@@ -142,7 +144,7 @@ def conduct(outline: Outline) -> Rounds[Outcome]:
     best = max(scores.values(), key=lambda each: round(each.mean(), 9))
     hits = {(entry, outline.k): each for entry, each in found.items()}
     hits |= {(entry, outline.k): _hits_of(entry, rivals, outline.tally) for entry in outline.rivals}
-    hits |= {(entry, k): curves[entry.variables][k - 1] for entry in winners for k in ks if k != outline.k}
+    hits |= {(entry, k): _hits_of(entry, curves, outline.tally)[k - 1] for entry in traced for k in ks if k != outline.k}
     scored = [
         Scored(entry, "splits", k, on_splits(outline.tally, each, outline.balanced, best))
         for (entry, k), each in hits.items()

@@ -7,10 +7,12 @@ from windsift.methods.study import Outline
 # Measured on one core of an AMD EPYC (Zen 3).
 PAIR_S = 4e-11
 # How much more a pair costs with several neighbours, and how many more subsets the table of gaps is worth.
-VOTE_COST = 6
-GAPS_COST = 80
+VOTE_COST = 10
+GAPS_COST = 30
+# One size's two curves against k, in subsets.
+CURVES_COST = 160
 # The share of the exact search's work that a race usually comes to.
-RACE_SHARE = 0.06
+RACE_SHARE = 0.05
 
 
 def seconds_for(outline: Outline) -> float:
@@ -18,7 +20,7 @@ def seconds_for(outline: Outline) -> float:
     plan, variables = outline.plan, outline.shortlisted
     sizes = len(plan.pools(variables))
     searched = plan.subsets(variables) * (1 if plan.exact else RACE_SHARE) + sizes * GAPS_COST
-    curves = sizes * GAPS_COST * (outline.max_k > 0) / 2
+    curves = sizes * CURVES_COST * (outline.max_k > 0)
     return (searched * _neighbour_cost(outline.k) + curves) * _run_seconds(outline)
 
 
@@ -28,7 +30,8 @@ def seconds_for_round(outline: Outline, requests: list[Request]) -> float:
     for request in requests:
         tally = outline.held_out if request.held_out and outline.held_out else outline.tally
         rows = (tally.rows_to(request.stop) - tally.rows_to(request.start)).sum() / outline.tally.tested.sum()
-        total += rows * (len(request.subsets) * _neighbour_cost(outline.k) + GAPS_COST / 2)
+        each = CURVES_COST / 2 if request.ks else _neighbour_cost(outline.k)
+        total += rows * (len(request.subsets) * each + GAPS_COST / len(ROUNDS))
     return total * _run_seconds(outline)
 
 

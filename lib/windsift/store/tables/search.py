@@ -33,7 +33,7 @@ SUBSETS = Table(
         Column("method", TEXT, "`search`, a criterion, `always_normal` or `power_alone`."),
         Column("size", INT, "The number of variables. 0 for `always_normal`."),
         Column("rank", INT, "Place among the search's subsets of this size, on the splits. 1 for other methods."),
-        Column("k", INT, "Neighbours: `search.k`, and for the search's rank 1 on the splits, 1 to `search.max_k`."),
+        Column("k", INT, "Neighbours: `search.k`. On the splits, also 1 to `search.max_k` for `cmi` and the best."),
         Column("variables", TEXTS, "The variables' names."),
         Column("cr", REAL, "Classification rate, from 0 to 1. `paper` ranks by it."),
         Column("f1", REAL, "F1 of the fault class. Null if the test rows hold no fault."),
