@@ -52,7 +52,7 @@ def number(value: float | None, unit: str = "", signed: bool = False) -> str:
     if value is None or not known(value):
         return UNKNOWN
     style = ",.0f" if 100 <= abs(value) < 1e12 else ".3g"
-    return f"{value:{'+' if signed else ''}{style}} {unit}".strip()
+    return f"{value:{'+' if signed and value else ''}{style}} {unit}".strip()
 
 
 def number_cell(value: float | None, unit: str = "", signed: bool = False, digits: int | None = None) -> Cell:

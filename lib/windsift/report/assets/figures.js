@@ -2,6 +2,7 @@
 (() => {
   "use strict";
   const MOST_CONTEXTS = 4;
+  const SCENE_WIDTH = 470;
   const template = JSON.parse(document.getElementById("plot-template").textContent);
   const plots = [...document.querySelectorAll(".plot")];
   const touch = matchMedia("(pointer: coarse)").matches;
@@ -15,13 +16,15 @@
     return webgl;
   }
 
+  function stepBack(eye, factor) {
+    for (const axis of "xyz") eye[axis] *= factor;
+  }
+
+  // A new width gets a new plot: Plotly's own resizing finishes too late for the printer.
   function draw(plot) {
     const width = plot.clientWidth;
     if (!isShown(plot) || !width || drawnWidths.get(plot) === width) return;
-    const wasDrawn = drawnWidths.has(plot);
     drawnWidths.set(plot, width);
-    if (plot.classList.contains("undrawable")) return;
-    if (wasDrawn) return void Plotly.relayout(plot, { width });
     const figure = JSON.parse(plot.nextElementSibling.textContent), spatial = "scene" in figure.layout;
     if (spatial && !hasWebgl()) {
       plot.classList.add("undrawable");
@@ -29,6 +32,7 @@
       return;
     }
     Object.assign(figure.layout, { template, width });
+    if (spatial) stepBack(figure.layout.scene.camera.eye, Math.max(1, SCENE_WIDTH / width));
     // On a phone, a finger on a figure should scroll the page.
     if (touch && !spatial) figure.layout.dragmode = false;
     // Naming the buttons leaves out any that would send the figure somewhere.

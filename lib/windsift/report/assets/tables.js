@@ -41,7 +41,7 @@
       const cells = rows.map((row) => row.cells[index]);
       const longest = cells.reduce((most, cell) => Math.max(most, cell.textContent.length), 0);
       const figures = cells.every((cell) => isFigure(cell) || cell.textContent === UNKNOWN);
-      const kind = figures ? "figure-column" : longest <= 18 ? "short" : longest > 45 ? "long" : "";
+      const kind = figures ? "figure-column" : longest <= 18 ? "short" : longest > 45 ? "long" : "medium";
       for (const cell of [header, ...cells]) cell.className = kind;
     });
   }

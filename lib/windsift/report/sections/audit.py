@@ -85,7 +85,7 @@ def _ratios(rows: Sequence[Row]) -> Choice:
 
 
 def _cases(tables: FarmTables, rows: Sequence[Row], room: Room) -> Iterator[Block]:
-    """It opens on the case and the filter with the highest MSE ratio."""
+    """It opens on the most telling case, and on its filter with the highest MSE ratio."""
     by_case = grouped(rows, *_CASE)
     drawn = room.take(_most_harmed_first(by_case), lambda case: case[0])
     turbines = {case[0] for case in drawn}
@@ -106,9 +106,13 @@ def _cases(tables: FarmTables, rows: Sequence[Row], room: Room) -> Iterator[Bloc
 
 
 def _most_harmed_first(by_case: dict[Case, list[Row]]) -> list[Case]:
-    """The targets take turns, so that each has a case."""
+    """The targets take turns, so that each has a case. Those with fault registers have all four point classes."""
+
+    def interest(case: Case) -> tuple[bool, float]:
+        return bool(by_case[case][0]["fault_registers"]), max(row["mse_ratio"] or 0 for row in by_case[case])
+
     by_target: dict[tuple[str, ...], list[Case]] = {}
-    for case in sorted(by_case, key=lambda case: -max(row["mse_ratio"] or 0 for row in by_case[case])):
+    for case in sorted(by_case, key=interest, reverse=True):
         by_target.setdefault(case[1:], []).append(case)
     return [case for case in chain.from_iterable(zip_longest(*by_target.values())) if case]
 
