@@ -144,7 +144,9 @@ def conduct(outline: Outline) -> Rounds[Outcome]:
     best = max(scores.values(), key=lambda each: round(each.mean(), 9))
     hits = {(entry, outline.k): each for entry, each in found.items()}
     hits |= {(entry, outline.k): _hits_of(entry, rivals, outline.tally) for entry in outline.rivals}
-    hits |= {(entry, k): _hits_of(entry, curves, outline.tally)[k - 1] for entry in traced for k in ks if k != outline.k}
+    hits |= {
+        (entry, k): _hits_of(entry, curves, outline.tally)[k - 1] for entry in traced for k in ks if k != outline.k
+    }
     scored = [
         Scored(entry, "splits", k, on_splits(outline.tally, each, outline.balanced, best))
         for (entry, k), each in hits.items()

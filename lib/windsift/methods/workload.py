@@ -11,15 +11,16 @@ VOTE_COST = 10
 GAPS_COST = 30
 # One size's two curves against k, in subsets.
 CURVES_COST = 160
-# The share of the exact search's work that a race usually comes to.
-RACE_SHARE = 0.05
+# The share of the exact search's work that a race usually comes to. Scores near chance take longer to tell apart.
+RACE_SHARE, FORECAST_RACE_SHARE = 0.05, 0.12
 
 
 def seconds_for(outline: Outline) -> float:
     """A whole study."""
     plan, variables = outline.plan, outline.shortlisted
     sizes = len(plan.pools(variables))
-    searched = plan.subsets(variables) * (1 if plan.exact else RACE_SHARE) + sizes * GAPS_COST
+    share = 1 if plan.exact else FORECAST_RACE_SHARE if outline.balanced else RACE_SHARE
+    searched = plan.subsets(variables) * share + sizes * GAPS_COST
     curves = sizes * CURVES_COST * (outline.max_k > 0)
     return (searched * _neighbour_cost(outline.k) + curves) * _run_seconds(outline)
 

@@ -211,7 +211,7 @@ def _sentences(
         names = _listed(fleet_set) if len(fleet_set) <= 2 * NAMED else f"{len(fleet_set)} variables"
         yield f"To come within noise of the best on every one takes {names}."
     if unranked:
-        yield f"{len(unranked)} of {len(unranked) + len(turbines)} turbines had too little to rank."
+        yield f"{len(unranked)} of {len(unranked) + len(turbines)} turbines have no ranking."
 
 
 def _verdict(protocol: str, turbines: list[TurbineFinding]) -> Iterable[str]:

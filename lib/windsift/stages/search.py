@@ -16,6 +16,7 @@ from windsift.stages.study_setup import subjects_of, variables_of
 from windsift.store.tables.search import CANDIDATES, LEAD_UPS, STUDIES, SUBSETS
 
 NAMED = 4
+FAILED = "the search failed, and `problems` says why"
 
 
 def run(job: Job) -> None:
@@ -32,7 +33,9 @@ def run(job: Job) -> None:
     job.save(CANDIDATES, laid_out)
     job.save(LEAD_UPS, searched)
     job.save(SUBSETS, searched)
-    job.save(STUDIES, (laid_out, searched))
+    finished = {headline.key for headline in searched.values("headline")}
+    failed = [study.key._asdict() | {"reason": FAILED} for study in studies if study.key not in finished]
+    job.save(STUDIES, (laid_out, searched, failed))
     for subject in subjects:
         for protocol in subject.protocols:
             headlines = [each for each in searched.values("headline") if each.key[1:] == (subject.name, protocol)]

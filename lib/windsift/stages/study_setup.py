@@ -57,13 +57,18 @@ def subjects_of(job: Job) -> list[Subject]:
 
 
 def _protocols(job: Job, name: str) -> tuple[str, ...]:
-    """Without events there is no state, but failures alone can be forecast if some turbine has enough of them."""
+    """Without events there is no state, but failures alone can be forecast if some turbine has enough in the log's time."""
     settings = job.config.select
     if job.farm.subsystems[name].events is not None:
         return settings.protocols
-    failures = job.read(FAILURES, columns=["turbine", "component"])
-    counts = Counter(failures.filter(select_failures(failures, job.farm, name))["turbine"].to_pylist())
-    enough = any(counts[turbine] > settings.min_episodes for turbine in job.turbines)
+    failures = job.read(FAILURES, columns=["turbine", "time", "component"])
+    failures = failures.filter(select_failures(failures, job.farm, name))
+    counts = Counter(
+        turbine
+        for turbine, time in zip(failures["turbine"].to_pylist(), instants(failures["time"]), strict=True)
+        if (span := job.turbines.get(turbine)) and span.log_start is not None and span.log_start <= time <= span.log_end
+    )
+    enough = max(counts.values(), default=0) >= settings.min_episodes
     return ("forecast",) if enough and "forecast" in settings.protocols else ()
 
 
