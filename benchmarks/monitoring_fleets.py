@@ -156,9 +156,9 @@ def train(fleet, days, rules=Rules()):  # noqa: B008
         for model, record in own:
             rows = train_rows(readings, model.target, model.inputs, record, model.end, rules)
             models[name].append((borrow(model, rows, lent.get(steps.lineage(model))), np.unique(rows.day)))
-        serving = dict.fromkeys(fleet.keys, days)
+        serving, records = dict.fromkeys(fleet.keys, days), {model.subsystem: record for model, record in own}
         own_models = [model for model, _ in models[name]]
-        measures[name] = steps.measure_for_training(own_models, readings, days, serving, repairs(fleet, name), rules)
+        measures[name] = steps.measure_for_training(own_models, readings, days, serving, records, rules)
     compared = _compared({name: own.hourly for name, own in measures.items()}, rules)
     return {
         name: [steps.calibrated(m, used, measures[name].measured[m.key], compared[name]) for m, used in own]

@@ -119,6 +119,8 @@ def _open_alert(context: Context, alert: Row, targets: Mapping[str, Sequence[Row
     visit = Visit(alert["turbine"], alert["subsystem"], "alert", alert["raised"], "")
     if worst := max(latest, key=_severity, default=None):
         visit = _with_deviation(context, visit, worst)
+        if _severity(worst) < 1:
+            visit = replace(visit, summary=f"{visit.summary} It has eased, but not enough to clear.")
         if context.day - worst["day"] > timedelta(days=QUIET_DAYS):
             why = targets[worst["target"]][-1]["reason"] or "not scored"
             visit = replace(visit, summary=f"{visit.summary} Last assessed on {worst['day']}: {why}.")

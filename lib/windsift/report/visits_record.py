@@ -24,7 +24,7 @@ def record_sentence(summary: Sequence[Mapping[str, Any]]) -> str:
     fixed, few = rows["fixed_limit"], real["failures"] < FEW_FAILURES
     return (
         f"{CAUTION}: {period}, alerts warned of {real['warned']:.0f} of {real['failures']} logged failures{lead}, "
-        f"with {false}. A fixed limit would have warned of {fixed['warned']:.0f} with "
-        f"{fixed['false_alerts_per_turbine_year']:.1f}, and as many random alerts of {rows['random']['warned']:.1f}."
-        + (" So few failures make a rough guide." if few else "")
+        f"with {false}. A fixed limit would have warned of {fixed['warned']:.0f}, with "
+        f"{fixed['false_alerts_per_turbine_year']:.1f} false alerts per turbine-year. Alerts at random would have "
+        f"warned of {rows['random']['warned']:.1f}." + (" So few failures make a rough guide." if few else "")
     )

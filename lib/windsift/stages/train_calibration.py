@@ -31,7 +31,6 @@ from windsift.stages.monitoring import (
     grid_of,
     logbook_days,
     park_measures,
-    repairs_by_subsystem,
     sensor_names,
     sister_groups,
     unpack_compared,
@@ -147,13 +146,12 @@ def _measure(rules: Rules, history: History) -> Iterator[Message]:
     task: Task = history.extra
     grid, slots = grid_of(history, range(task.days.start - LOOKBACK_DAYS, task.days.stop))
     readings, models = Readings(slots), []
+    records = {name: record_of(history, grid, name) for name in {m.subsystem for m in (*task.new, *task.others)}}
     for model in task.new:
-        record = record_of(history, grid, model.subsystem)
-        rows = train_rows(readings, model.target, model.inputs, record, model.end, rules)
+        rows = train_rows(readings, model.target, model.inputs, records[model.subsystem], model.end, rules)
         models.append((borrow(model, rows, task.lent.get(lineage(model))), np.unique(rows.day)))
     everyone = [*(model for model, _ in models), *task.others]
-    repairs = repairs_by_subsystem(history.failures, history.farm)
-    measures = measure_for_training(everyone, readings, task.days, task.serving, repairs, rules)
+    measures = measure_for_training(everyone, readings, task.days, task.serving, records, rules)
     yield Park("models", history.turbine, pack(models))
     yield from park_measures(history.turbine, measures, task.days, task.group, task.group_size)
 

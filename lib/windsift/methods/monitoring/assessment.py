@@ -20,8 +20,10 @@ from windsift.methods.monitoring.thresholds import allowance, unseen_input
 
 # A deviation of this share of the threshold is large enough to ask whether an input caused it.
 LARGE = 0.8
-# Days in a row after which a move of every component is no longer taken for odd weather.
-COMMON_MOVE_DAYS = 3
+# A faulty input hides in light winds. For this many assessed days after it showed, it is blamed for any day that is off
+# by more than this share of the threshold.
+SUSPECT_DAYS = 5
+SUSPECT = 0.3
 # Assessed days with nothing to explain, after which an input's jump is forgotten.
 JUMP_MEMORY_DAYS = 5
 
@@ -30,12 +32,20 @@ _FAULTS = {Cause.OUT_OF_RANGE: "is out of range", Cause.FROZEN: "is frozen", Cau
 
 @dataclass
 class TargetMemory:
-    """`frozen` is the index of a sensor found frozen; it stays so while it gives one value a day."""
+    """One target at the start of a day.
+
+    Attributes:
+        frozen: the index of a sensor found frozen; it stays so while it gives one value a day.
+        blamed_days: the days in a row on which an input was blamed.
+        suspect: an input that was faulty, and `suspect_days` for how much longer it is under suspicion.
+    """
 
     detector: Detector = field(default_factory=Detector)
     level: Level = field(default_factory=Level)
     frozen: int | None = None
-    common_move_days: int = 0
+    blamed_days: int = 0
+    suspect: str | None = None
+    suspect_days: int = 0
 
 
 @dataclass
@@ -116,8 +126,8 @@ class _Day:
         self.status, self.reason, self.sensor = self._ruled_out()
         self.reading: Reading | None = None
         if not self.status:
-            shifts, sisters, held = (a[row].tolist() for a in (track.shifts, track.input_sisters, track.measured.held))
-            self.reading = Reading(track.model, self.deviation, self.margin, shifts, sisters, held)
+            inputs = (track.measured.inputs, track.shifts, track.input_sisters, track.measured.held)
+            self.reading = Reading(track.model, self.deviation, self.margin, *(days[row].tolist() for days in inputs))
 
     def _ruled_out(self) -> tuple[str, str | None, str | None]:
         measured, model = self.track.measured, self.track.model
@@ -149,13 +159,10 @@ class _Day:
         """Settle the status of a day that was measured, and say which input was blamed for it."""
         if self.reading is None:
             return None
-        memory, blame = self.memory, wrong_input(self.reading)
-        if blame is None and abs(self.deviation) > LARGE * memory.detector.threshold(self.margin, self.limit):
-            blame = explaining_input(self.reading, readings, jumps)
-        memory.common_move_days = 0 if blame is None else memory.common_move_days + 1
+        memory = self.memory
+        blame, is_fault = self._blame(self.reading, readings, jumps)
         if blame is not None:
-            lasting = blame.certain or memory.common_move_days >= COMMON_MOVE_DAYS
-            self.status = "sensor_fault" if lasting else "not_assessed"
+            self.status = "sensor_fault" if is_fault else "not_assessed"
             self.reason, self.sensor = blame.reason, blame.input
         elif (unseen := self.track.unseen[self.row]) >= 0:
             self.sensor = self.track.model.inputs[unseen].name
@@ -167,6 +174,23 @@ class _Day:
             if self.status != "normal":
                 self.reason = f"{'above' if memory.detector.trend > 0 else 'below'} the expected value"
         return blame
+
+    def _blame(
+        self, reading: Reading, readings: Sequence[Reading], jumps: dict[str, float]
+    ) -> tuple[Blame | None, bool]:
+        memory, blame = self.memory, wrong_input(reading)
+        size = abs(self.deviation) / memory.detector.threshold(self.margin, self.limit)
+        if blame is None and size > LARGE:
+            blame = explaining_input(reading, readings, jumps)
+        memory.blamed_days = 0 if blame is None else memory.blamed_days + 1
+        if blame is not None and blame.days is not None and (memory.blamed_days >= blame.days or memory.suspect_days):
+            memory.suspect, memory.suspect_days = blame.input, SUSPECT_DAYS if blame.days > 1 else memory.suspect_days
+            return blame, True
+        if blame is None and memory.suspect is not None and memory.suspect_days:
+            memory.suspect_days -= 1
+            if size > SUSPECT:
+                return Blame(memory.suspect, f"input {memory.suspect} was faulty in the last few days"), True
+        return blame, False
 
     def health(self) -> dict[str, Any]:
         """The day's row, by the names of the `health` table."""

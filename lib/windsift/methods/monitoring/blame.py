@@ -13,8 +13,14 @@ EXPLAINS = 0.5
 SUSPECT = (0.75, 4.0)
 # ...and wrong, whatever the targets do, when it is this far from two or more sisters'.
 WRONG = (5.0, 10.0)
+# When only the other components speak against an input, odd weather looks the same for up to this many days.
+COMMON_MOVE_DAYS = 3
 # A component this many times less sensitive to an input than the one in question is no witness to it.
 DEAF = 5.0
+# Of two turbines that disagree on the air, the one that is off by less than this share of the effect is right.
+LEAST_EFFECT = 0.25
+# Weather is unusual from this many of the train part's standard deviations on.
+UNUSUAL = 2.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Reading:
     """One target on one day.
 
     Attributes:
+        means: each input's mean.
         shifts: how far each input is from its usual place among the sisters'. NaN without them.
         sisters: how many sisters each input was compared with.
         held: whether each input stood still.
@@ -30,6 +37,7 @@ class Reading:
     model: Model
     deviation: float
     margin: float
+    means: Sequence[float]
     shifts: Sequence[float]
     sisters: Sequence[int]
     held: Sequence[bool]
@@ -37,11 +45,11 @@ class Reading:
 
 @dataclass(frozen=True)
 class Blame:
-    """`certain` is false when only the other components speak against the input: odd weather looks the same."""
+    """The input is called faulty once it has been blamed for `days` in a row, or never if that is None."""
 
     input: str
     reason: str
-    certain: bool = True
+    days: int | None = 1
 
 
 def wrong_input(reading: Reading) -> Blame | None:
@@ -60,16 +68,37 @@ def explaining_input(reading: Reading, others: Sequence[Reading], jumps: Mapping
             return Blame(name, f"input {name} is frozen")
         if math.isnan(shift) and _explains(reading, gain, jumps.get(name, 0.0)):
             return Blame(name, f"input {name} jumped by {jumps[name]:+.1f}")
-        if sensor.role == "ambient" and _beyond(reading, index, SUSPECT) and _explains(reading, gain, shift):
+        if sensor.role != "ambient":
+            continue
+        its_own = reading.sisters[index] > 1 or abs(reading.deviation) > LEAST_EFFECT * abs(gain * shift)
+        if its_own and _beyond(reading, index, SUSPECT) and _explains(reading, gain, shift):
             return _differs(name, shift)
+        if math.isnan(shift) and _follows_the_weather(reading, others, index):
+            return Blame(name, f"input {name} is unusual, and the other components moved with it too", None)
     # Ambient first: it is the input that most often fails, and any input can be fitted to a common move.
     for index in sorted(range(len(reading.shifts)), key=lambda i: reading.model.inputs[i].role != "ambient"):
         name, gain, shift = reading.model.inputs[index].name, reading.model.gains[index], reading.shifts[index]
         if (math.isnan(shift) or _explains(reading, gain, shift)) and _explains(
             reading, gain, _error_seen_by(others, reading, name, gain)
         ):
-            return Blame(name, f"the other components moved with it, as if input {name} were wrong", certain=False)
+            return Blame(name, f"the other components moved with it, as if input {name} were wrong", COMMON_MOVE_DAYS)
     return None
+
+
+def _follows_the_weather(reading: Reading, others: Sequence[Reading], index: int) -> bool:
+    """In a heat wave, a component whose cooling is at its limit follows the air degree for degree, as no model saw."""
+    sensor = reading.model.inputs[index]
+    unusual = reading.means[index] - sensor.mean
+    unmodelled = max(1 - reading.model.gains[index], 0.0) * unusual
+    if abs(unusual) < UNUSUAL * sensor.sd or not 0 < reading.deviation * unusual <= 1.25 * unmodelled * unusual:
+        return False
+    side = math.copysign(1.0, unusual)
+    moves = [side * other.deviation / other.margin for other in others if _is_witness(other, reading)]
+    return bool(moves) and median(moves) > EXPLAINS
+
+
+def _is_witness(other: Reading, reading: Reading) -> bool:
+    return other.model.subsystem != reading.model.subsystem and other.model.target.name != reading.model.target.name
 
 
 def _error_seen_by(others: Sequence[Reading], reading: Reading, name: str, gain: float) -> float:
@@ -78,7 +107,7 @@ def _error_seen_by(others: Sequence[Reading], reading: Reading, name: str, gain:
     for other in others:
         gains = {sensor.name: g for sensor, g in zip(other.model.inputs, other.model.gains, strict=True)}
         hears = abs(gains.get(name, 0.0)) / other.margin * DEAF > abs(gain) / reading.margin
-        if hears and other.model.subsystem != reading.model.subsystem and other.model.target != reading.model.target:
+        if hears and _is_witness(other, reading):
             implied.setdefault(other.model.subsystem, []).append(-other.deviation / gains[name])
     errors = [fmean(errors) for errors in implied.values()]
     # On an even count the vote for no error breaks the tie.

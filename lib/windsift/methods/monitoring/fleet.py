@@ -17,13 +17,16 @@ from windsift.methods.monitoring.rules import Rules
 from windsift.methods.monitoring.sisters import Compared, alone, compare
 from windsift.methods.monitoring.slots import Slots
 from windsift.methods.monitoring.thresholds import base_margin, calibrate
-from windsift.methods.monitoring.training import Record, end_with_enough_days, fit_model, usable_days
+from windsift.methods.monitoring.training import Record, before_failure, end_with_enough_days, fit_model, usable_days
 
 Series = Key | str
 """What sisters are compared on: a target's residual, by its key, or an input, by its name."""
 
 Days = TypeVar("Days", Measured, Hourly, Compared)
 Lineage = tuple[Key, tuple[str, ...]]
+
+# Two sisters whose input differs by this share of its standard deviation are not averaged.
+INPUT_GAP = 0.2
 
 
 @dataclass(frozen=True)
@@ -86,16 +89,22 @@ def measure_for_training(
     readings: Readings,
     days: range,
     serving: Mapping[Key, range],
-    repairs: Mapping[str, np.ndarray],
+    records: Mapping[str, Record],
     rules: Rules,
 ) -> Measures:
-    """`serving` gives the days on which each model is a sister. A repair whose level it has not seen ends them."""
+    """`serving` gives the days on which each model is a sister. A repair whose level it has not seen ends them.
+
+    What no model may be fitted on is left out here too, or it would reach the sisters' thresholds.
+    """
     measures = Measures({}, {})
     for model in models:
-        measured, hourly = (cut(part, days) for part in measure(model, readings, rules))
-        stop = min([serving[model.key].stop, *repair_days(model, repairs[model.subsystem])])
+        record = records[model.subsystem]
+        unfit = record.unfit | before_failure(readings.slots.days, record, model.end, rules)[:, None]
+        whole, hours = measure(model, readings, rules, unfit)
+        measured, hourly = cut(whole, days), cut(hours, days)
+        stop = min([serving[model.key].stop, *repair_days(model, record.repairs)])
         serves = (measured.day >= serving[model.key].start) & (measured.day < stop)
-        _add(measures, model, readings, days, measured, replace(hourly, serves=serves))
+        _add(measures, model, readings, days, measured, replace(hourly, serves=serves), record.excluded)
     return measures
 
 
@@ -110,7 +119,8 @@ def measure_for_scoring(
     """`memory` is the turbine's at the start of `days`, and is not changed."""
     measures = Measures({}, {})
     for model in models:
-        measured, hourly = (cut(part, days) for part in measure(model, readings, rules))
+        whole, hours = measure(model, readings, rules)
+        measured, hourly = cut(whole, days), cut(hours, days)
         start = memory.targets.get(model.key, TargetMemory()).level
         level, serves = levels_for_sisters(model, measured, repairs[model.subsystem], start, rules)
         gap = np.full(len(days), base_margin(model, True, rules))
@@ -167,11 +177,19 @@ def joined(parts: Sequence[Days]) -> Days:
     return type(parts[0])(*arrays)
 
 
-def _add(measures: Measures, model: Model, readings: Readings, days: range, measured: Measured, hourly: Hourly) -> None:
+def _add(
+    measures: Measures,
+    model: Model,
+    readings: Readings,
+    days: range,
+    measured: Measured,
+    hourly: Hourly,
+    excluded: np.ndarray | None = None,
+) -> None:
     measures.measured[model.key], measures.hourly[model.key] = measured, hourly
     for sensor in model.inputs:
         known = measures.hourly.get(sensor.name)
         if known is None:
-            gap = np.full(len(days), 0.2 * sensor.sd)
-            known = replace(cut(hourly_input(sensor, readings), days), serves=hourly.serves, gap=gap)
+            gap = np.full(len(days), INPUT_GAP * sensor.sd)
+            known = replace(cut(hourly_input(sensor, readings, excluded), days), serves=hourly.serves, gap=gap)
         measures.hourly[sensor.name] = replace(known, serves=known.serves | hourly.serves)

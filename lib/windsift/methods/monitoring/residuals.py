@@ -54,13 +54,13 @@ class Hourly:
     gap: np.ndarray
 
 
-def measure(model: Model, readings: Readings, rules: Rules) -> tuple[Measured, Hourly]:
+def measure(model: Model, readings: Readings, rules: Rules, unfit: np.ndarray | None = None) -> tuple[Measured, Hourly]:
     """The model's residuals on every day of `readings`. The first `LOOKBACK_DAYS` only warm the smoothing up."""
     slots, features = readings.slots, readings.features(model.inputs)
     checks = [readings.checked(sensor) for sensor in model.sensors]
     level = np.array(model.levels)[np.maximum(np.searchsorted(model.level_days, slots.days, side="right") - 1, 0)]
     residuals = checks[0].values - features.combine(model.coefficients) - level[:, None]
-    hours = slots.hours * (features.known & np.isfinite(residuals))
+    hours = slots.hours * (features.known & np.isfinite(residuals)) * (True if unfit is None else ~unfit)
     cause, culprit = _causes(model, readings, hours, rules)
     hourly = _hourly(slots.days, residuals, hours * (cause == Cause.NONE)[:, None])
     means = [weighted_mean(check.values, slots.hours * np.isfinite(check.values)) for check in checks]
@@ -80,11 +80,11 @@ def measure(model: Model, readings: Readings, rules: Rules) -> tuple[Measured, H
     return measured, hourly
 
 
-def hourly_input(sensor: Sensor, readings: Readings) -> Hourly:
+def hourly_input(sensor: Sensor, readings: Readings, unfit: np.ndarray | None = None) -> Hourly:
     """An input's own values, so that one that drifts from the sisters' can be seen."""
     checked = readings.checked(sensor)
     hours = readings.slots.hours * np.isfinite(checked.values) * (checked.cause == Cause.NONE)[:, None]
-    return _hourly(readings.slots.days, checked.values, hours)
+    return _hourly(readings.slots.days, checked.values, hours if unfit is None else hours * ~unfit)
 
 
 def robust_mean(values: np.ndarray, hours: np.ndarray) -> np.ndarray:

@@ -15,8 +15,6 @@ from windsift.methods.monitoring.sisters import Compared
 DAYS_FOR_A_SPREAD = 10
 # Where one day's error lasts into the next, the trend wanders further than the daily spread suggests.
 WANDER = 1.4
-# A spread from few days is often too small by chance: the variance is raised by this many days over their number.
-DOUBT_DAYS = 15
 # `min_threshold` is meant for temperatures. It is held to this share of the target's own spread, whatever its unit.
 LARGEST_FLOOR = 0.3
 # A noisy target also drifts further between seasons than its train part shows. Its margin grows by at most this.
@@ -25,13 +23,32 @@ MOST_FOR_NOISE = 1.3
 LIMIT = 1.6
 # Sisters answer the same weather slightly differently, so this share of what is taken away is in doubt.
 COMMON_DOUBT = 0.2
-# The weight of the day's leverage. It is far above a regression's 1, because days are not independent, and a season
-# changes more than the air's temperature. The margin needs less, since the recent level follows a slow error.
-MARGIN_LEVERAGE = 0.3
+# The weight of a day's leverage in the limit. It is far above a regression's 1, because days are not independent, and a
+# season changes more than the air's temperature.
 LIMIT_LEVERAGE = 20.0
 LEAST_AMBIENT_SD = 2.0
 # With no ambient sensor, this many days from the seasons of the train part count as one deviation of ambient.
 SEASON_DAYS = 15.0
+
+
+@dataclass(frozen=True)
+class Caution:
+    """What is added to a spread.
+
+    Attributes:
+        tails: a factor for rare days that lie further out than the spread suggests.
+        doubt_days: a spread from few days is often too small. Its square grows by this over their number.
+        leverage: the weight of a day's leverage in the margin. The recent level takes up most of a slow error.
+    """
+
+    tails: float
+    doubt_days: float
+    leverage: float
+
+
+# Sisters cancel the odd weather and the seasons that a short train part never saw. Alone, they must be allowed for.
+PAIRED = Caution(tails=1.0, doubt_days=15, leverage=0.3)
+ALONE = Caution(tails=1.15, doubt_days=40, leverage=3.0)
 
 
 @dataclass(frozen=True)
@@ -58,9 +75,9 @@ def base_margin(model: Model, paired: bool, rules: Rules) -> float:
     spreads = model.spreads
     if spreads is None:
         raise ValueError(f"the model of {model.target.name} has not been calibrated")
-    spread = spreads.paired if paired and spreads.paired is not None else spreads.alone
+    spread, caution = (spreads.paired, PAIRED) if paired and spreads.paired is not None else (spreads.alone, ALONE)
     floor = min(rules.min_threshold, rules.min_threshold * LARGEST_FLOOR * model.target.sd)
-    margin = max(rules.threshold * spread * (1 + DOUBT_DAYS / model.days) ** 0.5, floor)
+    margin = max(rules.threshold * spread * caution.tails * (1 + caution.doubt_days / model.days) ** 0.5, floor)
     return margin * float(np.clip((margin / (NOISY * rules.min_threshold)) ** 0.3, 1, MOST_FOR_NOISE))
 
 
@@ -70,7 +87,9 @@ def allowance(model: Model, measured: Measured, compared: Compared, rules: Rules
     leverage = np.nan_to_num(_novelty(model, measured)) ** 2 / model.days
     doubt = (COMMON_DOUBT * np.nan_to_num(compared.common)) ** 2
     return Allowance(
-        margin=np.sqrt(base**2 * (1 + MARGIN_LEVERAGE * leverage) + doubt),
+        margin=np.sqrt(
+            base**2 * (1 + np.where(compared.sisters > 0, PAIRED.leverage, ALONE.leverage) * leverage) + doubt
+        ),
         limit=np.sqrt(base**2 * (LIMIT**2 + LIMIT_LEVERAGE * leverage) + doubt),
     )
 

@@ -80,7 +80,7 @@ def end_with_enough_days(slots: Slots, variables: Sequence[str], record: Record,
     days = usable_days(slots, variables, without_logbook, slots.first_day + len(slots.present), rules)
     for count in range(rules.new_turbine_days, len(days) + 1):
         end = int(days[count - 1]) + 1
-        if np.count_nonzero(~_before_failure(days[:count], record, end, rules)) >= rules.new_turbine_days:
+        if np.count_nonzero(~before_failure(days[:count], record, end, rules)) >= rules.new_turbine_days:
             return end
     return None
 
@@ -154,11 +154,11 @@ def train_rows(
 
 
 def _trusted(slots: Slots, record: Record, end: int, rules: Rules) -> np.ndarray:
-    return (slots.days < end) & ~_before_failure(slots.days, record, end, rules)
+    return (slots.days < end) & ~before_failure(slots.days, record, end, rules)
 
 
-def _before_failure(days: np.ndarray, record: Record, end: int, rules: Rules) -> np.ndarray:
-    """A failure after the train part was not known when the model could first be fitted, so it changes nothing."""
+def before_failure(days: np.ndarray, record: Record, end: int, rules: Rules) -> np.ndarray:
+    """The days that lead up to a failure. One after the train part is ignored: it was not yet known."""
     ahead = record.failures[record.failures < end][:, None] - days
     return ((ahead >= 0) & (ahead <= rules.before_failure_days)).any(axis=0)
 
