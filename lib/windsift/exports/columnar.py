@@ -30,7 +30,7 @@ class ColumnarSheet(Sheet):
         self.header = Header(distinct_names(schema.names))
         first = next((batch for batch in scan(SAMPLE_ROWS) if batch.num_rows), None)
         self.sample = self._plain(schema.empty_table() if first is None else pa.table(first[:SAMPLE_ROWS]))
-        self.numbers = NumberReader(source.decimal, None, ".")
+        self.numbers = NumberReader(source.decimal, None)
 
     def dialect(self) -> dict[str, str]:
         return {"format": self._kind}
@@ -54,7 +54,9 @@ def parquet_sheet(export: Export, source: Source) -> ColumnarSheet:
 
     with unpacked(export) as stream, seekable(stream) as file:
         schema = pq.ParquetFile(file).schema_arrow
-    folders = re.findall(r"(?:^|/)([^/=]+)=([^/]*)(?=/)", export.name)
+    folders = re.findall(
+        r"(?:^|/)([^/=]+)=([^/]*)(?=/)", f"{export.location}/{export.member}" if export.member else export.location
+    )
     constants = {unquote(name): unquote(value) for name, value in folders if unquote(name) not in schema.names}
 
     def scan(rows: int) -> Iterator[pa.RecordBatch]:

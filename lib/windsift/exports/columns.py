@@ -71,7 +71,7 @@ class Columns:
         """The columns that give an event's end."""
         for name in self.names:
             if name not in start and vocabulary.END.search(words(name)):
-                is_blank = not self.cells(name) and vocabulary.TIME.search(words(name))
+                is_blank = not self.cells(name) and (vocabulary.TIME.search(words(name)) or " " not in words(name))
                 if name in self.times or self._is_clock(name) or is_blank:
                     return self.completed(name)
         return ()
@@ -118,11 +118,10 @@ class Columns:
         free = [name for name in self.names if name not in taken]
         texts = sorted(filter(self.is_text, free), key=lambda name: -len("".join(set(self.cells(name)))))
         blank = [name for name in free if not self.cells(name)]
-        for names in (texts, blank):
-            for usual in vocabulary.DESCRIPTIONS:
-                if named := [name for name in names if usual.fullmatch(words(name))]:
-                    return named[0]
-        return texts[0] if texts else None
+        plain, remark, vague = vocabulary.DESCRIPTIONS
+        ways = ((texts, plain), (texts, remark), (blank, plain), (texts, vague), (blank, remark))
+        named = (name for names, usual in ways for name in names if usual.fullmatch(words(name)))
+        return next(named, texts[0] if texts else None)
 
     def component(self, taken: Collection[str]) -> str | None:
         """The column that names a component."""

@@ -162,8 +162,10 @@ class Dater:
     def _reason(self, cells: list[str], time: str, blank: bool) -> str:
         if any(map(vocabulary.TOTAL.match, (cells[0], cells[-1], time))):
             return "a row of totals"
+        if cells == ["```"]:
+            return EMPTY
         is_header = folded(time) == folded(" ".join(self._layout.time))
-        if is_header or cells[0].startswith(("#", "```", "//")) or all(map(vocabulary.UNIT.fullmatch, cells)):
+        if is_header or cells[0].startswith(("#", "//")) or all(map(vocabulary.UNIT.fullmatch, cells)):
             return HEADER
         return "it has no time" if blank else _UNREADABLE_TIME
 

@@ -1,7 +1,7 @@
 """Streams CSV and its relatives. Tidy blocks go through Arrow's reader, and the others through a forgiving one."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from windsift.exports.numbers import NumberReader, decimal_mark
 from windsift.exports.refusals import Unreadable
 from windsift.exports.sheets import SAMPLE_ROWS, Batch, Sheet, Wants, table_of
 from windsift.exports.streams import unpacked
-from windsift.exports.tally import HEADER, Tally
+from windsift.exports.tally import EMPTY, HEADER, Tally
 from windsift.exports.texts import folded
 from windsift.settings.sources import Source
 
@@ -25,6 +25,7 @@ BLOCK_BYTES = 16 << 20
 _SLOW_ROWS_CELLS = 500_000
 _HEAD_BYTES = 1 << 18
 _NULLS = ["", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "Null", "None", "-", "--", "\\N", " "]
+_SHORT = "Rows with fewer cells than the header, the rest read as empty: {}"
 _SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", " ": "spaces"}
 _NOT_A_TABLE = {b"%PDF": "a PDF", b"\x89PNG": "an image", b"<?xml": "XML", b"<html": "HTML", b"<!DOCTYPE": "HTML"}
 
@@ -42,12 +43,13 @@ class DelimitedSheet(Sheet):
         at = source.header_line and int(np.searchsorted(starts, source.header_line - 1))
         header = find_header(rows, wanted, at)
         data = rows[header.data_row : header.data_row + SAMPLE_ROWS]
+        data = _before_another_header(data, header)
         self._header_line = starts[header.row] + 1
-        self._lines_above = starts[header.data_row] if data else len(lines)
+        self._lines_above = starts[header.data_row] if header.data_row < len(rows) else len(lines)
         self.header = _fitted(header, list(data))
         self.sample = table_of([row for row in data if "".join(row).strip()], self.header.names)
         mark = decimal_mark(cell for row in data[:: len(data) // 25 + 1] for cell in row[:200])
-        self.numbers = NumberReader(source.decimal, mark, "." if self._separator == "," else None)
+        self.numbers = NumberReader(source.decimal, mark, self._separator)
 
     def dialect(self) -> dict[str, str]:
         return {
@@ -66,7 +68,7 @@ class DelimitedSheet(Sheet):
                 parts = block.split(b"\n", to_skip)
                 block, to_skip = (parts[-1], 0) if len(parts) > to_skip else (b"", to_skip - len(parts) + 1)
             yield from parser.parse(block, line)
-            line += block.count(b"\n")
+            line += _line_ends(block)
 
     def _head(self) -> list[str]:
         head = b""
@@ -98,6 +100,11 @@ class DelimitedSheet(Sheet):
         yield rest
 
 
+def _line_ends(block: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
 def _last_row_end(block: bytes) -> int:
     if b'"' not in block or block.count(b'"') % 2 == 0:
         return len(block)
@@ -108,6 +115,13 @@ def _last_row_end(block: bytes) -> int:
         if quotes % 2 or not end:
             return end
     return len(block)
+
+
+def _before_another_header(rows: Sequence[list[str]], header: Header) -> Sequence[list[str]]:
+    """Below a header that comes again, the columns may have moved."""
+    names = set(header.names)
+    again = (number for number, row in enumerate(rows) if number and len(names.intersection(row)) > 1)
+    return rows[: next(again, len(rows))]
 
 
 def _fitted(header: Header, data: list[list[str]]) -> Header:
@@ -157,9 +171,9 @@ class _Parser:
             yield begin, end, None if named[0] == named[1] or len(set(names)) < len(names) else names
 
     def _rows(self, block: bytes, line: int) -> Iterator[Batch]:
-        if not block:
-            return
-        if self._separator != " " and (table := self._tidy(block)) is not None:
+        if not block or block.isspace():
+            self._tally.drop(EMPTY, range(line, line + block.count(b"\n")))
+        elif self._separator != " " and (table := self._tidy(block)) is not None:
             yield Batch(table, np.arange(line, line + table.num_rows))
         elif len(block) > 1 << 18 and (half := _last_row_end(block[: block.find(b"\n", len(block) // 2) + 1])):
             # One odd line should not send a whole block the slow way.
@@ -170,7 +184,9 @@ class _Parser:
 
     def _tidy(self, block: bytes) -> pa.Table | None:
         """The block by Arrow's reader, if every line is one whole row."""
-        has_quotes = b'"' in block
+        has_quotes, lines = b'"' in block, _line_ends(block) + (block[-1:] != b"\n")
+        if lines * len(self._names) > 2 * len(block):  # mostly empty lines, each of which would take a whole row
+            return None
         if has_quotes and (f'{self._separator} "'.encode() in block or block.count(b'"') % 2):
             return None
         mark = self._numbers.of_file or ("." if self._separator == "," else None)
@@ -183,7 +199,7 @@ class _Parser:
                     return None
                 self._as_text.add(self._names[int(column[1])])
                 continue
-            return table if not has_quotes or table.num_rows == block.count(b"\n") + (block[-1:] != b"\n") else None
+            return table if table.num_rows == lines else None
         return None
 
     def _by_arrow(self, block: bytes, numeric: bool, mark: str) -> pa.Table:
@@ -200,7 +216,9 @@ class _Parser:
         unfinished = -1 if block.endswith(b"\n") else len(lines) - 1
         rows, starts = [], []
         for number, cells in splitting.split_rows(lines, self._separator, width):
-            if len(cells) == width or self._mend(cells, line + number, number == unfinished):
+            if not lines[number]:
+                self._tally.drop(EMPTY, [line + number])
+            elif len(cells) == width or self._mend(cells, line + number, number == unfinished):
                 rows.append(cells)
                 starts.append(line + number)
         step = _SLOW_ROWS_CELLS // width + 1
@@ -211,10 +229,10 @@ class _Parser:
         """Whether a row of another width than the header's can be kept."""
         named = max(place for place, name in enumerate(self._names, start=1) if not is_unnamed(name))
         if len(cells) < named and holds_time(cells):
-            if unfinished and self._wants.numbers:
+            if unfinished and (self._wants.numbers or not self._tally.oddities[_SHORT]):
                 self._tally.drop("the file ends in the middle of it", [line])
                 return False
-            self._tally.count("Rows with fewer cells than the header, the rest read as empty: {}", 1, f"line {line}")
+            self._tally.count(_SHORT, 1, f"line {line}")
         elif "".join(cells[len(self._names) :]).strip():
             if self._wants.prose not in self._names:
                 self._tally.drop("more cells than the header has names", [line], self._separator.join(cells))

@@ -132,7 +132,7 @@ def _is_data(row: Row) -> bool:
     blanks = sum(cell.casefold() in NO_VALUE for cell in cells)
     # Some historians name their columns by number.
     names_time = any(len(cell) < 30 and vocabulary.TIME.search(vocabulary.words(cell)) for cell in cells[:3])
-    return values > 0 and not names_time and (3 * (values + blanks) >= len(cells) or _has_epoch(cells))
+    return _has_epoch(cells) or (values > 0 and not names_time and 3 * (values + blanks) >= len(cells))
 
 
 def _has_epoch(cells: list[str]) -> bool:

@@ -13,7 +13,7 @@ from windsift.exports.columns import Columns
 from windsift.exports.refusals import Unsettled
 from windsift.exports.sheets import Sheet
 from windsift.exports.tally import listed, quoted
-from windsift.exports.texts import clean_label, clean_name, folded
+from windsift.exports.texts import clean_label, clean_name, folded, squashed
 from windsift.settings.sources import NEXT_LINE, EventSource, FailureSource, RegisterSource, Source
 
 _TURBINE_STATEMENTS = ("turbine", "turbine name", "turbine id", "wind turbine", "wtg", "wec", "anlage", "风机")
@@ -63,8 +63,8 @@ def named_columns(source: Source) -> set[str]:
 
 def find_column(name: str, names: list[str], key: str) -> str:
     """The column that a configured name means, whatever its letter case."""
-    for same in (clean_name, folded):
-        if found := [other for other in names if same(other) == same(name)]:
+    for same in (clean_name, folded, squashed):
+        if found := [other for other in names if same(other) == same(name) != ""]:
             return found[0]
     raise Unsettled(f"it has no column {quoted(name)}. {hint(name, names, 'Its columns')}", setting=f"Change `{key}`")
 

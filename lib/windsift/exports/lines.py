@@ -47,6 +47,8 @@ def _lines(dated: Dated, layout: Layout, dater: Dater, tally: Tally) -> pa.Table
     texts = {name: cleaned(cells[name]) for name in cells.column_names if name not in unsaid and not is_unnamed(name)}
     if layout.code:
         texts[layout.code] = cleaned(cells[layout.code], clean_label)
+    if layout.component:
+        texts[layout.component] = cleaned(cells[layout.component], lambda cell: clean_label(cell.strip(". ")))
     described = zip(*(texts.get(name) or cleaned(cells[name]) for name in layout.description), strict=True)
     end, has_end = _ends(dated, layout, dater, tally) if layout.end else (np.full(count, NAT), np.zeros(count, bool))
     columns = {

@@ -29,6 +29,20 @@ def merged(lines: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     return groups.last().assign(has_end=groups["has_end"].any()).reset_index(drop=True)
 
 
+def cut_short(lines: pd.DataFrame, is_stored: np.ndarray) -> np.ndarray:
+    """Which stored lines were the last of a half-written file, and have now come whole."""
+    cut, stored, new = np.zeros(len(lines), dtype=bool), lines[is_stored], lines[~is_stored]
+    for file in set(stored["file"]) & set(new["file"]):
+        old = stored.loc[stored["line"][stored["file"] == file].idxmax()]
+        again = new[(new["file"] == file) & (new["line"] == old["line"]) & (new["time"] == old["time"])]
+        cut[lines.index.get_loc(old.name)] = any(
+            all((whole[name] or "").startswith(old[name] or "") for name in ("code", "description"))
+            and (whole["code"], whole["description"]) != (old["code"], old["description"])
+            for whole in again.to_dict("records")
+        )
+    return cut
+
+
 def overlaps(lines: pd.DataFrame, key: list[str], new_files: Collection[str]) -> dict[str, Overlap]:
     """How each new file's lines met others. `lines` has the stored ones first."""
     lines = lines[lines.duplicated(key, keep=False)]
@@ -79,12 +93,18 @@ def fitting(lines: pd.DataFrame, match: LineMatch) -> np.ndarray:
     if match.codes:
         fits &= _each(lines["code"], lambda code: code in match.codes)
     if match.column is not None:
-        column, values = folded(match.column), set(map(folded, match.values))
+        column, values = folded(match.column), set(map(_keyword, match.values))
         fits &= _each(
             lines["details"],
-            lambda cells: any(folded(name) == column and folded(v) in values for name, v in json.loads(cells).items()),
+            lambda cells: any(
+                folded(name) == column and _keyword(v) in values for name, v in json.loads(cells).items()
+            ),
         )
     return fits
+
+
+def _keyword(text: str) -> str:
+    return folded(text).removesuffix(".")
 
 
 def _each(texts: pd.Series, test: Callable[[str], object]) -> np.ndarray:

@@ -19,12 +19,12 @@ _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _TRUTHS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 _EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 """A decimal mark before three decimals looks just like a thousands mark."""
+_STARTS_EITHER = rf"^\s*\(?{_EITHER}([^0-9.,eE]|$)"
 _BARE = {mark: rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?" for mark in ".,"}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
-_IS_EITHER = re.compile(_EITHER)
 _IS_BARE = {mark: re.compile(pattern) for mark, pattern in _BARE.items()}
 
 
@@ -64,11 +64,17 @@ class Numbers:
 class NumberReader:
     """Reads one file's columns. A column's own cells settle its decimal mark, and failing that the file's do."""
 
-    def __init__(self, configured: str | None, of_file: str | None, likely: str | None) -> None:
-        self._configured, self._likely = configured, likely
+    def __init__(self, configured: str | None, of_file: str | None, separator: str | None = None) -> None:
+        self._configured, self._separator = configured, separator
         self.of_file = configured or of_file
         self._of_column: dict[str, str] = {}
         self.units: dict[str, str] = {}
+
+    def learn(self, columns: Iterable[pa.ChunkedArray]) -> None:
+        """Settle the file's mark from any of these columns, if it is still open."""
+        if self.of_file is None:
+            texts = (as_text(column) for column in columns if pa.types.is_string(column.type))
+            self.of_file = decimal_mark(cell for cells in texts for cell in _telling(cells)[:20].to_pylist())
 
     def read(self, name: str, column: pa.Array | pa.ChunkedArray, lines: np.ndarray) -> Numbers:
         """The numbers in a column of any type."""
@@ -112,8 +118,7 @@ class NumberReader:
     def _mark(self, name: str, cells: pa.Array, column: pa.Array, lines: np.ndarray) -> str:
         if known := self._configured or self._of_column.get(name):
             return known
-        either = pc.match_substring_regex(cells, rf"^\(?{_EITHER}([^0-9.,eE]|$)")
-        marked = cells.filter(pc.and_not(pc.match_substring_regex(cells, "[0-9][.,][0-9]"), either))
+        either, marked = pc.match_substring_regex(cells, _STARTS_EITHER), _telling(cells)
         own = decimal_mark(marked[:500].to_pylist())
         # One cell that was typed the other way does not overrule the file.
         if own and (own == self.of_file or self.of_file is None or len(marked) > 2):
@@ -123,7 +128,8 @@ class NumberReader:
             return self.of_file or "."
         example = cells.filter(either)[0].as_py()
         has_whole_numbers = pc.match_substring_regex(cells, "^-?[1-9][0-9]*$").true_count > 0
-        if "." in example and (self._likely == "." or not has_whole_numbers):
+        # Those who write a point between thousands separate their cells with semicolons, or at least not commas.
+        if "." in example and (self._separator in (",", None) or not (has_whole_numbers or self._separator == ";")):
             return "."
         row = pc.index(pc.utf8_trim_whitespace(column), example).as_py()
         raise Unsettled(
@@ -132,6 +138,11 @@ class NumberReader:
             line=int(lines[row]),
             setting='Set `decimal: "."` or `decimal: ","`',
         )
+
+
+def _telling(cells: pa.Array) -> pa.Array:
+    has_mark = pc.match_substring_regex(cells, "[0-9][.,][0-9]")
+    return cells.filter(pc.and_not(has_mark, pc.match_substring_regex(cells, _STARTS_EITHER)))
 
 
 def _tidied(cell: str) -> tuple[str, str]:

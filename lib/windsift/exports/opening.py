@@ -9,7 +9,7 @@ from windsift.exports.layouts import Layout, kind_of, named_columns, settle_layo
 from windsift.exports.listing import Export
 from windsift.exports.refusals import Foreign, Unsettled
 from windsift.exports.sheets import Sheet
-from windsift.exports.streams import format_of, seekable, unpacked
+from windsift.exports.streams import check_packing, format_of, seekable, unpacked
 from windsift.exports.tally import Tally, quoted
 from windsift.exports.workbooks import workbook_sheets
 from windsift.settings.sources import Source
@@ -55,6 +55,7 @@ def sheets_of(export: Export, source: Source) -> list[Sheet]:
     """Every table in an export."""
     if export.is_table:
         return [delta_sheet(export, source)]
+    check_packing(export)
     with unpacked(export) as stream:
         kind = format_of(stream)
         if kind == "workbook":
@@ -104,7 +105,14 @@ def _layout(sheet: Sheet, export: Export, reading: Reading, swept: bool) -> Layo
         is_named = time_columns(source) and (kind != "registers" or len(named_columns(source)) > 2)
         if not is_named or (kind_of(source) == "registers" and _has_no_measures(columns, layout)):
             raise Foreign(f"passed over: it seems to hold {_CONTENTS[kind]}. Name it in `files` to have it read.")
+    elif kind_of(source) == "registers" and not time_columns(source) and _is_plainly_a_log(columns, layout):
+        raise Unsettled("it seems to hold an alarm log, not registers.", setting="Narrow `files`, or else set `time`,")
     return layout
+
+
+def _is_plainly_a_log(columns: Columns, layout: Layout) -> bool:
+    has_keys = columns.code(layout.keys) and len(columns.names) < 20 and columns.description(layout.keys)
+    return bool(has_keys and _has_no_measures(columns, layout) and columns.kind("") == "events")
 
 
 def _has_no_measures(columns: Columns, layout: Layout) -> bool:

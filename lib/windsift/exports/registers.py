@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from windsift.settings.base import matches
 from windsift.settings.sources import RegisterSource
 
 USUAL_PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -9999.9, -999.25, 99999.0, 999999.0, -32768.0)
+_BATCHES_FOR_INTERVAL = 4
 _PIVOT_CELLS = 8_000_000
 
 
@@ -64,11 +66,12 @@ class _SheetReader:
         self._placeholders = Counter[float]()
 
     def registers(self) -> Iterator[Registers]:
-        shift = None
-        for dated in self._dater.rows():
-            if self._findings.interval_min is None:
+        shift = self._shift()
+        for number, dated in enumerate(self._dater.rows()):
+            if self._findings.interval_min is None or (number == 1 and len(dated.time) > 1000):  # the first is small
                 self._findings.interval_min = usual_interval_min(dated.turbine, dated.time)
-            shift = self._shift() if shift is None else shift
+            cells = dated.batch.cells
+            self._sheet.numbers.learn(cells[name] for name in cells.column_names if name not in self._layout.keys)
             dated = replace(dated, time=dated.time - shift) if shift else dated
             for wide in self._pivoted(dated) if self._layout.tag else [self._wide(dated)]:
                 for registers in self._by_turbine(wide) if self._source.turbine_from_variable else [wide]:
@@ -79,7 +82,16 @@ class _SheetReader:
     def _shift(self) -> int:
         if self._source.stamp == "start":
             return 0
-        interval = self._source.interval_min or self._findings.interval_min or self._reading.interval_min
+        if self._source.interval_min:
+            return round(self._source.interval_min * MINUTE)
+        ahead = Dater(self._sheet, self._layout, self._reading, Findings(), numbers=True).rows()
+        turbines, times = [], []
+        for dated in islice(ahead, _BATCHES_FOR_INTERVAL):
+            turbines.append(np.array([hash(name) for name in dated.turbines])[dated.turbine])
+            times.append(dated.time)
+        if not times:
+            return 0
+        interval = usual_interval_min(np.concatenate(turbines), np.concatenate(times)) or self._reading.interval_min
         if interval is None:
             cause = "its stamps mark the end of an interval, and it has too few to show the interval's length."
             raise Undecided(cause, setting="Set `interval_min`")

@@ -7,6 +7,7 @@ import lzma
 import shutil
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
@@ -20,12 +21,13 @@ from windsift.locations import filesystem
 
 _UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _FORMATS = {b"PAR1": "parquet", b"PK\x03\x04": "workbook", b"PK\x05\x06": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}
 _MAX_LAYERS = 3
+_PROBE_BYTES = 8192
 
 
 class _Bounded(io.RawIOBase):
@@ -33,35 +35,58 @@ class _Bounded(io.RawIOBase):
 
     def __init__(self, stream: IO[bytes], packed_bytes: int) -> None:
         self._stream = stream
-        allowed = max(limits.FREE_UNPACKED_BYTES, packed_bytes * limits.MAX_PACKING_RATIO)
-        self._left = self._allowed = min(allowed, limits.MAX_UNPACKED_BYTES)
+        self._allowed, self._count = allowed_bytes(packed_bytes), 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         data = self._stream.read(len(buffer))
-        self._left -= len(data)
-        if self._left < 0:
-            raise Unreadable(
-                f"it unpacks to more than {self._allowed:,} bytes, the limit for its packed size. "
-                "If it is a real export, unpack it first."
-            )
+        self._count += len(data)
+        _check_size(self._count, self._allowed)
         buffer[: len(data)] = data
         return len(data)
+
+
+def allowed_bytes(packed_bytes: int) -> int:
+    """How much a packed file may unpack to."""
+    return min(max(limits.FREE_UNPACKED_BYTES, packed_bytes * limits.MAX_PACKING_RATIO), limits.MAX_UNPACKED_BYTES)
+
+
+def _check_size(size: int, allowed: int) -> None:
+    if size > allowed:
+        raise Unreadable(
+            f"it unpacks to more than {allowed:,} bytes, the limit for its packed size. "
+            "If it is a real export, unpack it first."
+        )
+
+
+def check_packing(export: Export) -> None:
+    """Refuse an overpacked file before its rows are parsed: unpacking alone is many times quicker."""
+    if export.member is None:
+        with _raw(export) as raw:
+            start = raw.read(_PROBE_BYTES)
+        if start.startswith(b"\x1f\x8b") and len(zlib.decompressobj(31).decompress(start)) > _PROBE_BYTES * 200:
+            with unpacked(export) as stream:
+                while stream.read(1 << 22):
+                    pass
+
+
+def _raw(export: Export) -> IO[bytes]:
+    system, path = filesystem(export.location)
+    return open(path, "rb") if path == export.location else system.open(path)
 
 
 @contextmanager
 def unpacked(export: Export) -> Iterator[IO[bytes]]:
     """The export's content, from the start."""
-    system, path = filesystem(export.location)
     with ExitStack() as stack:
-        is_local = path == export.location
-        stream: Any = stack.enter_context(open(path, "rb")) if is_local else stack.enter_context(system.open(path))
+        stream: Any = stack.enter_context(_raw(export))
         packed_bytes = export.size
         if export.member is not None:
             archive = stack.enter_context(zipfile.ZipFile(stream))
             packed_bytes = archive.getinfo(export.member).compress_size
+            _check_size(archive.getinfo(export.member).file_size, allowed_bytes(packed_bytes))
             stream = io.BufferedReader(_Bounded(stack.enter_context(_member(archive, export.member)), packed_bytes))
         for _ in range(_MAX_LAYERS):
             start = _start(stream)

@@ -1,6 +1,7 @@
 """Counts what happened to a file's rows and values, so that nothing goes missing in silence."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,7 +25,7 @@ class Tally:
         """The rows below the header."""
         return self.kept + self.dropped.total()
 
-    def drop(self, reason: str, lines: np.ndarray | list[int], example: str | None = None) -> None:
+    def drop(self, reason: str, lines: np.ndarray | Sequence[int], example: str | None = None) -> None:
         """Count the rows on `lines` as not stored."""
         if len(lines):
             self.dropped[reason] += len(lines)

@@ -44,6 +44,11 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def squashed(name: str) -> str:
+    """A name's letters and digits alone."""
+    return re.sub(r"[\W_]+", "", folded(name))
+
+
 def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Any column as one array of strings."""
     array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column

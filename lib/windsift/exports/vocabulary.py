@@ -17,7 +17,7 @@ TURBINE = _any(
 )
 TIME = _any(
     r"""\b(?:\w*time\w*|date\w*|\w*stamp|ts|utc|epoch|zeit\w*|\w*zeit|datum|fecha|hora|data|heure|horodat\w*|tijd|tid|
-    dato|day|t|dt|when|start\w*|begin\w*|from|end|to|detected|occurred|время|дата)\b|时间|日期|时刻|日時"""
+    dato|day|^t$|dt|when|start\w*|begin\w*|from|end|to|detected|occurred|время|дата)\b|时间|日期|时刻|日時"""
 )
 END = _any(
     r"""\b(?:end|ends|ended|end ?(?:time|date)|ende|endzeit|to|until|till|bis|off|reset|cleared|clear|resolved|stop|

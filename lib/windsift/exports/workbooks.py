@@ -14,6 +14,7 @@ from windsift.exports.headers import find_header
 from windsift.exports.numbers import NumberReader, decimal_mark
 from windsift.exports.refusals import Unreadable, Unsettled
 from windsift.exports.sheets import SAMPLE_ROWS, Batch, Sheet, Wants, table_of
+from windsift.exports.streams import allowed_bytes
 from windsift.exports.tally import Tally, listed, quoted
 from windsift.exports.texts import folded
 from windsift.settings.sources import Source
@@ -32,7 +33,7 @@ class WorkbookSheet(Sheet):
         self.header = find_header(rows, wanted, source.header_line and source.header_line - 1)
         data = [row for row in rows[self.header.data_row :] if any(row)][:SAMPLE_ROWS]
         self.sample = table_of(data, self.header.names)
-        self.numbers = NumberReader(None, source.decimal or decimal_mark(c for row in data[:50] for c in row), ".")
+        self.numbers = NumberReader(None, source.decimal or decimal_mark(c for row in data[:50] for c in row))
 
     def dialect(self) -> dict[str, str]:
         return {"format": "workbook", "sheet": str(self.title), "header line": str(self.header.row + 1)}
@@ -99,7 +100,7 @@ def _check_size(file: IO[bytes]) -> None:
                 "or is not named .zip. Unpack it first."
             )
         size, packed = sum(entry.file_size for entry in entries), sum(entry.compress_size for entry in entries)
-        allowed = min(limits.MAX_WORKBOOK_BYTES, max(limits.FREE_UNPACKED_BYTES, packed * limits.MAX_PACKING_RATIO))
+        allowed = min(limits.MAX_WORKBOOK_BYTES, allowed_bytes(packed))
         if size > allowed:
             raise Unreadable(f"it unpacks to {size:,} bytes, and the limit is {allowed:,}. Save it as CSV.")
         for entry in entries:

@@ -47,10 +47,10 @@ class FarmCheck:
             events = logs.events_of(logs.merged(lines, logs.key_of(self.farm.events)), self.farm.events)
             covered = self._covered(lines)
             kinds = ", ".join(f"{count:,} {name}" for name, count in Counter(events["severity"]).most_common())
-            yield f"  log: {counted(len(lines), 'line')} give {counted(len(events), 'event')} ({kinds or 'all ignored'})"
+            yield f"  log: {counted(len(lines), 'line')}, {counted(len(events), 'event')} ({kinds or 'all ignored'})"
         if self.farm.failures and len(lines := lines_of(self._looks["failures"])):
             failures = logs.failures_of(logs.merged(lines, logs.key_of(self.farm.failures)), self.farm.failures)
-            yield f"  logbook: {counted(len(failures), 'failure')}, {counted(sum(failures['kind'] == 'repair'), 'repair')}"
+            yield f"  logbook: {counted(len(failures), 'line')}, {counted(sum(failures['kind'] == 'repair'), 'repair')}"
         for name, subsystem in self.farm.subsystems.items():
             yield f"  subsystem {name}: targets {', '.join(subsystem.targets) or 'none'}"
             yield from self._candidates(subsystem)

@@ -12,8 +12,9 @@ from windsift.exports.vocabulary import words
 from windsift.onboarding.inventory import Entry, Inventory
 
 _NOT_A_FARM = re.compile(
-    r"[\d ]*|(q|w|week|kw|t|wt|wtg|wec|turbine|part|batch|v) ?\d+.*|.*\b(raw|old|new|archive\w*|backup|correct\w*|fix\w*|"
-    r"late\w*|early|copy|update\w*|train\w*|test\w*|\d{4}|temp\w*|power|electrical|grid|mechanical|met|pressure)\b.*"
+    r"[\d ]*|(q|w|week|kw|t|wt|wtg|wec|turbine|part|batch|v) ?\d+.*|.*\b(raw|old|new|archive\w*|backup|"
+    r"correct\w*|fix\w*|late\w*|early|copy|update\w*|train\w*|test\w*|\d{4}|"
+    r"temp\w*|power|electrical|grid|mechanical|met|pressure)\b.*"
 )
 
 
@@ -40,7 +41,7 @@ def _are_apart(some: Sequence[Entry], others: Sequence[Entry]) -> bool:
         return True
     mine, theirs = ({folded(name) for entry in entries for name in entry.names} for entries in (some, others))
     files = [{entry.path.partition("/")[2] for entry in entries} for entries in (some, others)]
-    is_alike = 2 * len(mine & theirs) > min(len(mine), len(theirs)) + 2
+    is_alike = 2 * len(mine & theirs) > min(len(mine), len(theirs)) + 1
     has_turbines = any(entry.turbine_column or re.search(r"[A-Za-z]\d", entry.path.partition("/")[2]) for entry in some)
     shares_files = bool(files[0] & files[1])
     return (is_alike and shares_files and has_turbines) or (not is_alike and not shares_files and not mine & theirs)

@@ -13,6 +13,7 @@ from windsift.exports.listing import Export, list_exports, stem
 from windsift.exports.opening import sheets_of
 from windsift.exports.refusals import Unreadable, Unsettled, damage_explained
 from windsift.exports.sheets import Sheet
+from windsift.exports.texts import clean_name, coded
 from windsift.locations import absolute
 from windsift.settings.sources import RegisterSource
 
@@ -100,7 +101,7 @@ def _entry(export: Export, path: str, sheet: Sheet) -> Entry | None:
     start = columns.start()
     long_form = columns.long_form(start) if kind == "registers" else None
     turbine = columns.turbine([*start, *(long_form or ())[:1]])
-    tags = columns.cells(long_form[0]) if long_form else []
+    tags = coded(sheet.sample[long_form[0]], clean_name)[1] if long_form else []
     return Entry(export, path, kind, sheet.title, columns.names, turbine, stated_turbine(sheet), tags)
 
 

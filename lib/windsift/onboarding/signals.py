@@ -13,14 +13,15 @@ _TEMPERATURE = re.compile(r"temp|\btem\b|\btmp|°c|℃|deg ?c|温度|油温|\bt$
 
 _ROLES = {
     "power": (
-        r"(grd prod |grid |wec |wtur |wtg |turbine |output |total )?(active |act |real )?(power|pwr|pow)( output)?( kw)?"
+        r"(grd prod |grid |wec |wtur |wtg |turbine |output |total )?(active |act |real )?"
+        r"(power|pwr|pow)( output)?( kw)?"
         r"|p|w|wtur w|kw|(wirk)?leistung|potencia( activa)?|puissance( active)?|(有功)?功率",
         r"power|\bpwr\b|\bpow\b|\bkw\b|grid ap\b|leistung|potencia|功率",
         r"react|apparent|factor|psble|possible|avail|curve|loss|lost|energy|consum|supply|cos|blind|无功|因数|kva|wh\b",
     ),
     "wind": (
         r"(amb |nacelle |wec |wmet |wnac )?(wind ?speed|wind|ws|wd spd|hor wd spd|wind spd)( m ?s)?|风速",
-        r"wind.*(speed|spd|vel)|windgeschw|vel.*viento|vitesse.*vent|\bws\b|风速",
+        r"wind.*(speed|spd|sp\b|vel)|windgeschw|vel.*viento|vitesse.*vent|\bws\b|风速",
         r"dir|turbul|gust",
     ),
     "ambient": (
@@ -32,7 +33,7 @@ _ROLES = {
     ),
     "speed": (
         r"(gen|generator) ?(rpm|speed|spd)( rpm)?|ds|generatordrehzahl|发电机转速",
-        r"(gen|rotor|rtr|\brot\b|shaft).*(rpm|speed|spd)|^rs$|^rpm$|^speed( rpm)?$|^rotation$|drehzahl|转速",
+        r"(gen|rotor|rtr|\brot\b|shaft).*(rpm|speed|spd)|^rs$|^rpm$|^speed( rpm)?$|rotation$|drehzahl|转速",
         r"wind|fan|pump|yaw|pitch",
     ),
 }
@@ -51,7 +52,7 @@ class Component:
 COMPONENTS = (
     Component(
         "gearbox",
-        r"gear|\bgbx?\b|getriebe|multiplica|齿轮箱|^(gost|git|gb \d t)$|\b(hss|ims)\b|wtrm.*(gbx|oil)",
+        r"gear|\bgbx?\b|\bge oil|getriebe|multiplica|齿轮箱|^(gost|git|gb \d t)$|\b(hss|ims)\b|wtrm.*(gbx|oil)",
         "gear|getriebe|multiplica|齿轮箱",
     ),
     Component(

@@ -52,7 +52,8 @@ def _in_variables(names: list[str]) -> str | None:
         found = [match for name in names if (match := re.search(pattern, name))]
         rests = Counter(re.sub(pattern, "", name) for name in set(names))
         turbines = {match[1] for match in found}
-        if len(found) >= 0.8 * len(names) and len(turbines) > 1 and max(rests.values()) > 1:
+        are_named_so = all(re.fullmatch(TURBINE_IN_FILE_NAME, turbine) for turbine in turbines)
+        if found and len(found) >= 0.8 * len(names) and (are_named_so or min(rests.values()) == len(turbines) > 1):
             return pattern
     return None
 

@@ -1,6 +1,7 @@
 """Where a farm's exports are, and how to read them."""
 
 import codecs
+import re
 from typing import Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -10,6 +11,9 @@ from windsift.settings.base import Moment, Names, Regex, Section
 
 NEXT_LINE = "next_line"
 
+_SPARK_CODES = {"yyyy": "%Y", "yy": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "M": "%m", "dd": "%d", "d": "%d"}
+_SPARK_CODES |= {"HH": "%H", "H": "%H", "hh": "%I", "h": "%I", "mm": "%M", "ss": "%S", "SSS": "%f", "a": "%p"}
+_SPARK_CODES |= {"X": "%z", "XXX": "%z", "Z": "%z"}
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -30,7 +34,7 @@ class Source(Section):
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark. Default: detected.")
     header_line: int | None = Field(None, ge=1, description="The line of the column names, from 1. Default: detected.")
     time_format: str | None = Field(
-        None, description="A `strptime` format such as `%d.%m.%Y %H:%M`, or `epoch` or `excel`. Default: detected."
+        None, description="Such as `%d.%m.%Y %H:%M` or `dd.MM.yyyy HH:mm`, or `epoch` or `excel`. Default: detected."
     )
     day_first: bool | None = Field(None, description="Whether 03/04/2017 is 3 April. Default: settled from the dates.")
     timezone: str | None = Field(
@@ -60,9 +64,12 @@ class Source(Section):
     @field_validator("time_format")
     @classmethod
     def _a_format(cls, text: str | None) -> str | None:
-        if text is not None and "%" not in text and text not in ("epoch", "excel"):
+        if text is None or "%" in text or text in ("epoch", "excel"):
+            return text
+        pieces = re.findall(r"'[^']*'|([A-Za-z])(\1*)|.", text)
+        if "yy" not in text or any(letter and letter + more not in _SPARK_CODES for letter, more in pieces):
             raise ValueError(f'{text!r} is not a format. Write it as "%d/%m/%Y %H:%M", or as epoch or excel')
-        return text
+        return re.sub(r"'([^']*)'|([A-Za-z])\2*", lambda found: _SPARK_CODES.get(found[0], found[1]), text)
 
     @field_validator("timezone")
     @classmethod

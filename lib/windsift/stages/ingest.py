@@ -15,6 +15,7 @@ from windsift.exports.merging import Overlap
 from windsift.exports.naming import column_for, respelled
 from windsift.exports.sources import named_variables, reading_of, sources_of
 from windsift.exports.tally import counted, listed, quoted
+from windsift.exports.texts import squashed
 from windsift.settings.base import matches
 from windsift.stages.ingest_merging import DERIVED, Group, Merged, Plan, merge_group, scope_of
 from windsift.stages.ingest_precheck import precheck
@@ -75,8 +76,15 @@ def _name_variables(job: Job, harvest: Harvest) -> tuple[dict[str, str], dict[st
         variables = outcome.findings.variables
         if not variables.keys() <= rows.keys() and (spelling := respelled(variables, [*rows, *configured])):
             spellings[file], (given, meant) = spelling, next(iter(spelling.items()))
-            others = f", and {len(spelling) - 1} more names likewise" if len(spelling) > 1 else ""
+            others = f", and likewise {counted(len(spelling) - 1, 'other name')}" if len(spelling) > 1 else ""
             outcome.record.notes.append(f"{quoted(given)} is read as {quoted(meant)}{others}.")
+        absent = {squashed(variable): variable for variable in rows.keys() - variables.keys()}
+        new = variables.keys() - rows.keys() - spellings.get(file, {}).keys()
+        if twins := sorted(name for name in new if squashed(name) in absent):
+            outcome.record.notes.append(
+                f"{quoted(twins[0])} is stored apart from {quoted(absent[squashed(twins[0])])}, which other files "
+                f"have. If they are one variable, give them one name in the files. Names like that: {len(twins)}."
+            )
         for name, unit in variables.items():
             if (variable := spellings.get(file, {}).get(name, name)) not in rows:
                 column = column_for(variable, taken)

@@ -128,7 +128,8 @@ def _merge_lines(
     ]
     lines = pa.concat_tables([stored, *labelled]).drop_columns(["farm", "run_id"]).to_pandas()
     is_stored = np.arange(len(lines)) < stored.num_rows
-    lines, is_stored = (rows[~(is_stored & lines["version"].isin(plan.withdrawn))] for rows in (lines, is_stored))
+    stays = ~(is_stored & lines["version"].isin(plan.withdrawn).to_numpy()) & ~logs.cut_short(lines, is_stored)
+    lines, is_stored = lines[stays], is_stored[stays]
     key, files = logs.key_of(source), {origin.file for origin, _ in new}
     result = Merged(group, logs.overlaps(lines[~(is_stored & lines["file"].isin(files))], key, files))
     lines = logs.merged(lines, ["file", *key])

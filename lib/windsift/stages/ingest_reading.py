@@ -67,7 +67,8 @@ def read_exports(job: Job, records: dict[FileKey, Record]) -> Harvest:
     for task in _tasks(job):
         key = (task.record.source, task.record.file)
         harvest.listed.add(key)
-        if key not in records or not records[key].is_current(task.record):
+        known = records.get(key)
+        if not known or not known.is_current(task.record) or (known.passed_over and not task.export.swept):
             tasks[key] = task
     _read(job, tasks, harvest)
     waiting = {key: tasks[key] for key, outcome in harvest.outcomes.items() if outcome.undecided}

@@ -97,7 +97,7 @@ def stored_records(store: Store, farm: str) -> dict[tuple[str, str], Record]:
 
 def planned_record(kind: str, export: Export, reading: Reading) -> Record:
     """The record that reading an export now would fill in."""
-    selection = digest(getattr(reading.source, "exclude", ()), reading.exclude_turbines, export.swept)
+    selection = digest(getattr(reading.source, "exclude", ()), reading.exclude_turbines)
     return Record(kind, export.name, export.size, export.stamp, settings_of(reading), selection, rules_of(reading))
 
 
