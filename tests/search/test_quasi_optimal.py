@@ -109,7 +109,7 @@ def test_a_cap_on_the_test_rows_leaves_the_rates_unbiased():
 
 
 def test_a_variable_gains_nothing_by_being_missing_on_the_hard_rows():
-    values, y = planted(variables=8)
+    values, _ = planted(variables=8)
     easy = np.where(np.abs(values[:, 2] - 1.3) > 1, values[:, 2], np.nan)
     selector = QuasiOptimalSelector(1, cv=5).fit(np.column_stack([easy, values[:, 2]]), values[:, 2] > 1.3)
     assert best_of(selector)["variables"][1] == (1,)

@@ -73,7 +73,7 @@ def test_all_that_the_paper_reports_is_stored(planted):
     assert set(rows["evaluation"]) == {"splits"}
     assert rows.query("method == 'search' and k == 1").groupby("size").size().to_dict() == {1: 5, 2: 5, 3: 5, 4: 5}
     for method in ("search", "cmi"):
-        assert rows.query("method == @method and rank == 1 and size == 3")["k"].tolist() == [1, 2, 3, 4]
+        assert rows.query(f"method == {method!r} and rank == 1 and size == 3")["k"].tolist() == [1, 2, 3, 4]
     jmi = table(planted, "rankings").query("turbine == 'T1' and protocol == 'paper' and criterion == 'jmi'")
     assert rows.query("method == 'jmi'")["variables"].map(list).tolist() == [
         list(jmi["variable"][:n]) for n in (1, 2, 3, 4)

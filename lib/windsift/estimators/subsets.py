@@ -1,5 +1,6 @@
 """The quasi-optimal k-NN search as a scikit-learn feature selector."""
 
+import os
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import check_cv
@@ -112,7 +112,7 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
         label = _fault_label(y)
         columns, dropped = self._shortlisted(values, label)
         scorer = Scorer(values[:, columns], label, self._splits(values, y, label, groups), self.k)
-        levels = _searched(scorer, plan, effective_n_jobs(self.n_jobs))
+        levels = _searched(scorer, plan, _threads(self.n_jobs))
         names = np.array(getattr(self, "feature_names_in_", range(values.shape[1])), dtype=object)
         self.results_ = pd.concat([_rows(level, scorer.tally, names[columns]) for level in levels], ignore_index=True)
         winner = int(self.results_["cr"][self.results_["rank"] == 1].round(9).argmax())
@@ -180,6 +180,15 @@ def _given_splits(pairs: Iterator[tuple[Any, Any]], label: np.ndarray) -> Iterat
         if not len(train) or not len(test) or not len(rows[train]) or not len(rows[test]):
             raise ValueError(f"Split {number} of cv has no train rows or no test rows.")
         yield given_split(label, rows[train], rows[test])
+
+
+def _threads(n_jobs: int | None) -> int:
+    """As in scikit-learn: None is 1, -1 is every core, and -2 all but one."""
+    if n_jobs is None:
+        return 1
+    if check_scalar(n_jobs, "n_jobs", Integral) == 0:
+        raise ValueError("n_jobs cannot be 0. Give a number of threads, or -1 for every core.")
+    return n_jobs if n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + n_jobs)
 
 
 def _searched(scorer: Scorer, plan: Plan, threads: int) -> list[Level]:

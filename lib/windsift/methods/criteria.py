@@ -138,7 +138,7 @@ class Information:
                 merged = counts.reshape(-1, self.classes) @ np.ones(self.classes)
             else:
                 cells, counts = np.unique(cells, return_counts=True)
-                merged = np.bincount(as_codes(cells // self.classes), weights=counts)
+                merged = np.bincount(as_codes(cells // self.classes), weights=counts).astype(float)
             found[:, variable] = _entropy(merged), _entropy(counts)
         return found
 

@@ -53,7 +53,7 @@ class Race:
             return None
         if len(self.running) <= 2 * self.goal.top:
             del self._depths[1:-1]
-        return Request(self.subsets[self.running], *self._depths[:2])
+        return Request(self.subsets[self.running], self._depths[0], self._depths[1])
 
     def record(self, hits: np.ndarray) -> None:
         """Take in the answer to `request`, and drop the subsets that are settled."""

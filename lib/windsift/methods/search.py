@@ -54,8 +54,8 @@ class Level(NamedTuple):
 
 def search(variables: int, tally: Tally, plan: Plan, balanced: bool = False) -> Rounds[list[Level]]:
     """Search the first so many variables, by CR or by balanced accuracy."""
-    pools, levels = plan.pools(variables), []
-    pool = list(range(variables))
+    pools, pool = plan.pools(variables), list(range(variables))
+    levels: list[Level] = []
     while len(levels) < len(pools):
         # Sizes whose variables do not hang on a result run side by side, which saves rounds.
         races = []
@@ -70,8 +70,8 @@ def search(variables: int, tally: Tally, plan: Plan, balanced: bool = False) -> 
         yield from _run(races)
         levels += [_level(race, None if plan.exact else plan.top) for race in races]
         if len(levels) < len(pools):
-            counted = races[-1].subsets[races[-1].is_counted]
-            pool = most_frequent(counted, variables, pools[len(levels) + 1])
+            best = races[-1].subsets[races[-1].is_counted]
+            pool = most_frequent(best, variables, pools[len(levels) + 1])
     return levels
 
 

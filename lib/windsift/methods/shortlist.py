@@ -113,7 +113,7 @@ def _alike(values: np.ndarray, label: np.ndarray, correlation: float) -> np.ndar
             alike[side] &= overlap & (
                 squares + squares.T - 2 * sign * products <= (2 * (1 - correlation) + 1e-9) * both
             )
-    return alike.any(axis=0)
+    return alike[0] | alike[1]
 
 
 def _standardised(column: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """k-NN votes for any range of k. As in `kernel`, 16-bit distances pick the rows to measure in float64."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from windsift.methods.compiled import compiled
 from windsift.methods.kernel import ONE_HIT, TIE, WORD, Train, Workbench, step
 from windsift.methods.lanes import CEILING, LANES
 from windsift.methods.tiles import Tiles
+
+# To numba, `int` of a narrow number stays narrow, and a bare 0 is a type of its own that is compiled for separately.
+whole: Any = np.int64
 
 
 class _Ballot(NamedTuple):
@@ -37,7 +40,7 @@ def _count(bench: Workbench, ballot: _Ballot, faults: np.ndarray) -> None:
         kernel.find_nearest(bench, row)
         for number in range(len(faults)):
             subset, place = bench.tiles.subsets[number], bench.tiles.places[number]
-            normal, fault = np.int64(bench.nearest[0, place]), np.int64(bench.nearest[1, place])
+            normal, fault = whole(bench.nearest[0, place]), whole(bench.nearest[1, place])
             kernel.aim_at(subset, bench)
             # A majority that is nearer than all the other class wins for every k.
             unopposed = (normal if normal > fault else fault) - bench.slacks[row] - 1
@@ -84,14 +87,14 @@ def _vote(bench: Workbench, found: int, ballot: _Ballot) -> None:
     for index in range(found, found + LANES):
         distances[index] = np.inf
     # Counting the nearer rows sorts a few dozen faster than any sort that branches.
-    nearer = np.int64(0)
+    nearer = whole(0)
     for index in range(found):
         if index == 0 or distances[index] != distances[index - 1]:
             nearer = lanes.count_less(distances, found, distances[index] * (1 - TIE))
         place = nearer if nearer < most else most
         tied[place] += 1
         faults[place] += bench.near[index] >= bench.train.first_fault
-    before = faults_before = np.int64(0)
+    before = faults_before = whole(0)
     for place in range(most):
         if tied[place] and before < most:
             _draw(before, faults_before, tied[place], faults[place], ballot)

@@ -201,7 +201,8 @@ def _sentences(
         return
     yield from _verdict(protocol, turbines)
     if len(turbines) == 1:
-        yield f"On {turbines[0].turbine}, the smallest set within noise of the best is {_listed(turbines[0].smallest['variables'])}."
+        names = _listed(turbines[0].smallest["variables"])
+        yield f"On {turbines[0].turbine}, the smallest set within noise of the best is {names}."
     else:
         common = [f"{each.variable} ({each.in_smallest})" for each in recurring[:NAMED] if each.in_smallest > 1]
         if common:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -58,7 +57,7 @@ def search_in_shares(job: Job, studies: Sequence[Ahead], laid_out: Output) -> di
 def _run_round(
     job: Job, asked: dict[StudyKey, list[Request]], seconds: dict[StudyKey, float], laid_out: Output
 ) -> dict[StudyKey, list[np.ndarray]]:
-    items = {}
+    items: dict[tuple, tuple[StudyKey, list[Request], Share]] = {}
     for key, requests in asked.items():
         # Items are dealt to tasks in turn, so a multiple of the slots gives each the same load.
         parts = job.slots * int(np.clip(seconds[key] / job.slots // SHARE_S, 1, MOST_SHARES_PER_SLOT))
@@ -71,8 +70,7 @@ def _run_round(
             totals[key][number] = np.zeros(shape, np.int64)
         totals[key][number][..., splits, :] += hits
     for name in output.failed:
-        with suppress(KeyError):
-            del totals[items[name][0]]
+        totals.pop(items[name][0], None)
     return {key: list(hits.values()) for key, hits in totals.items()}
 
 

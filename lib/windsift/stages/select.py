@@ -42,16 +42,18 @@ def _rank_turbine(subjects: list[Subject], settings: SelectSettings, history: Hi
         except TooLittleData as reason:
             yield Problem(no_ranking(key, reason))
             continue
+        rankings = rankings_of(screened, settings, settings.n_features)
         rows = [
             key._asdict()
             | {"criterion": criterion, "rank": rank, "variable": subject.candidates[variable], "score": score}
             | {"mandatory": rank <= len(subject.mandatory)}
-            for criterion, ranking in rankings_of(screened, settings, settings.n_features).items()
+            for criterion, ranking in rankings.items()
             for rank, (variable, score) in enumerate(zip(*ranking, strict=True), start=1)
         ]
         yield Rows(RANKINGS, rows)
-        first = [row["variable"] for row in rows if 0 < row["rank"] - len(subject.mandatory) <= NAMED]
-        yield Value("picks", (key.subsystem, key.protocol, Counter(first)))
+        given = len(subject.mandatory)
+        first = [variable for ranking in rankings.values() for variable in ranking.variables[given : given + NAMED]]
+        yield Value("picks", (key.subsystem, key.protocol, Counter(subject.candidates[variable] for variable in first)))
 
 
 def _summary(picks: list[Counter[str]], turbines: int) -> str:

@@ -57,7 +57,7 @@ def subjects_of(job: Job) -> list[Subject]:
 
 
 def _protocols(job: Job, name: str) -> tuple[str, ...]:
-    """Without events there is no state, but failures alone can be forecast if some turbine has enough in the log's time."""
+    """Without events there is no state, but failures can be forecast if a turbine has enough in the log's time."""
     settings = job.config.select
     if job.farm.subsystems[name].events is not None:
         return settings.protocols

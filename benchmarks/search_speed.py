@@ -1,0 +1,150 @@
+"""The search and the criteria against their peers, on one core.
+
+    python benchmarks/search_speed.py [kernel] [criteria] [scale]
+
+Needs pykdtree and skfeature-chappers.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import sys
+
+import numba
+import numpy as np
+from sklearn.neighbors import KNeighborsClassifier
+
+from harness import PeakMemory, print_table, timed
+from search_data import labelled
+from windsift import InformationSelector, QuasiOptimalSelector
+from windsift.methods import lanes
+from windsift.methods.criteria import equal_frequency_bins
+from windsift.methods.scoring import Request, Scorer
+from windsift.methods.search import Plan, carry_out, search
+from windsift.methods.splits import Caps, random_splits
+
+SPLITS = 100
+EXACT_SPLITS = 6
+PEER_SUBSETS = 12
+ALGORITHMS = ("kd_tree", "ball_tree", "brute")
+
+
+def kernel():
+    """The exact kernel on every subset and a few splits, the default search in full, and the peers on a sample."""
+    values, label = labelled()
+    splits = random_splits(label, SPLITS, Caps(), np.random.default_rng(0))
+    scorer, few = Scorer(values, label, splits), Scorer(values, label, splits[:EXACT_SPLITS])
+    few.hits(Request(np.array([[0, 1]])))  # compiles
+    met = {}
+
+    def answer(request):
+        met.setdefault(request.subsets.shape[1], request.subsets)
+        return scorer.hits(request)
+
+    default_s, levels = timed(lambda: carry_out(search(values.shape[1], scorer.tally, Plan()), answer))
+    rows = [_one_size(few, subsets) for _, subsets in sorted(met.items())]
+    print_table(rows)
+    total = {name: SPLITS * sum(row["subsets"] * row[name] for row in rows) / 1e6 for name in list(rows[0])[2:]}
+    total["windsift, default"] = default_s
+    fastest = SPLITS * sum(row["subsets"] * min(row[name] for name in ALGORITHMS) for row in rows) / 1e6
+    print("\nAbove: microseconds per subset and split. Below: the whole search.\n")
+    print_table(
+        [
+            {"way": name, "seconds": time, "x scikit-learn": fastest / time, "x pykdtree": total["pykdtree"] / time}
+            for name, time in total.items()
+        ]
+    )
+    pairs = len(splits[0].train) * len(splits[0].test)
+    reached = pairs * SPLITS * sum(row["subsets"] for row in rows) / total["windsift, exact"]
+    best, limit = pairs / min(row["windsift, exact"] for row in rows) * 1e6, _pairs_per_second()
+    print(f"\n{len(splits[0].train)} train and {len(splits[0].test)} test rows. The default made", end=" ")
+    print(f"{sum(level.runs for level in levels):,.0f} runs. Pairs of rows a second: {reached / 1e9:.0f} G,", end=" ")
+    print(f"at the best size {best / 1e9:.0f} G; the core's limit is {limit / 1e9:.0f} G.")
+    _check_rates(values, label, splits[0])
+
+
+def _one_size(scorer, subsets):
+    from pykdtree.kdtree import KDTree
+
+    row = {"size": subsets.shape[1], "subsets": len(subsets)}
+    row["windsift, exact"] = timed(lambda: scorer.hits(Request(subsets)))[0] / len(subsets) / EXACT_SPLITS * 1e6
+    # The peers are handed rows that are already split and standardised.
+    sample = subsets[np.random.default_rng(0).choice(len(subsets), PEER_SUBSETS, replace=False)]
+    cases = [_standardised(scorer.values[:, subset], scorer.splits[0]) for subset in sample]
+    label = scorer.label[scorer.splits[0].train]
+    peers = {name: _scikit_learn(name, label) for name in ALGORITHMS}
+    peers["pykdtree"] = lambda train, test: label[KDTree(train).query(test)[1]]
+    for name, peer in peers.items():
+        row[name] = timed(lambda peer=peer: [peer(*case) for case in cases], repeats=2)[0] / len(cases) * 1e6
+    return row
+
+
+def _scikit_learn(algorithm, label):
+    return lambda train, test: KNeighborsClassifier(1, algorithm=algorithm).fit(train, label).predict(test)
+
+
+def _standardised(values, split):
+    train = values[split.train]
+    return [
+        np.ascontiguousarray((rows - train.mean(axis=0)) / train.std(axis=0)) for rows in (train, values[split.test])
+    ]
+
+
+def _check_rates(values, label, split):
+    """scikit-learn breaks a tie by row order, so the comparison needs a little noise to part them."""
+    rng = np.random.default_rng(0)
+    values = values + rng.normal(size=values.shape) * values.std(axis=0) * 1e-3
+    scorer, differences = Scorer(values, label, [split]), []
+    for size in np.repeat(np.arange(1, 7), 5):
+        subset = rng.choice(values.shape[1], size, replace=False)
+        theirs = _scikit_learn("kd_tree", label[split.train])(*_standardised(values[:, subset], split))
+        ours = scorer.tally.rates(scorer.hits(Request(subset[None]))).cr.item()
+        differences.append(abs(ours - (theirs == label[split.test]).mean()))
+    print(f"Largest difference from scikit-learn's CR, on {len(differences)} tie-free subsets: {max(differences):g}")
+
+
+@numba.njit
+def _add_and_compare(turns, memory):
+    """All that a pair of rows must cost, one add and one minimum, on registers alone."""
+    step, cap = lanes.load(memory, 0), lanes.load(memory, 16)
+    a, b, c, d = lanes.load(memory, 32), lanes.load(memory, 48), lanes.load(memory, 64), lanes.load(memory, 80)
+    for _ in range(turns):
+        a, b = lanes.lower(cap, lanes.plus(a, step)), lanes.lower(cap, lanes.plus(b, step))
+        c, d = lanes.lower(cap, lanes.plus(c, step)), lanes.lower(cap, lanes.plus(d, step))
+    lanes.store(memory, 0, lanes.plus(lanes.plus(a, b), lanes.plus(c, d)))
+
+
+def _pairs_per_second(turns=20_000_000):
+    return turns * 4 * lanes.LANES / timed(lambda: _add_and_compare(turns, np.ones(96, np.uint16)), repeats=4)[0]
+
+
+def criteria():
+    """JMI on the same binned data."""
+    from skfeature.function.information_theoretical_based.JMI import jmi
+
+    values, label = labelled()
+    codes = np.column_stack([equal_frequency_bins(column, 10) for column in values.T]).astype(int)
+    theirs, _ = timed(lambda: jmi(codes, label.astype(int), mode="index", n_selected_features=6))
+    ours, _ = timed(lambda: InformationSelector("jmi", 6, bins=None).fit(codes, label), repeats=5)
+    print_table([{"skfeature, s": theirs, "windsift, s": ours, "ratio": theirs / ours}])
+
+
+def scale():
+    """Ten times the registers: the turbine's rows ten times over, each copy with its own noise (simulated)."""
+    values, label = labelled()
+    rng, rows = np.random.default_rng(0), []
+    QuasiOptimalSelector(1, cv=1).fit(values, label)  # compiles
+    for copies in (1, 10):
+        many = np.concatenate([values + rng.normal(size=values.shape) * values.std(axis=0) / 20 for _ in range(copies)])
+        with PeakMemory() as memory:
+            seconds, fitted = timed(lambda x=many, n=copies: QuasiOptimalSelector().fit(x, np.tile(label, n)))
+        error = fitted.results_.loc[fitted.results_["cr"].idxmax(), "cr_sd"] / np.sqrt(SPLITS)
+        rows.append({"registers": len(many), "seconds": seconds, "MB": memory.driver_mb, "error, points": 100 * error})
+    print_table([row | {"ratio": row["seconds"] / rows[0]["seconds"]} for row in rows])
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("kernel", "criteria", "scale"):
+        {"kernel": kernel, "criteria": criteria, "scale": scale}[part]()
+        print()
