@@ -122,6 +122,11 @@ def test_500_turbines_can_be_searched_sorted_and_followed(visit, large_report):
     turbines.get_by_role("button", name="Registers").click()
     assert shown_cells(turbines, 4)[::9] == ["14,400", "12,960"]
 
+    page.get_by_text("Find a turbine").click()
+    listing(page, "Every turbine").get_by_role("searchbox").fill("WTG497")
+    listing(page, "Every turbine").get_by_role("link").click()
+    assert "WTG497" in drawn(page, "Health by turbine").locator(".ytick text").all_text_contents()
+
     visits = listing(page, "Where to look")
     visits.get_by_role("button", name="Show all").click()
     link = visits.get_by_role("link").nth(10)

@@ -182,6 +182,17 @@ def test_a_page_that_is_too_large_loses_detail_until_it_fits(planted, report, tm
     assert smaller.rows["overview"] == report.rows["overview"]
 
 
+def test_a_damaged_table_costs_its_section_but_not_the_visit_list(planted, tmp_path):
+    config = changed(planted, tmp_path)
+    for file in (tmp_path / "store" / "audit_fits").rglob("*.parquet"):
+        file.write_bytes(b"damaged")
+    with pytest.raises(windsift.WindsiftError, match="was written, but a section"):
+        page.write_report(config, open_store(config), TODAY)
+    written = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert written.count("This section could not be made") == 1
+    assert "1 turbine needs a visit" in written
+
+
 def test_secrets_in_the_configuration_stay_out_of_the_page(tmp_path):
     config = planted_farm(tmp_path, HEALTHY[:1])
     farm = config.farms[0].model_dump(by_alias=True, exclude_unset=True)

@@ -40,7 +40,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class Listing:
-    """A table. `command` prints the stored table behind it, for the rows that a page has no room for."""
+    """A table. `command` prints the stored table behind it, for the rows that a page has no room for.
+
+    `unlisted` counts rows that were not even built.
+    """
 
     title: str
     headers: Sequence[str]
@@ -48,6 +51,7 @@ class Listing:
     caption: str = ""
     command: str | None = None
     page_rows: int = 12
+    unlisted: int = 0
 
 
 @dataclass(frozen=True)

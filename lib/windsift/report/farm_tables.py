@@ -17,6 +17,7 @@ from windsift.settings.farm import Farm
 from windsift.settings.root import Config
 from windsift.store.base import Store
 from windsift.store.schema import TEXT, Table
+from windsift.store.scopes import Scope
 from windsift.store.tables.ingest import TURBINES
 from windsift.store.tables.runs import PROBLEMS, RUNS
 
@@ -52,6 +53,12 @@ class FarmTables:
         rows = self.read(table, **narrowed)
         key = [(name, "ascending") for name in table.key if name in rows.column_names]
         return (rows.sort_by(key) if key else rows).to_pylist()
+
+    def rows_by(self, table: Table, columns: Sequence[str], keys: Iterable[Sequence[str]]) -> dict[Any, list[Row]]:
+        """Only the rows that have one of the `keys` in the text `columns`, by key."""
+        scopes = [Scope(match=dict(zip(columns, key, strict=True))) for key in keys]
+        rows = self.store.scan(table, self.name, scopes).sort_by([(name, "ascending") for name in table.key])
+        return grouped(rows.to_pylist(), *columns)
 
     @cached_property
     def turbines(self) -> dict[str, Row]:

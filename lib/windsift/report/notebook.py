@@ -44,10 +44,14 @@ def figures(
     farms = [one for one in contents.open_farms(config, open_store(config, spark)) if farm in (None, one.name)]
     _check("turbine", turbine, [name for one in farms for name in one.turbines])
     farms = [one for one in farms if turbine is None or turbine in one.turbines]
-    room = Room(first=config.report.turbines) if turbine is None else Room(first=(turbine,), only=True)
+    room = Room.for_farms(farms) if turbine is None else Room(first=(turbine,), only=True)
     blocks: Iterable[Block]
     blocks = health_maps(farms, room) if section == "overview" else contents.section(section, farms, room).blocks
-    return {" · ".join([*path, figure.title]): _titled(figure, path) for path, figure in figures_in(blocks)}
+    found: dict[str, graph_objects.Figure] = {}
+    for path, figure in figures_in(blocks):
+        title = " · ".join([*path, figure.title])
+        found[f"{title} ({len(found) + 1})" if title in found else title] = _titled(figure, path)
+    return found
 
 
 def _check(kind: str, name: str | None, names: Sequence[str]) -> None:

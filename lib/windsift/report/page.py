@@ -14,7 +14,7 @@ from markupsafe import Markup
 from windsift.errors import WindsiftError
 from windsift.locations import filesystem, is_uri
 from windsift.report import contents
-from windsift.report.blocks import Block
+from windsift.report.blocks import Block, Section, Text
 from windsift.report.farm_tables import FarmTables
 from windsift.report.figures.style import TEMPLATE
 from windsift.report.room import Room
@@ -26,28 +26,38 @@ from windsift.store.base import Store
 from windsift.version import __version__
 
 MOST_BYTES = 19_000_000
-"""What most mail servers still accept."""
 
 
 def write_report(config: Config, store: Store, as_of: datetime | None = None) -> str:
-    """Write the page where `report.path` says, and return that place. A reader never sees half a page."""
-    farms = contents.open_farms(config, store, as_of)
-    room = Room(first=config.report.turbines).divided(len(farms))
-    page = _render(config, farms, room)
-    while len(page) > MOST_BYTES and room != (room := room.divided(2)):
-        page = _render(config, farms, room)
+    """Write the page where `report.path` says, and return that place. A reader never sees half a page.
+
+    A section that can't be made does not cost the user the visit list: the page is written, and then the error raised.
+    """
+    farms, failures = contents.open_farms(config, store, as_of), list[Exception]()
+    room = Room.for_farms(farms)
+    page = _render(config, farms, room, failures)
+    while len(page) > MOST_BYTES and room != room.divided(2):
+        room = room.divided(2)
+        page = _render(config, farms, room, failures)
     location = config.resolve(config.report.path)
-    try:
-        _write(location, page)
-    except OSError as error:
+    _write(location, page)
+    if failures:
         raise WindsiftError(
-            f"{location}: can't write the report: {error.strerror or error}. Set `report.path` to a file that may be "
-            "written, then run `windsift report`. The tables are up to date."
-        ) from error
+            f"{location} was written, but a section of it could not be made: {failures[0]}"
+        ) from failures[0]
     return location
 
 
-def _render(config: Config, farms: Sequence[FarmTables], room: Room) -> bytes:
+def _section(name: str, farms: Sequence[FarmTables], room: Room, failures: list[Exception]) -> Section:
+    try:
+        return contents.section(name, farms, room)
+    except Exception as error:
+        failures.append(error)
+        notice = Text(f"This section could not be made: {str(error) or type(error).__name__}", "notice")
+        return Section(name, contents.SECTIONS[name].TITLE, [notice], "")
+
+
+def _render(config: Config, farms: Sequence[FarmTables], room: Room, failures: list[Exception]) -> bytes:
     from plotly.offline import get_plotlyjs
 
     made = datetime.now(UTC)
@@ -58,7 +68,7 @@ def _render(config: Config, farms: Sequence[FarmTables], room: Room) -> bytes:
     page = environment.get_template("page.html.j2").render(
         overview=overview(farms, room, made),
         sections=[
-            *(contents.section(name, farms, room) for name in contents.SECTIONS),
+            *(_section(name, farms, room, failures) for name in contents.SECTIONS),
             provenance.section(config, farms, made),
         ],
         version=__version__,
@@ -83,14 +93,24 @@ def _asset(name: str) -> str:
 def _write(location: str, page: bytes) -> None:
     """An object appears whole or not at all. A file does so only if it is renamed into place."""
     files, path = filesystem(location)
-    if is_uri(location):
-        files.pipe_file(path, page)
-        return
-    draft = f"{path}.{uuid.uuid4().hex[:8]}.tmp"
     try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        Path(draft).write_bytes(page)
-        Path(draft).replace(path)
+        if is_uri(location):
+            files.pipe_file(path, page)
+        else:
+            _replace_file(Path(path), page)
+    except Exception as error:  # each object store has errors of its own
+        raise WindsiftError(
+            f"{location}: can't write the report: {getattr(error, 'strerror', None) or error}. Set `report.path` to a "
+            "file that may be written, then run `windsift report`. The tables are up to date."
+        ) from error
+
+
+def _replace_file(path: Path, content: bytes) -> None:
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(path)
     finally:
         with suppress(OSError):
-            Path(draft).unlink()
+            draft.unlink()

@@ -8,6 +8,7 @@ from windsift.report.blocks import Text
 from windsift.report.farm_tables import FarmTables
 
 Item = TypeVar("Item")
+LARGE_FLEET = 25
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,16 @@ class Room:
     """
 
     details: int = 48
-    rows: int = 5000
+    rows: int = 2000
     mapped: int = 1000
     first: tuple[str, ...] = ()
     only: bool = False
+
+    @classmethod
+    def for_farms(cls, farms: Sequence[FarmTables]) -> "Room":
+        """Each farm's share. The map and the tables of a large fleet take half of the room for details."""
+        is_large = sum(len(tables.turbines) for tables in farms) > LARGE_FLEET
+        return cls(cls.details // (1 + is_large), first=farms[0].config.report.turbines).divided(len(farms))
 
     def divided(self, parts: int) -> "Room":
         """A share of the room."""

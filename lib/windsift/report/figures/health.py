@@ -14,6 +14,7 @@ from windsift.report.statuses import LOOKS, Look
 from windsift.report.wording import counted, day, known, listed
 
 _DAY_MS = 86_400_000
+_LONGEST_NAME = 18
 
 
 class Backdrop(NamedTuple):
@@ -29,7 +30,7 @@ class Backdrop(NamedTuple):
 
 def health_map(spells: Mapping[str, Sequence[Spell]], first: date, last: date) -> Plot:
     """Turbines against days. The graver a status, the thicker its bar, so that the map reads without colour."""
-    data = []
+    names, data = list(spells), []
     for status, look in LOOKS.items():
         found = [(row, spell) for row, own in enumerate(spells.values()) for spell in own if spell.status == status]
         if not found:
@@ -37,12 +38,12 @@ def health_map(spells: Mapping[str, Sequence[Spell]], first: date, last: date) -
         bars = {"type": "bar", "orientation": "h", "name": look.label, "marker": _fill(look), "width": look.height}
         bars |= {"y": [row for row, _ in found], "base": style.compact(spell.first for _, spell in found)}
         bars |= {"x": [spell.days * _DAY_MS for _, spell in found], "hoverinfo": "name+text"}
-        data.append(bars | {"hovertext": [_about(spell) for _, spell in found], "legendgroup": status})
+        data.append(bars | {"hovertext": [_about(names[row], spell) for row, spell in found], "legendgroup": status})
         if status == "normal":  # the legend would show its thin bars as a square like an alert's
             data[-1]["showlegend"] = False
             data.append(trace(look.label, [None], [None], line={"color": look.colour, "width": 3}, legendgroup=status))
     x = style.time_axis(range=style.compact([first, last + timedelta(1)]))
-    y = style.named_axis(list(spells), range=[len(spells) - 0.5, -0.5], longest=18, fixedrange=True)
+    y = style.named_axis(names, range=[len(spells) - 0.5, -0.5], longest=_LONGEST_NAME, fixedrange=True)
     height = 76 + len(spells) * (26 if len(spells) <= 10 else 19)
     return plot(
         data, x, y, barmode="overlay", showlegend=True, height=max(height, 170), legend={"traceorder": "normal"}
@@ -63,7 +64,7 @@ def deviation(health: Sequence[Row], sisters: Sequence[Row], unit: str, backdrop
     """A target's deviation and its threshold, beside the span of the sister turbines' deviations."""
     days, data = column(health, "day"), []
     if sisters:
-        band = {"line": {"width": 0.5, "color": style.PALE}, "legendgroup": "sisters", "hoverinfo": "x+y+name"}
+        band: dict[str, Any] = {"line": {"width": 0.5, "color": style.PALE}, "legendgroup": "sisters"}
         data.append(trace("Sisters", column(sisters, "day"), column(sisters, "low"), showlegend=False, **band))
         band |= {"fill": "tonexty", "fillcolor": "rgba(115,124,134,0.25)"}
         data.append(trace("Sisters", column(sisters, "day"), column(sisters, "high"), **band))
@@ -93,9 +94,11 @@ def _fill(look: Look) -> dict[str, Any]:
     return {"color": look.colour, "pattern": pattern, "line": {"color": look.colour, "width": 0.6}}
 
 
-def _about(spell: Spell) -> str:
+def _about(turbine: str, spell: Spell) -> str:
+    """The turbine is named only if the axis cuts its name short."""
     when = day(spell.first) if spell.days == 1 else f"{counted(spell.days, 'day')} from {day(spell.first)}"
-    return style.as_text(f"{listed(spell.subsystems)}: {when}" if spell.subsystems else when)
+    parts = [turbine if len(turbine) > _LONGEST_NAME else "", listed(spell.subsystems), when]
+    return style.as_text(": ".join(filter(None, parts)))
 
 
 def _line(colour: str) -> dict[str, Any]:

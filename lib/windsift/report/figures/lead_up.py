@@ -24,23 +24,33 @@ def animation(row: Row, labels: Sequence[str]) -> Plot:
     """A frame a day adds that day's registers to the earlier ones. It opens on the last, so that it prints whole."""
     before = [max(math.ceil((row["time"] - time) / timedelta(days=1)), 1) for time in row["times"]]
     states = {name: look for name, look in _STATES.items() if set(look[0]) & set(row["states"])}
+    values = {name: style.compact(row[name]) for name in _AXES}
 
     def points(days_before: int) -> list[dict[str, Any]]:
         so_far = [at for at, days in enumerate(before) if days >= days_before]
-        clouds = [_points(row, [at for at in so_far if row["states"][at] in codes]) for codes, _ in states.values()]
-        return [*clouds, _points(row, [at for at in so_far if before[at] == days_before])]
+        clouds = [_points(values, [at for at in so_far if row["states"][at] in codes]) for codes, _ in states.values()]
+        return [*clouds, _points(values, [at for at in so_far if before[at] == days_before])]
 
     looks = [{"name": name, "mode": "markers", "marker": marker} for name, (_, marker) in states.items()]
     looks.append({"name": "That day's path", "mode": "lines", "line": {"color": style.INK, "width": 4}})
-    backdrop = {"type": "scatter3d", "name": "Normal, at other times", "mode": "markers", "hoverinfo": "skip"}
+    backdrop: dict[str, Any] = {
+        "type": "scatter3d",
+        "name": "Normal, at other times",
+        "mode": "markers",
+        "hoverinfo": "skip",
+    }
     backdrop |= {name: style.compact(row[f"normal_{name}"] or ()) for name in _AXES}
     backdrop["marker"] = {"color": style.PALE, "size": 2}
     data = [cloud | look for cloud, look in zip(points(1), looks, strict=True)]
-    frames = [
+    frames: list[dict[str, Any]] = [
         {"name": str(days), "data": points(days), "traces": list(range(len(data)))}
         for days in range(max(before), 0, -1)
     ]
-    layout = {"scene": _scene(row, labels), "height": 540, "margin": {"l": 0, "r": 0, "t": 10, "b": 100}}
+    layout: dict[str, Any] = {
+        "scene": _scene(row, labels),
+        "height": 540,
+        "margin": {"l": 0, "r": 0, "t": 10, "b": 100},
+    }
     layout |= _controls([frame["name"] for frame in frames]) | {"legend": {"itemsizing": "constant"}}
     return {"data": [*data, backdrop], "layout": layout, "frames": frames}
 
@@ -69,9 +79,9 @@ def over_time(row: Row, labels: Sequence[str]) -> Plot:
     return {"data": data, "layout": layout | {"showlegend": True}}
 
 
-def _points(row: Row, places: Sequence[int]) -> dict[str, Any]:
+def _points(values: dict[str, list[Any]], places: Sequence[int]) -> dict[str, Any]:
     """One gap in place of no point at all keeps the trace in the legend, which would otherwise jump."""
-    return {"type": "scatter3d"} | {name: style.compact(row[name][at] for at in places) or [None] for name in _AXES}
+    return {"type": "scatter3d"} | {name: [values[name][at] for at in places] or [None] for name in _AXES}
 
 
 def _scene(row: Row, labels: Sequence[str]) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def _episodes(tables: FarmTables) -> list[Episode]:
     alerts = {row["alert_id"]: row for row in _alerts(tables)}
     episodes = []
     for visit in tables.visits.visits:
-        if visit.status == "alert" and visit.alert_id in alerts:
+        if visit.status == "alert" and visit.alert_id and visit.alert_id in alerts:
             episodes.append(
                 Episode(anchor("alert", tables.name, visit.alert_id), "alert", alerts[visit.alert_id], visit)
             )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
 
 from windsift.report import audit_findings as findings
-from windsift.report.blocks import Block, Choice, Code, Figure, Listing, Part, Text
+from windsift.report.blocks import Block, Cell, Choice, Code, Figure, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables, Row, grouped
 from windsift.report.figures import audit as draw
 from windsift.report.figures.audit import FILTER_NAMES
@@ -42,14 +42,14 @@ def blocks(tables: FarmTables, room: Room) -> Iterator[Block]:
     yield Part("Test error by turbine", [_ratios(rows)])
     yield Part("One turbine and target", list(_cases(tables, rows, room)))
     yield from _ranges(tables)
-    yield Part("Every figure of the audit", [_every_figure(tables, rows)], "fold")
+    yield Part("Every figure of the audit", [_every_figure(tables, rows, room)], "fold")
     yield from remarks(tables, "audit")
 
 
 def _summary(tables: FarmTables) -> Listing:
     headers = ["Filter", "Cases", "Did harm", "Harm beyond noise", "Median MSE ratio", "Worst MSE ratio"]
     headers += ["Registers removed", "Fault registers lost", "Lost before failures"]
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
             FILTER_NAMES[row.filter],
             number_cell(row.cases),
@@ -88,10 +88,7 @@ def _cases(tables: FarmTables, rows: Sequence[Row], room: Room) -> Iterator[Bloc
     """It opens on the most telling case, and on its filter with the highest MSE ratio."""
     by_case = grouped(rows, *_CASE)
     drawn = room.take(_most_harmed_first(by_case), lambda case: case[0])
-    turbines = {case[0] for case in drawn}
-    bins, fits, points = (
-        grouped(tables.rows(table, turbines=turbines), *_CASE) for table in (AUDIT_HISTOGRAMS, AUDIT_FITS, AUDIT_POINTS)
-    )
+    bins, fits, points = (tables.rows_by(table, _CASE, drawn) for table in (AUDIT_HISTOGRAMS, AUDIT_FITS, AUDIT_POINTS))
     cases, parts = sorted(drawn, key=lambda case: (case[1:], natural(case[0]))), []
     for case in cases:
         own = by_case[case]
@@ -163,7 +160,7 @@ def _ranges(tables: FarmTables) -> Iterator[Block]:
         yield Part("Suggested ranges, to paste into the configuration", [Text(text), Code(lines)], "fold")
 
 
-def _every_figure(tables: FarmTables, rows: Sequence[Row]) -> Listing:
+def _every_figure(tables: FarmTables, rows: Sequence[Row], room: Room) -> Listing:
     headers = ["Turbine", "Subsystem", "Target", "Filter", "Train MSE", "Test MSE", "MSE ratio", "Train angle (°)"]
     headers += ["Test angle (°)", "Values removed", "Registers removed", "Fault registers lost"]
     cells = [
@@ -173,6 +170,7 @@ def _every_figure(tables: FarmTables, rows: Sequence[Row]) -> Listing:
             *(number_cell(row[name]) for name in ("mse_train", "mse_test", "mse_ratio", "angle_train", "angle_test")),
             *(share_cell(row[f"{name}_share"]) for name in ("values_removed", "registers_removed", "faults_lost")),
         ]
-        for row in sorted(rows, key=lambda row: -(row["mse_ratio"] or 0))
+        for row in sorted(rows, key=lambda row: -(row["mse_ratio"] or 0))[: room.rows]
     ]
-    return Listing("Cases, most harmed first", headers, cells, command=tables.command("show", FILTER_AUDIT.name))
+    command = tables.command("show", FILTER_AUDIT.name)
+    return Listing("Cases, most harmed first", headers, cells, command=command, unlisted=len(rows) - len(cells))

@@ -54,7 +54,7 @@ def _finding(record: Row) -> str:
 def _record(summary: Sequence[Row]) -> Listing:
     headers = ["Method", "Failures", "Warned of", "Median lead (days)", "False alerts"]
     headers += ["False alerts per turbine-year", "Days in alert"]
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
             name,
             number_cell(row["failures"]),

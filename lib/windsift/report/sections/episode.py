@@ -25,7 +25,7 @@ class Episode:
     @classmethod
     def without_alert(cls, anchor: str, visit: Visit) -> "Episode":
         """The episode of a visit that no alert is behind."""
-        row = {"alert_id": None, "turbine": visit.turbine, "subsystem": visit.subsystem, "targets": visit.targets}
+        row: Row = {"alert_id": None, "turbine": visit.turbine, "subsystem": visit.subsystem, "targets": visit.targets}
         row |= {"raised": visit.since, "cleared": None, "peak_target": visit.target or visit.targets[0]}
         return cls(anchor, visit.status, row, visit)
 

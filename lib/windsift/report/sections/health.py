@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
-from windsift.report.blocks import Block, Choice, Figure, Part
+from windsift.report.blocks import Block, Choice, Figure, Part, anchor
 from windsift.report.farm_tables import FarmTables
 from windsift.report.figures.health import health_map
 from windsift.report.health_map import COLUMNS, Spell, spells
@@ -24,18 +24,27 @@ def health_maps(farms: Sequence[FarmTables], room: Room) -> list[Block]:
     for tables in farms:
         if tables.visits.day is None:
             continue
-        every = list(
-            dict.fromkeys([*(v.turbine for v in tables.visits.visits if v.status != "normal"), *tables.turbines])
-        )
-        asked = [name for name in every if name in room.first]
-        turbines = asked if room.only else [name for at, name in enumerate(every) if at < room.mapped or name in asked]
+        turbines = _mapped(tables, room)
         parts += _pages(tables, turbines, tables.visits.day, f"{tables.name}: " if len(farms) > 1 else "")
-        notes += left_out(tables, len(turbines), len(every), "turbines", "those highest on the visit list")
+        notes += left_out(tables, len(turbines), len(tables.turbines), "turbines", "those highest on the visit list")
     return (
         [Choice("Map of", parts), *notes]
         if len(parts) > 1
         else [block for one in parts for block in one.blocks] + notes
     )
+
+
+def map_anchors(tables: FarmTables, room: Room) -> dict[str, str]:
+    """For each turbine in the map, the page that it is on, where there is a choice of pages."""
+    turbines = _mapped(tables, room) if tables.visits.day else []
+    return {name: anchor("map", tables.name, str(place // PAGE_TURBINES)) for place, name in enumerate(turbines)}
+
+
+def _mapped(tables: FarmTables, room: Room) -> list[str]:
+    flagged = [visit.turbine for visit in tables.visits.visits if visit.status != "normal"]
+    most = 0 if room.only else room.mapped
+    every = dict.fromkeys([*flagged, *tables.turbines])
+    return [name for place, name in enumerate(every) if place < most or name in room.first]
 
 
 def _pages(tables: FarmTables, turbines: Sequence[str], scored: date, prefix: str) -> Iterator[Part]:
@@ -49,7 +58,8 @@ def _pages(tables: FarmTables, turbines: Sequence[str], scored: date, prefix: st
     for start in range(0, len(turbines), PAGE_TURBINES):
         page = {name: by_turbine[name] for name in turbines[start : start + PAGE_TURBINES]}
         figure = Figure(_TITLE, health_map(page, first, last), _caption(page), wide=True)
-        yield Part(f"{prefix}turbines {start + 1:,} to {start + len(page):,} of {len(turbines):,}", [figure])
+        title = f"{prefix}turbines {start + 1:,} to {start + len(page):,} of {len(turbines):,}"
+        yield Part(title, [figure], anchor=anchor("map", tables.name, str(start // PAGE_TURBINES)))
 
 
 def _caption(page: dict[str, list[Spell]]) -> str:

@@ -47,7 +47,7 @@ def unassessed(farms: Sequence[FarmTables]) -> tuple[list[Block], list[Block]]:
     ]
     lines += [Text(f"{_name(farms, tables, visit)}: {visit.summary}") for tables, visit in entries[:MOST_LINES]]
     if len(entries) <= MOST_LINES:
-        return lines or [Text("Nothing: every target of every turbine was assessed.")], []
+        return lines or [Text("Nothing. Every turbine has a current status.")], []
     rows: list[list[Cell | str]] = [
         [tables.name, visit.turbine, visit.subsystem or "whole turbine", day_cell(visit.since), visit.summary]
         for tables, visit in entries

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from windsift.report.blocks import Block, Cell, Listing, Part, Text
+from windsift.report.blocks import Block, Cell, Choice, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables
 from windsift.report.freshness import last_complete, unfinished, warnings
 from windsift.report.room import Room
 from windsift.report.sections.alerts import drawn_episodes
-from windsift.report.sections.health import health_maps
+from windsift.report.sections.health import LONGEST_DRAWN_SILENCE, health_maps, map_anchors
 from windsift.report.sections.news import changes, unassessed
 from windsift.report.statuses import LOOKS
 from windsift.report.visits_entries import STATUSES, Visit
@@ -48,6 +48,8 @@ def overview(farms: Sequence[FarmTables], room: Room, made: datetime) -> Overvie
     days = sorted({tables.visits.day for tables in farms if tables.visits.day})
     scope = [counted(counts.total(), "turbine"), *([f"assessed up to {day(days[-1])}"] if days else [])]
     blind_spots, whole_list = unassessed(farms)
+    maps = health_maps(farms, room)
+    index = [_every_turbine(farms, room)] if any(isinstance(block, Choice) for block in maps) else []
     return Overview(
         title=f"Fleet report: {listed((tables.name for tables in farms), 4)}",
         scope=" · ".join([*scope, f"made {moment(made)} UTC"]),
@@ -55,10 +57,10 @@ def overview(farms: Sequence[FarmTables], room: Room, made: datetime) -> Overvie
         finding=_finding(farms, statuses),
         counts={status: counts[status] for status in STATUSES if counts[status] or status != "no_data"},
         visits=[_visit_list(farms, room)],
-        map=health_maps(farms, room),
+        map=maps,
         news=[Part("What changed", changes(farms)), Part("What could not be assessed", blind_spots)] if days else [],
         limits=_limits(farms),
-        more=whole_list,
+        more=[*whole_list, *index],
     )
 
 
@@ -79,8 +81,15 @@ def _warnings(farms: Sequence[FarmTables]) -> Iterator[Text]:
 
 
 def _farm_warnings(tables: FarmTables) -> Iterator[Text]:
-    if tables.visits.warning:
-        yield Text(tables.visits.warning.replace("`windsift update`", tables.command("update")).replace("`", ""))
+    visits = tables.visits
+    if visits.warning:
+        text = visits.warning.replace("`windsift update`", tables.command("update")).replace("`", "")
+        if visits.stale and visits.day and visits.today - visits.day > LONGEST_DRAWN_SILENCE:
+            yield Text(
+                f"{text} If the data is an archive, run", command=tables.command("report", "--as-of", str(visits.day))
+            )
+        else:
+            yield Text(text)
     for job in ("ingest", "train"):
         yield from unfinished(tables, job)
     yield from warnings(tables, "score")
@@ -138,6 +147,23 @@ def _visit_list(farms: Sequence[FarmTables], room: Room) -> Listing:
     ]
     headers = ["Status", "Turbine", *(["Farm"] if len(farms) > 1 else []), "Component", "Since", "Why"]
     return Listing("Where to look, worst first", headers, rows, command=farms[0].command("status"), page_rows=6)
+
+
+def _every_turbine(farms: Sequence[FarmTables], room: Room) -> Part:
+    """The way to one turbine, where the map has several pages."""
+    rows: list[list[Cell | str]] = []
+    for tables in farms:
+        links = map_anchors(tables, room)
+        rows += [
+            [
+                Cell(name, link=links.get(name)),
+                tables.name,
+                Cell(LOOKS[worst].label, STATUSES.index(worst), status=worst),
+            ]
+            for name, worst in _worst_statuses(tables).items()
+        ]
+    listing = Listing("Every turbine", ["Turbine", "Farm", "Status"], rows, "A name leads to its page of the map.")
+    return Part("Find a turbine", [listing], "fold")
 
 
 def _why(visit: Visit) -> str:

@@ -89,10 +89,8 @@ def _in_turn(answered: Sequence[FleetFinding]) -> list[Key]:
 
 
 def _studies(tables: FarmTables, keys: Sequence[Key]) -> dict[Key, Part]:
-    turbines = {key[0] for key in keys}
     studies, subsets, lead_ups, rankings, candidates = (
-        grouped(tables.rows(table, turbines=turbines), *_STUDY)
-        for table in (STUDIES, SUBSETS, LEAD_UPS, RANKINGS, CANDIDATES)
+        tables.rows_by(table, _STUDY, keys) for table in (STUDIES, SUBSETS, LEAD_UPS, RANKINGS, CANDIDATES)
     )
     return {
         key: Part(

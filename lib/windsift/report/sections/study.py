@@ -98,7 +98,7 @@ def _scores(title: str, rows: Sequence[Row], held_out: dict[tuple[str, int, int]
     cells: list[list[Cell | str]] = [
         [
             number_cell(row["size"]),
-            number_cell(row["rank"]) if is_search else BASELINES.get(row["method"], row["method"]),
+            number_cell(row["rank"]) if is_search else BASELINES.get(row["method"]) or row["method"],
             ", ".join(row["variables"] or ()),
             *(score_cell(row[name]) for name in ("cr", "f1", "balanced_accuracy")),
             _standing(row),
