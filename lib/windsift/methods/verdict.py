@@ -61,7 +61,8 @@ class Evidence:
     def __add__(self, other: "Evidence") -> "Evidence":
         loss = Loss(*(ours + theirs for ours, theirs in zip(self.loss, other.loss, strict=True)))
         rest = {name: value + getattr(other, name) for name, value in vars(self).items() if name != "loss"}
-        return Evidence(loss, **rest | {"worst_loss": max(self.worst_loss, other.worst_loss)})
+        rest["worst_loss"] = max(self.worst_loss, other.worst_loss)
+        return Evidence(loss, **rest)
 
     @property
     def ratio(self) -> float:

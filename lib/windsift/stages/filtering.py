@@ -128,7 +128,7 @@ def _outside_range(name: str, ranges: Mapping[str, Range]) -> Column:
 
 def _learn(
     df: DataFrame, keys: list[str], columns: list[str], method: str, parameters: dict[str, float], exact: bool
-) -> pa.Table:
+) -> DataFrame:
     """A row per group: its keys, and an array each of low and high bounds, by column."""
     grouping = [_column(key) for key in keys] or [F.lit(0)]
     key_names = [f"key{i}" for i in range(len(grouping))]
@@ -149,7 +149,7 @@ def _learn(
     partial = narrow.mapInArrow(sketch, f"{head}, {SKETCH_DDL}")
     each = partial.groupBy(*key_names, "variable").applyInArrow(finish, f"{head}, low double, high double")
     ordered = F.array_sort(F.collect_list(F.struct("variable", "low", "high")))
-    return each.groupBy(*key_names).agg(ordered.alias("all")).select(*key_names, "all.low", "all.high").toArrow()
+    return each.groupBy(*key_names).agg(ordered.alias("all")).select(*key_names, "all.low", "all.high")
 
 
 def _buffered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -177,10 +177,13 @@ def _sketch_groups(rows: pa.Table, keys: list[str], exact: bool) -> Iterator[pa.
         )
 
 
-def _apply(df: DataFrame, keys: list[str], columns: list[str], bounds: pa.Table, check_groups: bool) -> DataFrame:
+def _apply(df: DataFrame, keys: list[str], columns: list[str], learned: DataFrame, check_groups: bool) -> DataFrame:
+    bounds = learned.toArrow()  # once, not at every action on the result
     _warn_of_no_spread(bounds, columns)
     prefix = "_" * (1 + max(map(len, df.columns)))  # so that no name is one of the user's
-    table = df.sparkSession.createDataFrame(bounds).toDF(*(prefix + name for name in bounds.column_names))
+    table = df.sparkSession.createDataFrame(bounds, learned.schema).toDF(
+        *(prefix + name for name in bounds.column_names)
+    )
     tests = [_column(key).eqNullSafe(F.col(f"{prefix}key{i}")) for i, key in enumerate(keys)]
     same_group = reduce(lambda first, second: first & second, tests, F.lit(True))
     if check_groups and (strangers := df.join(F.broadcast(table), same_group, "left_anti").head(1)):
