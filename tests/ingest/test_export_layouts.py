@@ -203,6 +203,11 @@ def test_parquet_of_any_types(tmp_path):
     assert_as_expected(tmp_path / "turbine=007" / "part-0.parquet")
 
 
+def test_instants_that_spark_wrote_are_not_local_time(tmp_path):
+    EXPECTED.to_parquet(tmp_path / "a.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    assert_as_expected(tmp_path / "a.parquet", zone="Asia/Tokyo")
+
+
 def test_a_workbook_with_a_cover_merged_cells_and_separate_clock(tmp_path):
     book = openpyxl.Workbook()
     book.active["B2"] = "Monthly report"

@@ -244,6 +244,18 @@ def test_patterns(site, pattern):
     assert site.values("Power") == [1]
 
 
+@pytest.mark.parametrize("pattern", ["scada", "scada/*"])
+def test_what_lies_beside_the_exports_is_passed_over_but_a_garbled_export_is_not(site, pattern):
+    for name, content in {
+        "a.csv": export("00,1,50"),
+        "_SUCCESS": "",
+        "notes.txt": "Hello",
+        "b.csv": "Error 500",
+    }.items():
+        site.write(f"scada/{name}", content)
+    assert [problem["file"] for problem in site.configure({"files": pattern}).ingest().skipped] == ["scada/b.csv"]
+
+
 def test_exports_behind_a_uri(site):
     memory = fsspec.filesystem("memory")
     memory.pipe("/exports/north/a.csv", export("00,1,50").encode())

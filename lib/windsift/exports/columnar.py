@@ -53,7 +53,10 @@ def parquet_sheet(export: Export, source: Source) -> ColumnarSheet:
     import pyarrow.parquet as pq
 
     with unpacked(export) as stream, seekable(stream) as file:
-        schema = pq.ParquetFile(file).schema_arrow
+        described = pq.ParquetFile(file)
+        schema = described.schema_arrow
+        # Spark writes instants in this old type, which names no zone.
+        in_utc = [column.path for column in described.schema if column.physical_type == "INT96"]
     folders = re.findall(
         r"(?:^|/)([^/=]+)=([^/]*)(?=/)", f"{export.location}/{export.member}" if export.member else export.location
     )
@@ -63,6 +66,9 @@ def parquet_sheet(export: Export, source: Source) -> ColumnarSheet:
         with unpacked(export) as stream, seekable(stream) as file:
             reader = pq.ParquetFile(file, buffer_size=1 << 18, pre_buffer=False, coerce_int96_timestamp_unit="us")
             for batch in reader.iter_batches(rows, use_threads=False):
+                for place, name in enumerate(batch.schema.names):
+                    if name in in_utc:
+                        batch = batch.set_column(place, name, batch[place].cast(pa.timestamp("us", "UTC")))
                 for name, value in constants.items():
                     batch = batch.append_column(name, pa.repeat(value, batch.num_rows))
                 yield batch

@@ -190,8 +190,8 @@ class _Parser:
         if has_quotes and (f'{self._separator} "'.encode() in block or block.count(b'"') % 2):
             return None
         mark = self._numbers.of_file or ("." if self._separator == "," else None)
-        for attempt in range(4):
-            numeric = self._wants.numbers and mark is not None and attempt < 3
+        for attempt in range(3):
+            numeric = self._wants.numbers and mark is not None and attempt < 2
             try:
                 table = self._by_arrow(block, numeric, mark or ".")
             except pa.ArrowInvalid as error:

@@ -18,6 +18,7 @@ _NO_NAME = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 _UNNAMED = re.compile(r"\(column \d+\)")
 _STATEMENT = re.compile(r"[#/\s]*([^:=：]{2,40}?)\s*[:=：]\s*(.+)")
 _CELLS_LOOKED_AT = 40
+_DATA_ROWS_IN_A_ROW = 60
 
 
 @dataclass(frozen=True)
@@ -91,14 +92,16 @@ def find_header(rows: Sequence[Row], wanted: Collection[str], at: int | None = N
 
 
 def _likeliest(rows: Sequence[Row], wanted: Collection[str]) -> int | None:
-    best, best_score, best_width, data_rows = None, 0.0, 0, 0
+    best, best_score, best_width, data_rows, in_a_row = None, 0.0, 0, 0, 0
     for number, row in enumerate(rows[:MAX_HEADER_LINE]):
         filled = _filled(row)
         if _is_data(row) and not any(folded(cell) in wanted for cell in filled[:_CELLS_LOOKED_AT]):
             data_rows += best_width > 1 and len(filled) > 2 and 2 * len(filled) > best_width
-            if data_rows >= 5:
+            in_a_row += 1
+            if data_rows >= 5 or (in_a_row >= _DATA_ROWS_IN_A_ROW and not filled[0].startswith("#")):
                 break
             continue
+        in_a_row = 0
         score = _score(_filled(uncommented(row)), wanted)
         # Below a header and its data, only a far better row is the real header.
         if score > best_score * (1.5 if data_rows else 1) and _has_data_below(rows, number):

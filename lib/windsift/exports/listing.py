@@ -69,6 +69,11 @@ def _matches(pattern: str, folder: Path, members: str | None) -> Iterator[Export
         raise InputError(f"{pattern}: the files can't be listed: {error}.") from error
 
 
+def may_be_anything(name: str) -> bool:
+    """Whether a file's ending does not promise a table."""
+    return not _DATA_FILE.search(name) or name.lower().endswith((".txt", ".log"))
+
+
 def stem(name: str) -> str:
     """A file's name without its folder and endings."""
     return _DATA_FILE.sub("", posixpath.basename(name))
@@ -89,7 +94,7 @@ def _local(location: str, folder: str) -> Iterator[tuple[Export, bool]]:
             # A wide pattern may reach the store itself.
             is_stored = os.path.isdir(os.path.join(os.path.dirname(path), "_delta_log")) or "/_delta_log/" in path
             if path == location or not (is_stored or os.path.basename(path).startswith("~$")):
-                yield _local_export(path), location.endswith("*") and not _DATA_FILE.search(path)
+                yield _local_export(path), location.endswith("*") and may_be_anything(path)
             continue
         for parent, folders, files in os.walk(path):
             folders[:] = [] if "_delta_log" in folders else [name for name in folders if not _is_hidden(name)]

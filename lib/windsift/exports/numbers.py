@@ -119,7 +119,7 @@ class NumberReader:
         if known := self._configured or self._of_column.get(name):
             return known
         either, marked = pc.match_substring_regex(cells, _STARTS_EITHER), _telling(cells)
-        own = decimal_mark(marked[:500].to_pylist())
+        own = decimal_mark(marked[:40].to_pylist())
         # One cell that was typed the other way does not overrule the file.
         if own and (own == self.of_file or self.of_file is None or len(marked) > 2):
             self._of_column[name], self.of_file = own, self.of_file or own

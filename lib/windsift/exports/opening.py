@@ -6,15 +6,15 @@ from windsift.exports.columnar import delta_sheet, parquet_sheet
 from windsift.exports.columns import Columns
 from windsift.exports.delimited import DelimitedSheet
 from windsift.exports.layouts import Layout, kind_of, named_columns, settle_layout, time_columns
-from windsift.exports.listing import Export
-from windsift.exports.refusals import Foreign, Unsettled
+from windsift.exports.listing import Export, may_be_anything
+from windsift.exports.refusals import Foreign, Unreadable, Unsettled
 from windsift.exports.sheets import Sheet
 from windsift.exports.streams import check_packing, format_of, seekable, unpacked
 from windsift.exports.tally import Tally, quoted
 from windsift.exports.workbooks import workbook_sheets
 from windsift.settings.sources import Source
 
-_CONTENTS = {"registers": "registers", "events": "an alarm log", "failures": "a logbook", None: "no table of times"}
+_CONTENTS = {"registers": "registers", "events": "an alarm log", "failures": "a logbook", None: "something else"}
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,10 @@ def open_export(export: Export, reading: Reading, tally: Tally, sheets: list[She
     """The tables that belong to the source. Raises `Foreign` if a file that came with others has none."""
     try:
         sheets = sheets or sheets_of(export, reading.source)
-    except Unsettled as error:
-        raise Foreign(f"passed over: {error.cause}", setting=error.setting) if export.swept else error from None
+    except Unreadable as error:
+        if export.swept and may_be_anything(export.name):
+            raise Foreign(f"passed over: {error.cause}") from None
+        raise
     opened, refusals = [], []
     for sheet in sheets:
         try:
@@ -97,8 +99,9 @@ def _layout(sheet: Sheet, export: Export, reading: Reading, swept: bool) -> Layo
     try:
         layout = settle_layout(sheet, columns, source, export.name, reading.timezone)
     except Unsettled as error:
-        if swept and (kind := columns.kind(sheet.title or export.name)) != kind_of(source):
-            raise Foreign(f"passed over: it seems to hold {_CONTENTS[kind]}: {error.cause}") from None
+        is_garbled = len(columns.names) < 2 and not sheet.title and not may_be_anything(export.name)
+        if swept and not is_garbled and (kind := columns.kind(sheet.title or export.name)) != kind_of(source):
+            raise Foreign(f"passed over: it seems to hold {_CONTENTS[kind]}, and {error.cause}") from None
         raise
     if swept and (kind := columns.kind(sheet.title or export.name)) not in (kind_of(source), None):
         # A log has a turbine and a time too, so only its looks tell it from registers.

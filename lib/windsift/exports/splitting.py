@@ -57,6 +57,9 @@ def find_separator(lines: Sequence[str], wanted: Collection[str]) -> str:
     present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
     if len(present) > 1 and present[-1] == " " and all(any(s in line for s in present[:-1]) for line in lines[-9:-1]):
         present.pop()
+    last = [line for line in lines[-12:] if line.strip()]
+    timed = [s for s in present if 2 * sum(holds_time(row) for _, row in split_rows(last, s)) > len(last)]
+    present = timed if timed and timed != [" "] else present
     if len(present) < 2:
         return present[0] if present else ","
     return max(present, key=lambda separator: _fit(lines, separator, wanted))
