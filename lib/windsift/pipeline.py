@@ -200,7 +200,7 @@ def _job_names(jobs: str | Iterable[str]) -> list[str]:
 
 def _moment(as_of: str | date | None) -> datetime | None:
     try:
-        return None if as_of is None else instant(as_of).item().replace(tzinfo=UTC)
+        return None if as_of is None else datetime.fromisoformat(f"{instant(as_of)}Z")
     except ValueError as error:
         raise ConfigError(f"as-of: {as_of!r} is not a day. Write it as 2017-01-31.") from error
 

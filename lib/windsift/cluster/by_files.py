@@ -200,7 +200,8 @@ def _read_pieces(pieces: Sequence[Piece]) -> list[pa.Table]:
 
 
 def _gathered(reports: "DataFrame", keys: Sequence[Key] | None) -> Output:
-    output, receipts = Output(transport={}), {}
+    output = Output(transport={})
+    receipts: dict[int, Receipt] = {}
     for row in reports.collect():
         found, files = pickle.loads(row.report)
         receipts |= found

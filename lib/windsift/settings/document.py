@@ -59,7 +59,8 @@ def _check_depth(text: str, name: str) -> None:
     for event in yaml.parse(text, Loader=_Loader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
-            raise ConfigError(f"{name}, line {event.start_mark.line + 1}: nested more than {MAX_DEPTH} levels deep.")
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            raise ConfigError(f"{name}, line {line}: nested more than {MAX_DEPTH} levels deep.")
 
 
 def _places(node: yaml.Node, place: Place, name: str) -> Iterator[tuple[Place, int]]:

@@ -40,7 +40,7 @@ class DataFile:
             low, high = self._bounds_of(table, name) or (value, value)
             if not low <= value <= high:
                 return False
-        if table.time in self.bounds:
+        if table.time and table.time in self.bounds:
             first, last = self.bounds[table.time]
             if scope.since is not None and last + _STATISTICS_STEP <= scope.since:
                 return False

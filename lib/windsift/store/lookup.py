@@ -67,7 +67,7 @@ def look_up(
     match = {"run_id": run_id} if run_id else {}
     if run_id and not store.scan(RUNS, None, [Scope(match=match)]).num_rows:
         raise ConfigError(f"There is no run {run_id}. The table `runs` lists them.")
-    scopes = [Scope(turbine, since, match=match) for turbine in turbines or [None]]
+    scopes = [Scope(turbine, since, match=match) for turbine in turbines or ()] or [Scope(None, since, match=match)]
     rows = store.scan(table, farm, scopes, version=store.version_written_by(table, run_id) if run_id else None)
     return _with_own_names(_sorted(rows, table), table, store)
 

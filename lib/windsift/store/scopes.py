@@ -20,7 +20,7 @@ def instant(when: When) -> np.datetime64:
         when = datetime.fromisoformat(when)
     if isinstance(when, datetime) and when.tzinfo is not None:
         when = when.astimezone(UTC).replace(tzinfo=None)
-    return np.datetime64(when, "us")
+    return np.datetime64(when).astype("datetime64[us]")
 
 
 def instants(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
