@@ -15,6 +15,7 @@ from windsift.errors import Skip
 from windsift.methods.monitoring import fleet as steps
 from windsift.methods.monitoring.assessment import Memory, assess
 from windsift.methods.monitoring.features import Readings
+from windsift.methods.monitoring.residuals import cut
 from windsift.methods.monitoring.rules import Rules
 from windsift.methods.monitoring.slots import LOOKBACK_DAYS, Grid, Slots, day_of
 from windsift.methods.monitoring.training import Record, borrow, train_rows
@@ -178,7 +179,8 @@ class Scored:
         self.models = models or train(fleet, train_days, rules)
         self.repairs = {name: repairs(fleet, name) for name in fleet.slots}
         self.measures = {name: self._measure(name, window(s, days), days, Memory()) for name, s in fleet.slots.items()}
-        self.compared = _compared({name: own.hourly for name, own in self.measures.items()}, rules)
+        hourly = {name: own.hourly for name, own in self.measures.items()}
+        self.compared = _compared(hourly, rules, {name: {} for name in hourly})
         self.health, self.episodes, self.memories = {}, {}, {}
         for name in fleet.slots:
             memory, self.health[name], self.episodes[name] = Memory(), [], []
@@ -201,8 +203,9 @@ class Scored:
             elapsed = (slots.days - start)[:, None] + (np.arange(144) + 0.5) / 144
             slots = replace(slots, values={**slots.values, **change(slots.values, elapsed)})
             measures[name] = self._measure(name, slots, days, self.memories[name, start])
-        hourly = {n: {s: steps.cut(h, days) for s, h in own.hourly.items()} for n, own in self.measures.items()}
-        compared = _compared(hourly | {name: own.hourly for name, own in measures.items()}, self.rules)
+        hourly = {n: {s: cut(h, days) for s, h in own.hourly.items()} for n, own in self.measures.items()}
+        standings = {name: steps.standings_of(self.memories[name, start]) for name in hourly}
+        compared = _compared(hourly | {name: own.hourly for name, own in measures.items()}, self.rules, standings)
         return {
             name: self._assess(name, own.measured, compared[name], copy.deepcopy(self.memories[name, start]))
             for name, own in measures.items()
@@ -218,5 +221,5 @@ class Scored:
         return assess(tracks, memory, self.rules)
 
 
-def _compared(hourly, rules):
-    return steps.compare_group(hourly, rules) if rules.sisters else {name: {} for name in hourly}
+def _compared(hourly, rules, standings=None):
+    return steps.compare_group(hourly, rules, standings) if rules.sisters else {name: {} for name in hourly}

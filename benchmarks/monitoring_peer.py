@@ -2,7 +2,7 @@
 
 It needs TensorFlow, so it runs in an environment of its own, without windsift:
 
-    python -m venv peer && peer/bin/pip install energy-fault-detector==0.8.1 pyarrow
+    python -m venv peer && peer/bin/pip install energy-fault-detector==0.8.1 pyarrow==19.0.1
     peer/bin/python benchmarks/monitoring_peer.py ../shared/data/edp
 
 One autoencoder per turbine learns every variable over 2016. Its alarm is the package's own criticality counter, at the
@@ -89,7 +89,7 @@ def main(folder):
     print(f"failures warned: {sum(warned)} of {len(warned)}")
     print(f"false alarms per turbine-year: {false / len(alarm) * 365.25:.2f}; days in alarm: {alarm.mean():.1%}")
     print(f"gearbox ramps: {len(planted)} planted, {np.isfinite(planted).mean():.0%} caught")
-    print(f"median rise when caught: {np.median(planted):.1f} °C")
+    print(f"median rise at the alarm, over all of them: {np.median(planted):.1f} °C")
 
 
 if __name__ == "__main__":

@@ -64,6 +64,16 @@ def test_the_same_fault_on_half_the_farm_does_not_accuse_the_other_half(tmp_path
     assert alerts(config) == [("T1", "gearbox"), ("T2", "gearbox")]
 
 
+def test_a_fault_that_spreads_through_a_small_farm_does_not_become_normal(tmp_path):
+    frame = registers(4, 160)
+    for turbine, first in (("T1", 65), ("T2", 85), ("T3", 105), ("T4", 125)):
+        ramp(frame, turbine, OIL, first, 0.4)
+        ramp(frame, turbine, OIL, first + 20, -0.4)
+    found = table(monitored(tmp_path, frame), "alerts")
+    assert found.turbine.tolist() == ["T1", "T2", "T3", "T4"]
+    assert found.cleared.isna().all()
+
+
 def test_a_rise_that_is_too_slow_for_the_margin_meets_the_limit(tmp_path):
     config = monitored(tmp_path, ramp(registers(4, 200), "T1", OIL, 60, per_day=0.03))
     assert alerts(config) == [("T1", "gearbox")]

@@ -147,6 +147,7 @@ def test_a_new_week_reads_two_weeks_and_nothing_new_reads_nothing(tmp_path, monk
 
 def test_sisters_compared_in_short_spans_give_the_same(tmp_path, monkeypatch):
     frame = eventful()[0]
+    monkeypatch.setattr(monitoring, "SMALL_GROUP", 2)
     whole = monitored(tmp_path / "a", frame)
     monkeypatch.setattr(monitoring, "TURBINE_DAYS_PER_TASK", 100)
     assert_same(whole, monitored(tmp_path / "b", frame))

@@ -148,7 +148,8 @@ def _subsystem_visits(
         row = next(iter(current.values()))[-1]
         visits.append(Visit(row["turbine"], row["subsystem"], "normal", None, ""))
     if visits and news:
-        visits[-1] = replace(visits[-1], **news | {"summary": f"{visits[-1].summary} {news['summary']}".strip()})
+        news["summary"] = f"{visits[-1].summary} {news['summary']}".strip()
+        visits[-1] = replace(visits[-1], **news)
     if cleared:
         visits[-1] = _with_cleared(context, visits[-1], cleared)
     yield from visits

@@ -1,17 +1,19 @@
 """What speaks for and against an alert: the days around it, the sisters, the log, and the model's inputs."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from statistics import fmean, median
+from statistics import fmean
 
-from pyarrow.compute import field
+import numpy as np
+import pyarrow as pa
+from pyarrow.compute import Expression, field
 
 from windsift.history import select_events, select_failures
 from windsift.report.visits_entries import Row
 from windsift.settings.farm import Farm
 from windsift.store.base import Store
+from windsift.store.scopes import Scope
 from windsift.store.tables.ingest import EVENTS, FAILURES
 from windsift.store.tables.monitor import CONDITIONS, HEALTH, MODELS
 
@@ -69,19 +71,24 @@ class Evidence:
     verdict: str
 
 
-def evidence(store: Store, farm: Farm, alert: Row, until: date | None = None) -> Evidence:
-    """The evidence for a row of `alerts`, up to the day `until` at most."""
+def evidence(
+    store: Store, farm: Farm, alert: Row, until: date | None = None, health: pa.Table | None = None
+) -> Evidence:
+    """The evidence for a row of `alerts`, up to the day `until` at most.
+
+    Args:
+        health: the farm's rows of `health`, if they were read once for many alerts. They must reach `BEFORE` each.
+    """
     turbine, subsystem, target = alert["turbine"], alert["subsystem"], alert["peak_target"]
     since = alert["raised"] - BEFORE
     last = min((day for day in (until, alert["cleared"] and alert["cleared"] + AFTER) if day), default=None)
     stop = last and last + timedelta(days=1)
-    health = store.read(HEALTH, farm.name, since=since, until=stop, turbines=_group(farm, turbine))
-    health = health.filter((field("subsystem") == subsystem) & (field("target") == target)).sort_by("day")
-    days = health.filter(field("turbine") == turbine).to_pylist()
-    others = health.select(["turbine", "day", "actual", "deviation"]).to_pylist()
-    sisters = _sisters(
-        [row for row in others if row["turbine"] != turbine and _home(farm, row["turbine"]) == _home(farm, turbine)]
-    )
+    if health is None:
+        health = store.scan(HEALTH, farm.name, [Scope(None, since, stop, {"subsystem": subsystem, "target": target})])
+    in_time = (field("day") >= since) & (field("day") < (stop or date.max))
+    health = health.filter((field("subsystem") == subsystem) & (field("target") == target) & in_time)
+    days = health.filter(field("turbine") == turbine).sort_by("day").to_pylist()
+    sisters = _sisters(health.select(["turbine", "day", "actual", "deviation"]).filter(_is_sister(farm, turbine)))
     in_alert = [row for row in days if row["status"] == "alert" and row["day"] < (alert["cleared"] or date.max)]
     recent = in_alert[-VERDICT_DAYS:]
     dates, deviation = {row["day"] for row in recent}, _mean(recent, "deviation")
@@ -105,26 +112,23 @@ def evidence(store: Store, farm: Farm, alert: Row, until: date | None = None) ->
     )
 
 
-def _home(farm: Farm, turbine: str) -> str | None:
-    return next((group for group, turbines in farm.groups.items() if turbine in turbines), None)
+def _is_sister(farm: Farm, turbine: str) -> Expression:
+    name = field("turbine")
+    for group in farm.groups.values():
+        if turbine in group:
+            return name.isin(group) & (name != turbine)
+    return ~name.isin([turbine, *(other for group in farm.groups.values() for other in group)])
 
 
-def _group(farm: Farm, turbine: str) -> Sequence[str] | None:
-    home = _home(farm, turbine)
-    return None if home is None else farm.groups[home]
-
-
-def _sisters(health: Sequence[Row]) -> list[Row]:
-    by_day = defaultdict(list)
-    for row in health:
-        if row["deviation"] is not None:
-            by_day[row["day"]].append(row)
-    days = []
-    for day, rows in by_day.items():
-        deviations = [row["deviation"] for row in rows]
-        spread = {"low": min(deviations), "median": median(deviations), "high": max(deviations)}
-        days.append({"day": day, "count": len(rows), "actual": median(row["actual"] for row in rows), **spread})
-    return days
+def _sisters(health: pa.Table) -> list[Row]:
+    health = health.drop_null().sort_by("day")
+    days, firsts = np.unique(health["day"].to_numpy(), return_index=True)
+    actuals, deviations = (np.split(health[name].to_numpy(), firsts)[1:] for name in ("actual", "deviation"))
+    return [
+        {"day": day, "count": len(actual), "actual": float(np.median(actual))}
+        | {"low": float(deviation.min()), "median": float(np.median(deviation)), "high": float(deviation.max())}
+        for day, actual, deviation in zip(days.tolist(), actuals, deviations, strict=True)
+    ]
 
 
 def _inputs(store: Store, farm: Farm, alert: Row, dates: set[date], since: date, stop: date | None) -> list[InputMove]:

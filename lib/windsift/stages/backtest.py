@@ -157,7 +157,7 @@ def _merged(episodes: Sequence[Episode]) -> list[Episode]:
 
 
 def _assessed_days(series: Mapping[Key, Sequence[Row]]) -> dict[str, np.ndarray]:
-    days = defaultdict(set)
+    days: dict[str, set[int]] = defaultdict(set)
     for (subsystem, _), rows in series.items():
         days[subsystem] |= {row["day"] for row in rows if row["deviation"] is not None}
     return {name: np.array(sorted(own)) for name, own in days.items() if own}
@@ -171,8 +171,9 @@ def _lines(
     lines = []
     for index, line in enumerate(failures.to_pylist()):
         day = day_number(line["time"])
-        for name in ([name for name, fits in belongs.items() if fits[index]] or [None]) if day >= first_day else ():
-            assessable = name in assessed and window.holds_any(assessed[name], day)
+        names: list[str | None] = [name for name, fits in belongs.items() if fits[index]]
+        for name in (names or [None]) if day >= first_day else ():
+            assessable = name is not None and name in assessed and window.holds_any(assessed[name], day)
             lines.append(line | {"subsystem": name, "day": day, "assessable": assessable})
     return lines
 
@@ -222,7 +223,7 @@ def _tally(
 
 def _summary(records: Sequence[Record], window: Window, has_logbook: bool, seed: int) -> list[Row]:
     watched, days = [one for record in records for one in record.watched], sum(r.assessed_days for r in records)
-    rows = {}
+    rows: dict[tuple[str, float], Row] = {}
     for way in records[0].tallies:
         tallies = [record.tallies[way] for record in records]
         leads = [lead for tally in tallies for lead in tally.leads]

@@ -13,8 +13,11 @@ from windsift.cluster.packing import pack, unpack
 from windsift.errors import WindsiftError
 from windsift.history import History, select_failures
 from windsift.methods.filters import Bounds, Range, outside_ranges
-from windsift.methods.monitoring.fleet import Measures, Series, compare_group, cut, joined
+from windsift.methods.monitoring.assessment import Memory
+from windsift.methods.monitoring.benching import SMALL_GROUP
+from windsift.methods.monitoring.fleet import Measures, Series, compare_group, standings_of
 from windsift.methods.monitoring.model import Key, Model
+from windsift.methods.monitoring.residuals import cut, joined
 from windsift.methods.monitoring.rules import Rules
 from windsift.methods.monitoring.sisters import Compared
 from windsift.methods.monitoring.slots import Grid, Slots, day_of
@@ -99,14 +102,21 @@ def as_day(day: int) -> np.datetime64:
     return np.datetime64(int(day), "D")
 
 
-def park_measures(turbine: str, measures: Measures, days: range, group: int, group_size: int) -> Iterator[Park]:
-    """The turbine's days for its own later step, and its hours for the sisters, in spans that the group shares."""
+def park_measures(
+    turbine: str, measures: Measures, days: range, group: int, group_size: int, memory: Memory | None = None
+) -> Iterator[Park]:
+    """The turbine's days for its own later step, and its hours for the sisters, in spans that the group shares.
+
+    Args:
+        memory: when scoring, the turbine's at the first of `days`. A small group is then compared in one piece.
+    """
     yield Park("measured", turbine, pack(measures.measured))
-    span = max(1, TURBINE_DAYS_PER_TASK // group_size)
+    standings = standings_of(memory) if memory is not None and group_size <= SMALL_GROUP else None
+    span = max(1, TURBINE_DAYS_PER_TASK // group_size) if standings is None else len(days)
     for start in days[::span] if group_size > 1 and measures.hourly else ():
         part = range(start, min(start + span, days.stop))
         hourly = {series: cut(hours, part) for series, hours in measures.hourly.items()}
-        yield Park("hourly", (group, start), pack((turbine, hourly)))
+        yield Park("hourly", (group, start), pack((turbine, hourly, standings)))
 
 
 def compare_sisters(job: Job, measures: Output, rules: Rules) -> Output:
@@ -129,6 +139,9 @@ def unpack_compared(parts: Sequence[pa.Table]) -> dict[Series, Compared]:
     return {series: joined([span[series] for span in spans]) for series in (spans[0] if spans else ())}
 
 
-def _compare(rules: Rules, _: None, parts: Sequence[pa.Table]) -> Iterator[Park]:
-    for turbine, compared in compare_group(dict(map(unpack, parts)), rules).items():
+def _compare(rules: Rules, item: None, parts: Sequence[pa.Table]) -> Iterator[Park]:
+    turbines = [unpack(part) for part in parts]
+    standings = {turbine: own for turbine, _, own in turbines if own is not None}
+    hourly = {turbine: own for turbine, own, _ in turbines}
+    for turbine, compared in compare_group(hourly, rules, standings or None).items():
         yield Park("compared", turbine, pack(compared))

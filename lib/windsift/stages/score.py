@@ -104,7 +104,7 @@ def _measure_turbine(
     _, slots = grid_of(history, range(task.days.start - LOOKBACK_DAYS, task.days.stop))
     memory, repairs = _memory(task, checkpoint), repairs_by_subsystem(failures, farm)
     measures = measure_for_scoring(task.models, Readings(slots), task.days, memory, repairs, rules)
-    yield from park_measures(turbine, measures, task.days, task.group, task.group_size)
+    yield from park_measures(turbine, measures, task.days, task.group, task.group_size, memory)
 
 
 def _memory(task: Task, checkpoint: pa.Table) -> Memory:

@@ -4,14 +4,15 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from windsift.history import fixed_train_end
+from windsift.methods.monitoring.benching import SMALL_GROUP
 from windsift.methods.monitoring.model import Model
 from windsift.methods.monitoring.slots import day_of
 from windsift.stages.job import Job
-from windsift.stages.monitoring import as_day, monitored, rules_of, sister_groups
+from windsift.stages.monitoring import monitored, rules_of, sister_groups
 from windsift.stages.score_memory import VERSION
 from windsift.stages.train_rows import Row, model_of
 from windsift.store.scopes import When, instant
@@ -63,7 +64,7 @@ def day_number(when: When) -> int:
 
 def as_date(day: int | None) -> date | None:
     """A day of the methods, as a stored one."""
-    return None if day is None else as_day(day).item()
+    return None if day is None else date(1970, 1, 1) + timedelta(days=day)
 
 
 def is_monday(day: int) -> bool:
@@ -113,7 +114,7 @@ def _progress(
 ) -> Progress:
     span, first_day = job.turbines[name], _first_day(job, name, models)
     signature = hashlib.sha256(repr((settings, first_day, [row["model_id"] for row in models])).encode()).hexdigest()
-    row = {
+    row: Row = {
         "turbine": name,
         "first_day": as_date(first_day),
         "last_day": as_date(last_day),
@@ -146,4 +147,5 @@ def _settings(job: Job) -> str:
     """All that a day's status depends on, beside the data and the models."""
     farm: dict[str, Any] = job.farm.model_dump(include={"roles", "ranges", "groups", "exclude_turbines"})
     components = [subsystem.failures for subsystem in job.farm.subsystems.values() if subsystem.targets]
-    return repr((VERSION, rules_of(job), farm, monitored(job.farm), components))
+    large = sum(len(group) > SMALL_GROUP for group in sister_groups(job))
+    return repr((VERSION, rules_of(job), farm, monitored(job.farm), components, large))

@@ -38,6 +38,7 @@ class TargetMemory:
         frozen: the index of a sensor found frozen; it stays so while it gives one value a day.
         blamed_days: the days in a row on which an input was blamed.
         suspect: an input that was faulty, and `suspect_days` for how much longer it is under suspicion.
+        standing: whether it serves as a sister.
     """
 
     detector: Detector = field(default_factory=Detector)
@@ -46,6 +47,7 @@ class TargetMemory:
     blamed_days: int = 0
     suspect: str | None = None
     suspect_days: int = 0
+    standing: int = 0
 
 
 @dataclass
@@ -119,6 +121,7 @@ class _Day:
         self.paired = not math.isnan(difference)
         self.margin, self.limit = float(track.allowance.margin[row]), float(track.allowance.limit[row])
         self.hours = float((track.compared.hours if self.paired else track.measured.running_h)[row])
+        memory.standing = int(track.compared.standing[row])
         if self.day in track.repaired:
             memory.detector = Detector()
         self.learning = memory.level.step(self.day in track.repaired, self.residual, difference, rules)

@@ -7,8 +7,9 @@ from statistics import fmean, median
 
 from windsift.methods.monitoring.model import Model
 
-# An input is blamed when its error accounts for this share of the deviation.
+# An input is blamed when its error accounts for this share of the deviation, or this one if the sisters contradict it.
 EXPLAINS = 0.5
+CONTRADICTED = 0.25
 # An ambient reading is suspect when it is this far from the sisters', in degrees and in its usual scatter...
 SUSPECT = (0.75, 4.0)
 # ...and wrong, whatever the targets do, when it is this far from two or more sisters'.
@@ -71,7 +72,7 @@ def explaining_input(reading: Reading, others: Sequence[Reading], jumps: Mapping
         if sensor.role != "ambient":
             continue
         its_own = reading.sisters[index] > 1 or abs(reading.deviation) > LEAST_EFFECT * abs(gain * shift)
-        if its_own and _beyond(reading, index, SUSPECT) and _explains(reading, gain, shift):
+        if its_own and _beyond(reading, index, SUSPECT) and _explains(reading, gain, shift, CONTRADICTED):
             return _differs(name, shift)
         if math.isnan(shift) and _follows_the_weather(reading, others, index):
             return Blame(name, f"input {name} is unusual, and the other components moved with it too", None)
@@ -114,8 +115,8 @@ def _error_seen_by(others: Sequence[Reading], reading: Reading, name: str, gain:
     return median(errors if len(errors) % 2 else [*errors, 0.0])
 
 
-def _explains(reading: Reading, gain: float, error: float) -> bool:
-    return -gain * error * reading.deviation >= EXPLAINS * reading.deviation**2 > 0
+def _explains(reading: Reading, gain: float, error: float, share: float = EXPLAINS) -> bool:
+    return -gain * error * reading.deviation >= share * reading.deviation**2 > 0
 
 
 def _beyond(reading: Reading, index: int, far: tuple[float, float]) -> bool:

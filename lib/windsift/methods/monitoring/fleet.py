@@ -2,17 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from windsift.errors import Skip
 from windsift.methods.monitoring.assessment import Memory, TargetMemory, Track
+from windsift.methods.monitoring.benching import compare_without_strays
 from windsift.methods.monitoring.features import Readings
 from windsift.methods.monitoring.model import Key, Model
 from windsift.methods.monitoring.repairs import levels_for_sisters, repair_days
-from windsift.methods.monitoring.residuals import Hourly, Measured, hourly_input, measure
+from windsift.methods.monitoring.residuals import Hourly, Measured, cut, hourly_input, measure
 from windsift.methods.monitoring.rules import Rules
 from windsift.methods.monitoring.sisters import Compared, alone, compare
 from windsift.methods.monitoring.slots import Slots
@@ -22,7 +22,6 @@ from windsift.methods.monitoring.training import Record, before_failure, end_wit
 Series = Key | str
 """What sisters are compared on: a target's residual, by its key, or an input, by its name."""
 
-Days = TypeVar("Days", Measured, Hourly, Compared)
 Lineage = tuple[Key, tuple[str, ...]]
 
 # Two sisters whose input differs by this share of its standard deviation are not averaged.
@@ -128,15 +127,29 @@ def measure_for_scoring(
     return measures
 
 
-def compare_group(turbines: Mapping[str, Mapping[Series, Hourly]], rules: Rules) -> dict[str, dict[Series, Compared]]:
-    """Each turbine's series against the same series of the others."""
+def compare_group(
+    turbines: Mapping[str, Mapping[Series, Hourly]],
+    rules: Rules,
+    standings: Mapping[str, Mapping[Series, int]] | None = None,
+) -> dict[str, dict[Series, Compared]]:
+    """Each turbine's series against the same series of the others. With `standings`, strays stop serving."""
     compared: dict[str, dict[Series, Compared]] = {name: {} for name in turbines}
     for series in dict.fromkeys(series for hourly in turbines.values() for series in hourly):
-        names = [name for name, hourly in turbines.items() if series in hourly]
-        results = compare([turbines[name][series] for name in names], rules.min_running_h, not isinstance(series, str))
+        names, is_input = [name for name, hourly in turbines.items() if series in hourly], isinstance(series, str)
+        hours = [turbines[name][series] for name in names]
+        if standings is None or is_input:
+            results = compare(hours, rules.min_running_h, residuals=not is_input)
+        else:
+            starts = [standings[name].get(series, 0) for name in names]
+            results = compare_without_strays(hours, starts, rules.min_running_h)
         for name, result in zip(names, results, strict=True):
             compared[name][series] = result
     return compared
+
+
+def standings_of(memory: Memory) -> dict[Series, int]:
+    """A turbine's standing as a sister, for each target."""
+    return {key: target.standing for key, target in memory.targets.items()}
 
 
 def calibrated(model: Model, train_days: np.ndarray, measured: Measured, compared: Mapping[Series, Compared]) -> Model:
@@ -162,19 +175,6 @@ def tracks_of(
         residual, *inputs = (compared.get(name) or alone(days.day) for name in series)
         tracks.append(Track(model, days, residual, inputs, repairs[model.subsystem], rules))
     return tracks
-
-
-def cut(whole: Days, days: range) -> Days:
-    """Some consecutive days of a record."""
-    rows = slice(days.start - int(whole.day[0]), days.stop - int(whole.day[0]))
-    return type(whole)(*(getattr(whole, part.name)[rows] for part in fields(whole)))
-
-
-def joined(parts: Sequence[Days]) -> Days:
-    """Records of consecutive spans of days, as one."""
-    ordered = sorted(parts, key=lambda part: part.day[0])
-    arrays: list[Any] = [np.concatenate([getattr(p, field.name) for p in ordered]) for field in fields(parts[0])]
-    return type(parts[0])(*arrays)
 
 
 def _add(

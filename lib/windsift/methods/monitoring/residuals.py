@@ -1,6 +1,8 @@
 """Real minus estimated, by the hour for the sisters and by the day for the turbine itself."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from windsift.methods.monitoring.slots import by_hour, ratio, weighted_mean
 # An hour further than this from the day's mean, in units of the day's own scatter, counts for less (Huber).
 HOUR_REACH = 1.0
 ROUNDING_H = 1e-6
+
+Days = TypeVar("Days", bound=Any)
+"""A dataclass of arrays with a row per day, and the days in `day`."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,19 @@ def robust_mean(values: np.ndarray, hours: np.ndarray) -> np.ndarray:
         reach = HOUR_REACH * np.nan_to_num(weighted_mean(distance, hours))[:, None]
         mean = weighted_mean(values, hours * np.where(distance > reach, ratio(reach, distance), 1.0))
     return mean
+
+
+def cut(whole: Days, days: range) -> Days:
+    """Some consecutive days of a record."""
+    rows = slice(days.start - int(whole.day[0]), days.stop - int(whole.day[0]))
+    return type(whole)(*(getattr(whole, part.name)[rows] for part in fields(whole)))
+
+
+def joined(parts: Sequence[Days]) -> Days:
+    """Records of consecutive spans of days, as one."""
+    ordered = sorted(parts, key=lambda part: part.day[0])
+    arrays: list[Any] = [np.concatenate([getattr(p, field.name) for p in ordered]) for field in fields(parts[0])]
+    return type(parts[0])(*arrays)
 
 
 def _hourly(days: np.ndarray, values: np.ndarray, hours: np.ndarray) -> Hourly:

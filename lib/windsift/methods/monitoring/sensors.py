@@ -113,7 +113,7 @@ def check_sensor(sensor: Sensor, slots: Slots) -> Checked:
     )
     constant = np.isclose(np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1), rtol=1e-12, atol=0)
     kept = values if driven else np.where(frozen, np.nan, values)
-    return Checked(kept, cause, frozen.any(axis=1) & driven, constant, jumps.sum(axis=1))
+    return Checked(kept, cause, np.asarray(frozen.any(axis=1) & driven), np.asarray(constant), jumps.sum(axis=1))
 
 
 def robust_sd(values: np.ndarray) -> float:

@@ -17,6 +17,7 @@ class Compared:
         difference: its own value less the sisters' median.
         common: that median.
         hours: the running hours that were compared.
+        standing: whether it still serves as a sister at the day's end; see `benching`.
     """
 
     day: np.ndarray
@@ -24,6 +25,7 @@ class Compared:
     common: np.ndarray
     hours: np.ndarray
     sisters: np.ndarray
+    standing: np.ndarray
 
 
 def compare(turbines: Sequence[Hourly], min_running_h: float, residuals: bool = True) -> list[Compared]:
@@ -43,14 +45,16 @@ def compare(turbines: Sequence[Hourly], min_running_h: float, residuals: bool = 
         hours *= (hours.sum(axis=1) >= min_running_h - ROUNDING_H)[:, None]
         difference = robust_mean(one.values - common, hours)
         count = np.where(hours > 0, sisters, 0).max(axis=1)
-        compared.append(Compared(one.day, difference, weighted_mean(common, hours), hours.sum(axis=1), count))
+        compared.append(
+            Compared(one.day, difference, weighted_mean(common, hours), hours.sum(axis=1), count, 0 * count)
+        )
     return compared
 
 
 def alone(days: np.ndarray) -> Compared:
     """The days of a turbine that has no sisters."""
-    unknown = np.full(len(days), np.nan)
-    return Compared(days, unknown, unknown, np.zeros(len(days)), np.zeros(len(days), dtype=np.int64))
+    unknown, none = np.full(len(days), np.nan), np.zeros(len(days), dtype=np.int64)
+    return Compared(days, unknown, unknown, np.zeros(len(days)), none, none)
 
 
 def _common(

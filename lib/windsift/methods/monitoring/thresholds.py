@@ -17,8 +17,6 @@ DAYS_FOR_A_SPREAD = 10
 WANDER = 1.4
 # `min_threshold` is meant for temperatures. It is held to this share of the target's own spread, whatever its unit.
 LARGEST_FLOOR = 0.3
-# A noisy target also drifts further between seasons than its train part shows. Its margin grows by at most this.
-MOST_FOR_NOISE = 1.3
 # The fixed limit, in margins.
 LIMIT = 1.6
 # Sisters answer the same weather slightly differently, so this share of what is taken away is in doubt.
@@ -37,18 +35,20 @@ class Caution:
 
     Attributes:
         tails: a factor for rare days that lie further out than the spread suggests.
+        noisy: the largest factor for a noisy target, which drifts further between seasons than its train part shows.
         doubt_days: a spread from few days is often too small. Its square grows by this over their number.
         leverage: the weight of a day's leverage in the margin. The recent level takes up most of a slow error.
     """
 
     tails: float
+    noisy: float
     doubt_days: float
     leverage: float
 
 
 # Sisters cancel the odd weather and the seasons that a short train part never saw. Alone, they must be allowed for.
-PAIRED = Caution(tails=1.0, doubt_days=15, leverage=0.3)
-ALONE = Caution(tails=1.15, doubt_days=40, leverage=3.0)
+PAIRED = Caution(tails=1.0, noisy=1.1, doubt_days=15, leverage=0.3)
+ALONE = Caution(tails=1.15, noisy=1.3, doubt_days=40, leverage=3.0)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def base_margin(model: Model, paired: bool, rules: Rules) -> float:
     spread, caution = (spreads.paired, PAIRED) if paired and spreads.paired is not None else (spreads.alone, ALONE)
     floor = min(rules.min_threshold, rules.min_threshold * LARGEST_FLOOR * model.target.sd)
     margin = max(rules.threshold * spread * caution.tails * (1 + caution.doubt_days / model.days) ** 0.5, floor)
-    return margin * float(np.clip((margin / (NOISY * rules.min_threshold)) ** 0.3, 1, MOST_FOR_NOISE))
+    return margin * float(np.clip((margin / (NOISY * rules.min_threshold)) ** 0.3, 1, caution.noisy))
 
 
 def allowance(model: Model, measured: Measured, compared: Compared, rules: Rules) -> Allowance:
