@@ -10,7 +10,7 @@ from windsift.settings.base import Section
 class MonitorSettings(Section):
     """The `monitor` section. Keys that shape a model apply from its next fit; the others rescore every day."""
 
-    threshold: float = Field(2.4, gt=0, description="How far the trend may rise, in spreads of the train part's days.")
+    threshold: float = Field(2.25, gt=0, description="How far the trend may rise, in spreads of the train part's days.")
     min_threshold: float = Field(1.0, gt=0, description="The least that a threshold can be, in the target's unit.")
     confirm_days: int = Field(3, ge=1, le=60, description="Assessed days in a row that must be off to raise an alert.")
     falls: bool = Field(True, description="Whether a deep fall raises an alert too.")

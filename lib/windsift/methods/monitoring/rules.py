@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Rules:
     """The fields are those of the `monitor` section of the configuration."""
 
-    threshold: float = 2.4
+    threshold: float = 2.25
     min_threshold: float = 1.0
     confirm_days: int = 3
     falls: bool = True

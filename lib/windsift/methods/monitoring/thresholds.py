@@ -19,8 +19,8 @@ WANDER = 1.4
 LARGEST_FLOOR = 0.3
 # The fixed limit, in margins.
 LIMIT = 1.6
-# Sisters answer the same weather slightly differently, so this share of what is taken away is in doubt.
-COMMON_DOUBT = 0.2
+# Sisters answer the same weather differently. Of what is taken away beyond one margin, this share is in doubt.
+COMMON_DOUBT = 0.4
 # The weight of a day's leverage in the limit. It is far above a regression's 1, because days are not independent, and a
 # season changes more than the air's temperature.
 LIMIT_LEVERAGE = 20.0
@@ -48,7 +48,7 @@ class Caution:
 
 # Sisters cancel the odd weather and the seasons that a short train part never saw. Alone, they must be allowed for.
 PAIRED = Caution(tails=1.0, noisy=1.1, doubt_days=15, leverage=0.3)
-ALONE = Caution(tails=1.15, noisy=1.3, doubt_days=40, leverage=3.0)
+ALONE = Caution(tails=1.22, noisy=1.3, doubt_days=40, leverage=3.0)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def allowance(model: Model, measured: Measured, compared: Compared, rules: Rules
     """Each day's margin and limit."""
     base = np.where(compared.sisters > 0, base_margin(model, True, rules), base_margin(model, False, rules))
     leverage = np.nan_to_num(_novelty(model, measured)) ** 2 / model.days
-    doubt = (COMMON_DOUBT * np.nan_to_num(compared.common)) ** 2
+    doubt = (COMMON_DOUBT * np.fmax(np.abs(compared.common) - base, 0)) ** 2
     return Allowance(
         margin=np.sqrt(
             base**2 * (1 + np.where(compared.sisters > 0, PAIRED.leverage, ALONE.leverage) * leverage) + doubt
