@@ -61,7 +61,7 @@ class Columns:
 
     def start(self) -> tuple[str, ...]:
         """The columns that give a row's time."""
-        parts = [next((n for n in self.names if re.fullmatch(part, words(n))), None) for part in _PARTS_OF_A_TIME]
+        parts = list(map(self._named, _PARTS_OF_A_TIME))
         if self.times:
             return self.completed(self.times[0])
         given = tuple(name for name in parts[: [*parts, None].index(None)] if name)
@@ -84,7 +84,10 @@ class Columns:
             before = [other for other in dates if self.names.index(other) < place]
             return (before[-1] if before else dates[0], name) if dates else (name,)
         clock = self._clock_for(name) if self._is_date_alone(name) else None
-        return (name, clock) if clock else (name,)
+        if clock or not self._is_date_alone(name):
+            return (name, clock) if clock else (name,)
+        hour, minute = (self._named(part) for part in _PARTS_OF_A_TIME[3:5])
+        return (name, *filter(None, (hour, minute))) if hour else (name,)
 
     def turbine(self, taken: Collection[str]) -> str | None:
         """The column that names the turbine."""
@@ -149,6 +152,9 @@ class Columns:
             return "failures" if component or not (code and end) else "events"
         return "failures" if component and not (code or end or hinted_log) else "events"
 
+    def _named(self, pattern: str) -> str | None:
+        return next((name for name in self.names if re.fullmatch(pattern, words(name))), None)
+
     def _holds_times(self, name: str) -> bool:
         kind = self._sample[name].type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
@@ -168,6 +174,10 @@ class Columns:
 
     def _is_clock(self, name: str) -> bool:
         cells = [re.sub(r"^(1899|1900)-\d\d-\d\d[ T]", "", cell) for cell in self.cells(name)]
+        if words(name) in ("time", "zeit", "uhrzeit", "hora", "heure") and cells:
+            as_number = r"0([.,]\d+)?|([01]\d|2[0-3])[0-5]\d([0-5]\d)?"  # a share of a day, or 1430
+            if all(re.fullmatch(as_number, cell) for cell in cells):
+                return True
         return 2 * sum(map(is_clock, cells)) > len(cells) and not vocabulary.DURATION.search(words(name))
 
     def _is_date_alone(self, name: str) -> bool:

@@ -1,5 +1,6 @@
 """Gives every row its turbine and its time in UTC, or counts it with the reason why it has none."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +18,8 @@ from windsift.exports.texts import as_text, clean_label, coded, folded
 from windsift.exports.times import DAY, NAT, Stamps, read_stamps
 
 _UNREADABLE_TIME = "the time can't be read"
+_EXCLUDED = "the turbine is excluded"
+_TOTALS = "a row of totals"
 _ORDER_SETTING = "Set `day_first: true` or `day_first: false`"
 _FORMAT_SETTING = 'Set `time_format`, such as "%d/%m/%Y %H:%M",'
 _ROWS_EXAMINED = 200
@@ -133,7 +136,10 @@ class Dater:
         if not keep.all():
             self._explain(batch.take(np.flatnonzero(~keep)), stamps.blank[~keep])
         excluded = np.array([*(name in self._reading.exclude_turbines for name in dated.turbines), False])
-        reasons = {"no turbine is named": dated.turbine < 0, "the turbine is excluded": excluded[dated.turbine]}
+        totals = np.array([*(bool(vocabulary.TOTAL.fullmatch(name.rstrip(":"))) for name in dated.turbines), False])
+        reasons = {"no turbine is named": dated.turbine < 0, _EXCLUDED: excluded[dated.turbine]}
+        comments = np.array([*(bool(re.match(r"# ?[^\W\d]", name)) for name in dated.turbines), False])
+        reasons |= {_TOTALS: totals[dated.turbine], HEADER: comments[dated.turbine]}
         if self._wants.numbers:  # such a register would overwrite the real one an hour later
             zone = self._layout.zone
             is_edge = (getattr(self._source, "stamp", "") == "end") & (stamps.micros % (DAY // 24) == 0)
@@ -161,7 +167,7 @@ class Dater:
 
     def _reason(self, cells: list[str], time: str, blank: bool) -> str:
         if any(map(vocabulary.TOTAL.match, (cells[0], cells[-1], time))):
-            return "a row of totals"
+            return _TOTALS
         if cells == ["```"]:
             return EMPTY
         is_header = folded(time) == folded(" ".join(self._layout.time))
@@ -170,13 +176,13 @@ class Dater:
         return "it has no time" if blank else _UNREADABLE_TIME
 
     def _check_yield(self, kept: int, lost: int) -> None:
-        excluded = self._tally.dropped["the turbine is excluded"]
+        excluded = self._tally.dropped[_EXCLUDED]
         if lost > (max(kept + excluded, 10) if kept + excluded else 0):
             example = self._tally.example_of(_UNREADABLE_TIME)
             cause = f"{lost:,} of the times in {quoted(' '.join(self._layout.time))} can't be read ({example})."
             raise Unsettled(cause, setting=_FORMAT_SETTING)
         unexpected = [reason for reason, n in self._tally.dropped.items() if n and reason not in (EMPTY, HEADER)]
-        if not self._tally.kept and not excluded and unexpected and unexpected != ["a row of totals"]:
+        if not self._tally.kept and not excluded and unexpected and unexpected != [_TOTALS]:
             raise Unsettled(f"no row can be used: {unexpected[0]} ({self._tally.example_of(unexpected[0])}).")
 
     def _resolved(self, held: list[tuple[Dated, np.ndarray]]) -> Iterator[Dated]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from pyarrow import csv
 
 from windsift.exports import splitting
 from windsift.exports.encodings import Decoder
-from windsift.exports.headers import Header, distinct_names, find_header, holds_time, is_unnamed, uncommented
+from windsift.exports.headers import Header, distinct_names, find_header, holds_time, is_unnamed, sample_of, uncommented
 from windsift.exports.listing import Export
 from windsift.exports.numbers import NumberReader, decimal_mark
 from windsift.exports.refusals import Unreadable
@@ -26,7 +25,7 @@ _SLOW_ROWS_CELLS = 500_000
 _HEAD_BYTES = 1 << 18
 _NULLS = ["", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "Null", "None", "-", "--", "\\N", " "]
 _SHORT = "Rows with fewer cells than the header, the rest read as empty: {}"
-_SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", " ": "spaces"}
+_SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", **dict.fromkeys(splitting.SPACES, "spaces")}
 _NOT_A_TABLE = {b"%PDF": "a PDF", b"\x89PNG": "an image", b"<?xml": "XML", b"<html": "HTML", b"<!DOCTYPE": "HTML"}
 
 
@@ -42,12 +41,11 @@ class DelimitedSheet(Sheet):
         starts, rows = zip(*splitting.split_rows(lines, self._separator), strict=True)
         at = source.header_line and int(np.searchsorted(starts, source.header_line - 1))
         header = find_header(rows, wanted, at)
-        data = rows[header.data_row : header.data_row + SAMPLE_ROWS]
-        data = _before_another_header(data, header)
+        data = _before_another_header(rows[header.data_row : header.data_row + SAMPLE_ROWS], header)
         self._header_line = starts[header.row] + 1
         self._lines_above = starts[header.data_row] if header.data_row < len(rows) else len(lines)
         self.header = _fitted(header, list(data))
-        self.sample = table_of([row for row in data if "".join(row).strip()], self.header.names)
+        self.sample = table_of(sample_of(data), self.header.names)
         mark = decimal_mark(cell for row in data[:: len(data) // 25 + 1] for cell in row[:200])
         self.numbers = NumberReader(source.decimal, mark, self._separator)
 
@@ -89,8 +87,8 @@ class DelimitedSheet(Sheet):
     def _blocks(self) -> Iterator[bytes]:
         """Pieces that end with a row, even where a quoted cell holds line breaks."""
         rest = b""
-        with unpacked(self._export) as stream, closing(self._decoder.pieces(stream, BLOCK_BYTES)) as pieces:
-            for piece in pieces:
+        with unpacked(self._export) as stream:
+            for piece in self._decoder.pieces(stream, BLOCK_BYTES):
                 if self._wrapped:
                     piece = "\n".join(map(splitting.unwrapped, piece.decode().split("\n"))).encode()
                 block = rest + piece if rest else piece
@@ -173,7 +171,7 @@ class _Parser:
     def _rows(self, block: bytes, line: int) -> Iterator[Batch]:
         if not block or block.isspace():
             self._tally.drop(EMPTY, range(line, line + block.count(b"\n")))
-        elif self._separator != " " and (table := self._tidy(block)) is not None:
+        elif self._separator not in splitting.SPACES and (table := self._tidy(block)) is not None:
             yield Batch(table, np.arange(line, line + table.num_rows))
         elif len(block) > 1 << 18 and (half := _last_row_end(block[: block.find(b"\n", len(block) // 2) + 1])):
             # One odd line should not send a whole block the slow way.
@@ -229,6 +227,9 @@ class _Parser:
         """Whether a row of another width than the header's can be kept."""
         named = max(place for place, name in enumerate(self._names, start=1) if not is_unnamed(name))
         if len(cells) < named and holds_time(cells):
+            if self._separator in splitting.SPACES and self._wants.numbers:
+                self._tally.drop("a cell is missing, and spaces do not show which", [line])
+                return False
             if unfinished and (self._wants.numbers or not self._tally.oddities[_SHORT]):
                 self._tally.drop("the file ends in the middle of it", [line])
                 return False

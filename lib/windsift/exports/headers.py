@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from windsift.exports import vocabulary
 from windsift.exports.limits import MAX_COLUMNS, MAX_HEADER_LINE
@@ -71,6 +72,12 @@ def holds_time(row: Row) -> bool:
     return any(map(is_time, ends))
 
 
+def sample_of(rows: Sequence[Row]) -> list[Row]:
+    """The rows below a header that show what its columns hold: no empty ones, and no further rows of labels."""
+    filled = [row for row in rows if "".join(row).strip()]
+    return filled[next((number for number, row in enumerate(filled[:4]) if _is_data(row)), 0) :]
+
+
 def find_header(rows: Sequence[Row], wanted: Collection[str], at: int | None = None) -> Header:
     """The header among `rows`. `wanted` are the folded names that the configuration gives, and `at` its row."""
     row = _likeliest(rows, wanted) if at is None else at
@@ -92,35 +99,41 @@ def find_header(rows: Sequence[Row], wanted: Collection[str], at: int | None = N
 
 
 def _likeliest(rows: Sequence[Row], wanted: Collection[str]) -> int | None:
+    is_data = cache(lambda number: _is_data(rows[number]))
     best, best_score, best_width, data_rows, in_a_row = None, 0.0, 0, 0, 0
     for number, row in enumerate(rows[:MAX_HEADER_LINE]):
         filled = _filled(row)
-        if _is_data(row) and not any(folded(cell) in wanted for cell in filled[:_CELLS_LOOKED_AT]):
+        if is_data(number) and not any(folded(cell) in wanted for cell in filled[:_CELLS_LOOKED_AT]):
             data_rows += best_width > 1 and len(filled) > 2 and 2 * len(filled) > best_width
             in_a_row += 1
             if data_rows >= 5 or (in_a_row >= _DATA_ROWS_IN_A_ROW and not filled[0].startswith("#")):
                 break
             continue
         in_a_row = 0
-        score = _score(_filled(uncommented(row)), wanted)
+        below = [other for other in range(number + 1, min(number + 40, len(rows))) if any(rows[other])][:8]
+        data = [other for other in below if is_data(other)]
+        if not data and len(below) > 2 and any(map(is_data, range(number + 1, min(number + 100, len(rows))))):
+            continue
+        # A preface may hold a date too, but seldom on two lines that are alike.
+        steady = [other for other in data if other + 1 in data and len(rows[other]) == len(rows[other + 1])]
+        score = _score(uncommented(row), rows[(steady or data)[-1]] if data else row, wanted)
         # Below a header and its data, only a far better row is the real header.
-        if score > best_score * (1.5 if data_rows else 1) and _has_data_below(rows, number):
+        if score > best_score * (1.5 if data_rows else 1):
             best, best_score, best_width, data_rows = number, score, len(filled), 0
     return best
 
 
-def _score(cells: list[str], wanted: Collection[str]) -> float:
+def _score(row: Row, data: Row, wanted: Collection[str]) -> float:
+    """How well a row would do as the names of a row of data."""
+    cells, beyond = _filled(row[: len(data)]), _filled(row[len(data) :])
     names = {cell for cell in cells if not vocabulary.UNIT.fullmatch(cell)}
-    plain = [vocabulary.words(name) for name in cells[:_CELLS_LOOKED_AT] if len(name) < 50]
-    keys = any(map(vocabulary.TIME.search, plain)) + any(map(vocabulary.TURBINE.fullmatch, plain))
+    plain = [vocabulary.words(name) if len(name) < 50 else "" for name in row[:_CELLS_LOOKED_AT]]
+    times = [place for place, name in enumerate(plain) if vocabulary.TIME.search(name)]
+    keys = bool(times) + any(map(vocabulary.TURBINE.fullmatch, plain))
+    keys += 2 * any(place < len(data) and is_time(data[place]) for place in times)
     score = len(names) + 0.1 * len(cells) + 2 * keys + 3 * len({folded(cell) for cell in cells} & set(wanted))
-    is_statement = len(cells) == 1 or (len(cells) > 0 and cells[0].endswith((":", "：")))
-    return score / 10 if is_statement else score
-
-
-def _has_data_below(rows: Sequence[Row], number: int) -> bool:
-    below = [row for row in rows[number + 1 : number + 40] if _filled(row)][:8]
-    return len(below) < 3 or any(map(_is_data, below)) or not any(map(_is_data, rows[number + 1 : number + 100]))
+    is_statement = len(cells) + len(beyond) == 1 or (len(cells) > 0 and cells[0].endswith((":", "：")))
+    return score / (10 if is_statement else 1.5 if beyond else 1)
 
 
 def _filled(row: Row) -> list[str]:

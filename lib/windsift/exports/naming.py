@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from windsift.exports.tally import listed, quoted
 from windsift.exports.texts import folded
@@ -23,10 +23,7 @@ def column_for(variable: str, taken: Collection[str]) -> str:
 
 def respelled(names: Collection[str], known: Iterable[str]) -> dict[str, str]:
     """A file's names that are a known one in another letter case. Names that one file tells apart stay apart."""
-    own, others = defaultdict(list), defaultdict(list)
-    for groups, some in ((own, names), (others, dict.fromkeys(known))):
-        for name in some:
-            groups[folded(name)].append(name)
+    own, others = _grouped(names, folded), _grouped(dict.fromkeys(known), folded)
     pairs = ((mine, others[key]) for key, mine in own.items())
     return {mine[0]: theirs[0] for mine, theirs in pairs if len(mine) == len(theirs) == 1 and mine != theirs}
 
@@ -58,13 +55,18 @@ def turbine_mismatches(registered: Collection[str], logged: Collection[str], sou
 
 def turbine_twins(turbines: Iterable[str], where: str) -> list[str]:
     """Notes on names that may be one turbine, spelled in two ways."""
-    groups = defaultdict(list)
-    for name in sorted(turbines):
-        groups[_letters_and_numbers(name)].append(name)
+    groups = _grouped(sorted(turbines), _letters_and_numbers)
     advice = f"If they are one, set `rename_turbines` under {where}."
     return [
         f"{listed(names)} are stored as different turbines. {advice}" for names in groups.values() if len(names) > 1
     ]
+
+
+def _grouped(names: Iterable[str], likeness: Callable[[str], str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for name in names:
+        groups[likeness(name)].append(name)
+    return groups
 
 
 def _letters_and_numbers(name: str) -> str:

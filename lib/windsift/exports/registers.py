@@ -124,7 +124,7 @@ class _SheetReader:
     def _record(self, variable: str, values: np.ndarray, stray: np.ndarray, column: str, dated: Dated) -> None:
         """Keep count of a variable's numbers and of its other cells, which are rows of `dated`."""
         self._seen.setdefault(variable)
-        self._numbers[variable] += len(values) - np.count_nonzero(np.isnan(values))
+        self._numbers[variable] += len(values) - int(np.count_nonzero(np.isnan(values)))
         self._stray[variable] += len(stray)
         if len(stray) and variable not in self._stray_examples:
             cell = as_text(dated.batch.cells[column][stray[0] : stray[0] + 1])[0].as_py()
@@ -152,7 +152,7 @@ class _SheetReader:
         rows: np.ndarray,
         tag: np.ndarray,
         tags: list[str],
-        columns: dict[str, tuple[np.ndarray, ...]],
+        columns: dict[str, tuple[np.ndarray, np.ndarray]],
     ) -> Iterator[Registers]:
         """Long rows as wide ones. A value that comes twice gets a second row, so that the merge sees the repeat."""
         place, first = _wide_rows(dated.turbine[rows], dated.time[rows], tag[rows])

@@ -10,7 +10,10 @@ from windsift.exports.limits import MAX_COLUMNS, MAX_HEADER_LINE, MAX_LINE_BYTES
 from windsift.exports.refusals import Unsettled
 
 MAX_LINES_PER_ROW = 200
-_SEPARATORS = ",;\t| "
+ALIGNED = "  "
+"""Columns that are lined up with spaces, whose cells may hold single ones."""
+SPACES = (ALIGNED, " ")
+_SEPARATORS = (",", ";", "\t", "|", *SPACES)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
@@ -21,9 +24,11 @@ def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -
     number = 0
     while number < len(lines):
         line, used = lines[number], 1
-        if separator == " ":
+        if separator in SPACES:
             line = line.strip()
-        if '"' not in line:
+        if separator == ALIGNED:
+            cells = re.split(" {2,}", line)
+        elif '"' not in line:
             cells = line.split(None if separator == " " else separator)
         else:
             cells, used = _quoted_row([line, *lines[number + 1 : number + MAX_LINES_PER_ROW]], separator, width)
@@ -55,11 +60,13 @@ def find_separator(lines: Sequence[str], wanted: Collection[str]) -> str:
     if lines and (declared := _DECLARED.fullmatch(lines[0].strip())):
         return declared[1]
     present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
-    if len(present) > 1 and present[-1] == " " and all(any(s in line for s in present[:-1]) for line in lines[-9:-1]):
-        present.pop()
     last = [line for line in lines[-12:] if line.strip()]
     timed = [s for s in present if 2 * sum(holds_time(row) for _, row in split_rows(last, s)) > len(last)]
-    present = timed if timed and timed != [" "] else present
+    marks = [s for s in present if s not in SPACES]
+    if timed_marks := [s for s in marks if s in timed]:
+        present = timed_marks
+    elif marks and all(any(s in line for s in marks) for line in last) and not timed:
+        present = marks
     if len(present) < 2:
         return present[0] if present else ","
     return max(present, key=lambda separator: _fit(lines, separator, wanted))
@@ -75,7 +82,8 @@ def _fit(lines: Sequence[str], separator: str, wanted: Collection[str]) -> tuple
     data = [row for row in rows[header.data_row : header.data_row + 60] if "".join(row).strip()]
     timed = sum(map(holds_time, data)) > len(data) / 2
     even = sum(_used_width(row) <= width <= len(row) + 1 for row in data) >= 0.7 * len(data)
-    return (width > 1, (separator != " " or even) + even + timed, separator != " ", width)
+    is_mark = separator not in SPACES
+    return (width > 1, (is_mark or even) + even + timed, is_mark, separator == ALIGNED, width)
 
 
 def _used_width(row: Row) -> int:

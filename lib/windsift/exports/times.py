@@ -41,7 +41,7 @@ _MONTHS = {
     for name in names.split()
 }
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
-_ZONE_HOURS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONE_HOURS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _CLOCK = (
     r"(?P<early>上午|下午)?\s*(?P<hour>\d{1,2})(?:[:.h时-]?(?P<minute>\d{2})(?:[:.分-]?(?P<second>\d{2})"
@@ -53,13 +53,15 @@ _ZONE = (
 _THEN = rf"(?:(?:t|[\s,_:-]+(?:at )?){_CLOCK}{_ZONE})?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?"
+_BETWEEN = r"(?:[-/.] ?| )"
+_YEAR = r"(?P<year>\d{4}|\d{2})"
 _NAME = r"(?P<name>[a-zäéûç]{3,10})\.?"
 EITHER_ORDER = "day or month first"
 _NOTATIONS = {
-    "year first": rf"(?P<year>\d{{4}})[-/._年] ?(?P<month>\d{{1,2}})[-/._月] ?(?P<day>\d{{1,2}})[日.]?{_THEN}",
-    EITHER_ORDER: rf"{_WEEKDAY}(?P<day>\d{{1,2}})[-/.] ?(?P<month>\d{{1,2}})[-/.] ?(?P<year>\d{{4}}|\d{{2}}){_THEN}",
-    "day, month name": rf"{_WEEKDAY}{_DAY}[-/ ]?(?:de )?{_NAME}[-/, ]*(?:de )?(?P<year>\d{{4}}|\d{{2}}){_THEN}",
-    "month name, day": rf"{_WEEKDAY}{_NAME}[-/ ]+{_DAY}[-/, ]+(?P<year>\d{{4}}|\d{{2}}){_THEN}",
+    "year first": rf"(?P<year>\d{{4}})[-/._ 年] ?(?P<month>\d{{1,2}})[-/._ 月] ?(?P<day>\d{{1,2}})[日.]?{_THEN}",
+    EITHER_ORDER: rf"{_WEEKDAY}(?P<day>\d{{1,2}}){_BETWEEN}(?P<month>\d{{1,2}}){_BETWEEN}{_YEAR}{_THEN}",
+    "day, month name": rf"{_WEEKDAY}{_DAY}[-/ ]?(?:de )?{_NAME}[-/, ]*(?:de )?{_YEAR}{_THEN}",
+    "month name, day": rf"{_WEEKDAY}{_NAME}[-/ ]+{_DAY}[-/, ]+{_YEAR}{_THEN}",
     "year, month name": rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}{_THEN}",
     "year last": rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
     "compact": rf"(?P<year>19[89]\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:[t _-]?{_CLOCK}{_ZONE})?",
@@ -222,7 +224,10 @@ def _time_of_day(parts: pa.StructArray) -> tuple[np.ndarray, np.ndarray]:
 def _offsets(parts: pa.StructArray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each stamp's offset from UTC, whether it gives one, and whether that is understood."""
     unnamed, unknown = 98, 99
-    named = _looked_up(parts.field("zone"), lambda text: _ZONE_HOURS.get(text, unknown) if text else unnamed)
+    # Names such as CST and IST mean different zones in different countries, so the farm's zone decides.
+    named = _looked_up(
+        parts.field("zone"), lambda text: _ZONE_HOURS.get(text, unnamed if text[-1:] in ("", "t") else unknown)
+    )
     sign = _looked_up(parts.field("sign"), lambda text: {"+": 1, "-": -1}.get(text, 0))
     minutes = _whole(parts, "hours") * 60 + _whole(parts, "minutes")
     offset = np.where(sign != 0, sign * minutes, np.where(named < unnamed, named * 60, 0)) * MINUTE
@@ -249,7 +254,9 @@ def _from_numbers(found: Stamps, places: np.ndarray, cells: pa.Array, time_forma
 
 def _joined(columns: list[pa.Array | pa.ChunkedArray]) -> pa.Array:
     texts = [pc.utf8_trim_whitespace(as_text(column)) for column in columns]
-    if len(texts) > 2:
+    if len(texts) == 3 and any(map(is_time, texts[0].drop_null()[:5].to_pylist())):  # a date, an hour and a minute
+        texts = [texts[0], pc.binary_join_element_wise(texts[1], pc.utf8_lpad(texts[2], 2, "0"), ":")]
+    elif len(texts) > 2:
         numbers = [pc.utf8_lpad(pc.replace_substring_regex(text, r"\.0+$", ""), 2, "0") for text in texts]
         texts = [pc.binary_join_element_wise(*numbers[:3], "-")]
         texts += [pc.binary_join_element_wise(*numbers[3:], ":")] if numbers[3:] else []

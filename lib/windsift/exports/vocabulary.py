@@ -12,7 +12,7 @@ def _any(words: str) -> re.Pattern[str]:
 _LABEL = r"(?: ?(?:id|name|no|nr|num|number|nummer|code|title|label|serial|identifier|alias|key|ref))*"
 TURBINE = _any(
     rf"""(?:(?:id|name|no|nr|nom|nombre|code) (?:de |of )?)?(?:wind ?)?
-    (?:turbine?s?|turbina|wtg|wec|wea|wt|unit|asset|station|device|machine|anlage|anlagen|aerogenerador|aerogerador|
+    (?:turbine?s?|turb|turbina|wtg|wec|wea|wt|unit|asset|station|device|machine|anlage|anlagen|aerogenerador|aerogerador|
     aero|eolienne|maquina|molle|equipment|plant){_LABEL}|(?:风机|机组|风电机组|设备)(?:名称|编号|号|名| ?id)?|турбина"""
 )
 TIME = _any(

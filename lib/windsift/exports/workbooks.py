@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from windsift.exports import limits
-from windsift.exports.headers import find_header
+from windsift.exports.headers import find_header, sample_of
 from windsift.exports.numbers import NumberReader, decimal_mark
 from windsift.exports.refusals import Unreadable, Unsettled
 from windsift.exports.sheets import SAMPLE_ROWS, Batch, Sheet, Wants, table_of
@@ -31,7 +31,7 @@ class WorkbookSheet(Sheet):
         self._sheet, self.title = sheet, sheet.name
         rows = list(islice(self._rows(), limits.MAX_HEADER_LINE + SAMPLE_ROWS))
         self.header = find_header(rows, wanted, source.header_line and source.header_line - 1)
-        data = [row for row in rows[self.header.data_row :] if any(row)][:SAMPLE_ROWS]
+        data = sample_of(rows[self.header.data_row :])[:SAMPLE_ROWS]
         self.sample = table_of(data, self.header.names)
         self.numbers = NumberReader(None, source.decimal or decimal_mark(c for row in data[:50] for c in row))
 

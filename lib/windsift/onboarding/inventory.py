@@ -3,7 +3,7 @@
 import posixpath
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from windsift.errors import InputError
@@ -70,7 +70,7 @@ def take_inventory(folder: str) -> Inventory:
         path = "/".join(filter(None, [export.location.removeprefix(f"{inventory.root}/"), export.member]))
         alike = by_shape.setdefault(re.sub(r"\d+", "0", path), [])
         if len(alike) >= _OPENED_PER_SHAPE and all(_kinds(entries) == _kinds(alike[0]) for entries in alike):
-            inventory.entries += [Entry(**vars(entry) | {"export": export, "path": path}) for entry in alike[0]]
+            inventory.entries += [replace(entry, export=export, path=path) for entry in alike[0]]
         elif entries := _entries(export, path, inventory):
             alike.append(entries)
             inventory.entries += entries
