@@ -1,29 +1,27 @@
 """The `search` job on Spark, with one core and with two.
 
-python benchmarks/search_cores.py FOLDER [turbine] [fleet]
+python benchmarks/search_cores.py FOLDER [turbine] [exact]
 """
 
 import sys
 from pathlib import Path
 
-import pandas as pd
 
 import windsift
 from harness import print_table, session, timed
 from search_data import registers, stops
 
-TURBINES = ["T01", "T06", "T07", "T11"]
+TURBINE = "T06"
 CASES = {
-    "turbine": ("one turbine, exact, 25 splits", ["T06"], {"exact": True, "splits": 25}),
-    "fleet": ("four turbines, default", TURBINES, {}),
+    "turbine": ("one turbine, default", {}),
+    "exact": ("one turbine, exact, 25 splits", {"exact": True, "splits": 25}),
 }
 
 
-def configuration(folder, turbines, search):
-    """The paper's protocol on the turbines' stops."""
+def configuration(folder, search):
+    """The paper's protocol on the turbine's stops."""
     farm = {
         "name": "edp",
-        "exclude_turbines": sorted(set(TURBINES) - set(turbines)),
         "registers": {"files": str(folder / "registers.parquet"), "turbine": "turbine", "time": "time"},
         "events": {"files": str(folder / "stops.csv"), "turbine": "turbine", "start": "start", "end": "end"}
         | {"description": "text"},
@@ -34,10 +32,9 @@ def configuration(folder, turbines, search):
 
 def write_exports(folder):
     folder.mkdir(parents=True, exist_ok=True)
-    frames = [registers(name).rename_axis("time").reset_index().assign(turbine=name) for name in TURBINES]
-    pd.concat(frames).to_parquet(folder / "registers.parquet", index=False)
-    log = pd.concat(stops(name).assign(turbine=name, text="stop") for name in TURBINES)
-    log.to_csv(folder / "stops.csv", index=False)
+    frame = registers(TURBINE).rename_axis("time").reset_index()
+    frame.assign(turbine=TURBINE).to_parquet(folder / "registers.parquet", index=False)
+    stops(TURBINE).assign(turbine=TURBINE, text="stop").to_csv(folder / "stops.csv", index=False)
 
 
 def main(folder, *cases):
@@ -46,10 +43,10 @@ def main(folder, *cases):
     for cores in (1, 2):
         spark = session(cores)
         # Untimed: starts the Python workers and has each load the kernels.
-        warm_up = configuration(folder, TURBINES, {"max_size": 1, "splits": 1})
+        warm_up = configuration(folder, {"max_size": 1, "splits": 1}) | {"spark": {"tasks": 2}}
         windsift.run(warm_up, spark=spark, jobs=["ingest", "search"])
         for case in cases or CASES:
-            conf = configuration(folder, *CASES[case][1:])
+            conf = configuration(folder, CASES[case][1])
             seconds[case, cores], _ = timed(lambda c=conf, s=spark: windsift.run(c, spark=s, jobs=["search"]))
         spark.stop()
     print_table(

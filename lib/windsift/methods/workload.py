@@ -5,7 +5,9 @@ from windsift.methods.scoring import Request
 from windsift.methods.study import Outline
 
 # Measured on one core of an AMD EPYC (Zen 3).
-PAIR_S = 4e-11
+PAIR_S = 3.2e-11
+# What a test row costs whatever the train rows, as a number of those.
+ROW_COST = 200
 # How much more a pair costs with several neighbours, and how many more subsets the table of gaps is worth.
 VOTE_COST = 10
 GAPS_COST = 30
@@ -43,7 +45,7 @@ def rounds_for(outline: Outline) -> int:
 
 def _run_seconds(outline: Outline) -> float:
     """One subset on every split."""
-    return float(PAIR_S * outline.train_rows * outline.tally.tested.sum())
+    return float(PAIR_S * (outline.train_rows + ROW_COST) * outline.tally.tested.sum())
 
 
 def _neighbour_cost(k: int) -> float:

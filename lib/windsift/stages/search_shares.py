@@ -14,7 +14,7 @@ from windsift.stages.job import Job
 from windsift.stages.search_turbine import Ahead, score_share
 from windsift.stages.study_setup import StudyKey
 
-FAN_OUT_S = 0.5
+FAN_OUT_S = 0.3
 # The driver holds every shared study's hits, so there is a limit to their number.
 STUDIES_PER_SLOT = 4
 MOST_SHARED = 64
@@ -31,7 +31,7 @@ def worth_sharing(studies: Sequence[Ahead], slots: int, asked: bool) -> bool:
     whole, even = sum(seconds[::slots]), sum(seconds) / slots
     overhead = FAN_OUT_S * max(rounds_for(study.outline) for study in studies)
     # Rounds also give progress where a task would be silent for minutes.
-    return (asked and len(studies) < slots) or even + overhead < whole or overhead < even / 20
+    return (asked and len(studies) < slots) or even + overhead < whole or overhead < even / 10
 
 
 def search_in_shares(job: Job, studies: Sequence[Ahead], laid_out: Output) -> dict[StudyKey, Outcome]:
