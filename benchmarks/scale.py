@@ -12,11 +12,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import windsift
 from harness import PeakMemory, print_table, timed
 from scale_fleet import write_fleet
 from scale_script import run_script
-
-import windsift
 from windsift.config import load_config
 from windsift.session import get_session
 

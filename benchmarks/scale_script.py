@@ -10,9 +10,10 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
-from scale_fleet import FARMS, ROLES, TARGETS
 from scipy.stats import ttest_ind
 from sklearn.cross_decomposition import PLSRegression
+
+from scale_fleet import FARMS, ROLES, TARGETS
 
 
 def run_script(folder, out):

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,8 @@ import pyarrow as pa
 from windsift.methods.states import ALARM, UNKNOWN, WARNING, close_open_events, label_states, overlapped
 from windsift.settings.farm import EventMatch, Farm, Split
 from windsift.store.scopes import instant, instants
+
+COPIED_BYTES = 200 * 2**20
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,25 @@ def _each(texts: pa.ChunkedArray, test: Any) -> np.ndarray:
     return passed[coded.indices.fill_null(-1).to_numpy()]
 
 
+class _Values(Mapping[str, np.ndarray]):
+    """Makes each variable's array when it is asked for, and keeps none."""
+
+    def __init__(self, registers: Any, columns: Mapping[str, str], order: np.ndarray | slice) -> None:
+        self._registers, self._columns, self._order = registers, columns, order
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._registers[self._columns[name]].to_numpy()[self._order]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
 @dataclass
 class History:
     """A turbine's past, in time order.
@@ -95,7 +116,7 @@ class History:
     split: Split
     span: TurbineSpan
     time: np.ndarray
-    values: dict[str, np.ndarray]
+    values: Mapping[str, np.ndarray]
     events: pa.Table
     failures: pa.Table
     extra: Any = None
@@ -106,7 +127,9 @@ class History:
         """From stored rows in any order. `columns` gives each wanted variable's stored column."""
         time = instants(registers["time"])
         order = slice(None) if (time[1:] > time[:-1]).all() else np.argsort(time, kind="stable")
-        values = {name: registers[column].to_numpy()[order] for name, column in columns.items()}
+        values: Mapping[str, np.ndarray] = _Values(registers, columns, order)
+        if isinstance(registers, pa.Table) and registers.nbytes < COPIED_BYTES:
+            values = dict(values)
         fields["events"] = fields["events"].sort_by([(name, "ascending") for name in ("start", "code", "description")])
         fields["failures"] = fields["failures"].sort_by([("time", "ascending"), ("component", "ascending")])
         return cls(time=time[order], values=values, **fields)
@@ -118,9 +141,10 @@ class History:
 
     def matrix(self, variables: Sequence[str]) -> np.ndarray:
         """Registers by variables."""
-        if not len(variables):
-            return np.empty((len(self.time), 0))
-        return np.array([self.values[name] for name in variables]).T
+        matrix = np.empty((len(variables), len(self.time)))
+        for row, name in zip(matrix, variables, strict=True):
+            row[:] = self.values[name]
+        return matrix.T
 
     @cached_property
     def train_end(self) -> np.datetime64:

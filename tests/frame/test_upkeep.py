@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
-from support.small_fleet import assert_same_tables
 
 import windsift
+from support.small_fleet import assert_same_tables
 from windsift.demo.physics import PER_DAY, simulate_turbine, simulate_weather
 
 FIRST_DAYS, WEEKS = 63, 52

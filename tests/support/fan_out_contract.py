@@ -16,10 +16,11 @@ from windsift.store.opening import open_store
 from windsift.store.scopes import Scope
 
 
-def job_on(folder, session, **settings):
-    """A job on three turbines of 200 registers each, whose power counts up from 0."""
+def job_on(folder, session, registers=None, **settings):
+    """A job, by default on three turbines of 200 registers each, whose power counts up from 0."""
     parts = [pd.DataFrame(register_rows(name, "2019-12-31", 200, Power=np.arange(200.0))) for name in ("A", "B'", "C")]
-    config = stored_farm(folder, pd.concat(parts).sample(frac=1, random_state=0), **settings)
+    registers = pd.concat(parts).sample(frac=1, random_state=0) if registers is None else registers
+    config = stored_farm(folder, registers, **settings)
     store = open_store(config, session)
     return Job("test", config, config.farms[0], store, Cluster(config, store, session, print), "run-1")
 

@@ -20,7 +20,7 @@ from windsift.errors import StoreError
 from windsift.locations import filesystem
 from windsift.store.base import explained
 from windsift.store.embedded import EmbeddedStore
-from windsift.store.files import DataFile, read_files, trim_file, write_files
+from windsift.store.files import ColumnReader, DataFile, read_files, trim_file, write_files
 from windsift.store.schema import Table
 from windsift.store.scopes import Scope
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 BUFFER_BYTES = 48 * 2**20
+WHOLE_BYTES = 400 * 2**20
 Piece = tuple[str, int, int]
 """Parked data: a file, an offset and a length."""
 Task = list[tuple[int, Any, dict[str, Callable[[], Any]]]]
@@ -114,7 +115,10 @@ class FileTransport(Transport):
                 for file in (by_partition[scope.turbine] if scope.turbine and table.partition == "turbine" else files)
                 if file.may_hold(table, scope)
             }
-            loaders[key] = partial(read_files, folder, table, list(needed.values()), scopes, source.columns)
+            columns = source.columns or table.schema.names
+            is_large = 8 * len(columns) * sum(file.rows or 0 for file in needed.values()) > WHOLE_BYTES
+            read = ColumnReader if source.by_column and is_large else read_files
+            loaders[key] = partial(read, folder, table, list(needed.values()), scopes, columns)
         return loaders
 
     def _site(self, order: Order) -> "_Site":

@@ -115,11 +115,15 @@ class Receipt:
 
 @dataclass(frozen=True)
 class Stored:
-    """An input: for each item, the farm's stored rows in its scope or scopes. Work gets an Arrow table, unsorted."""
+    """An input: for each item, the farm's stored rows in its scope or scopes. Work gets an Arrow table, unsorted.
+
+    With `by_column`, work promises to ask for `rows[name]` alone, so that a large input need not be in memory whole.
+    """
 
     table: Table
     scopes: Mapping[Key, Scope | Sequence[Scope]]
     columns: Sequence[str] | None = None
+    by_column: bool = False
 
     def scopes_of(self, key: Key) -> Sequence[Scope]:
         """An item's scopes. It has none if it is not listed."""

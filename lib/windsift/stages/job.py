@@ -185,7 +185,7 @@ class Job:
         spans = {name: Scope(name, (since or {}).get(name), (until or {}).get(name)) for name in names}
         whole = {name: Scope(name) for name in names}
         stored = {
-            "registers": Stored(self.registers_table, spans, ["time", *columns.values()]),
+            "registers": Stored(self.registers_table, spans, ["time", *columns.values()], by_column=True),
             "events": Stored(EVENTS, whole),
             "failures": Stored(FAILURES, whole),
         }

@@ -8,6 +8,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from windsift.store.schema import DAY, TEXT, Table, reshape
 from windsift.store.scopes import Scope, columns_tested, instant, instants, within
 
 ROW_GROUP = 16_384
+COLUMN_BLOCK = 16
 _STATISTICS_STEP = np.timedelta64(1, "ms")  # Delta rounds a file's first and last time down to this
 
 
@@ -106,6 +108,20 @@ def read_files(
             rows = rows.filter(within(rows, table, scopes))
         parts.append(rows.select(wanted.names))
     return pa.concat_tables(parts[1:] or parts)
+
+
+class ColumnReader:
+    """`read_files` for rows too many to hold: `reader[name]` reads a block of columns, and keeps the latest blocks."""
+
+    def __init__(
+        self, folder: str, table: Table, files: Sequence[DataFile], scopes: Sequence[Scope], columns: Sequence[str]
+    ) -> None:
+        blocks = (tuple(columns[first : first + COLUMN_BLOCK]) for first in range(0, len(columns), COLUMN_BLOCK))
+        self._blocks = {name: block for block in blocks for name in block}
+        self._read = lru_cache(maxsize=2)(partial(read_files, folder, table, files, scopes))
+
+    def __getitem__(self, name: str) -> pa.ChunkedArray:
+        return self._read(self._blocks[name])[name]
 
 
 def trim_file(folder: str, table: Table, file: DataFile, scopes: Sequence[Scope]) -> list[DataFile]:
