@@ -55,12 +55,12 @@ def test_printing_draws_every_figure_and_nothing_is_wider_than_the_paper(visit, 
     page = visit(report)
     drawn(page, "real and expected")
     # Measured in the event itself, since the printer does not wait.
-    page.evaluate(f"""() => addEventListener('beforeprint', () => window.printed = {SHOWN_PLOTS}.map(
-        plot => [plot.querySelector('.main-svg')?.getBoundingClientRect().width, plot.clientWidth]))""")
-    assert page.pdf(format="A4").startswith(b"%PDF")
-    widths = page.evaluate("window.printed")
+    pictures = f"{SHOWN_PLOTS}.map(plot => plot.querySelector('.main-svg')?.getBoundingClientRect().width)"
+    widths = page.evaluate(f"dispatchEvent(new Event('beforeprint')); {pictures}")
+    page.emulate_media(media="print")
+    assert widths == page.evaluate(f"{SHOWN_PLOTS}.map(plot => plot.clientWidth)")
     assert len(widths) > 20
-    assert all(picture == room <= 700 for picture, room in widths)
+    assert page.locator("main").evaluate("main => main.scrollWidth") <= 700
 
 
 def test_choices_change_the_figures_and_the_animation_plays_and_turns(visit, report):
@@ -85,6 +85,7 @@ def test_choices_change_the_figures_and_the_animation_plays_and_turns(visit, rep
     plot.locator(".updatemenu-button", has_text="Play").click()
     page.wait_for_function("played.length >= 3")
     assert page.evaluate("played")[:3] == ["21", "20", "19"]
+    assert plot.evaluate(camera) != before
 
 
 def test_a_phone_without_webgl_needs_no_sideways_scrolling(visit, report):

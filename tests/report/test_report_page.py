@@ -122,11 +122,12 @@ def test_an_earlier_day_shows_the_alerts_as_they_stood(planted, tmp_path):
     assert WARMING not in report.text("alerts")
 
 
-def test_the_second_run_says_what_is_new(tmp_path, inline):
+def test_unscored_days_are_not_normal_and_the_next_run_says_what_is_new(tmp_path, inline):
     config = planted_farm(tmp_path, (WARMING, *HEALTHY), days=75)
     windsift.run(config, spark=inline, jobs=["train", "score"])
     assert "This is the first run" in Page(config).text("overview")
     planted_farm(tmp_path, (WARMING, *HEALTHY))
+    assert "4 Not assessed 0 Normal" in Page(config).text("overview")
     windsift.run(config, spark=inline, jobs=["train", "score"])
     assert f"New alerts since the last run: {WARMING} (gearbox)." in Page(config).text("overview")
 

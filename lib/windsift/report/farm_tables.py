@@ -75,6 +75,14 @@ class FarmTables:
         """The list that `windsift status` prints."""
         return visit_list(self.config, self.store, self.farm, self.as_of)
 
+    @property
+    def is_current(self) -> bool:
+        """Whether the visit list's day is recent enough for its "normal" to speak of today."""
+        visits = self.visits
+        if visits.stale or visits.day is None:
+            return False
+        return (visits.today - visits.day).days <= self.config.monitor.stale_days + 1
+
     def problems(self, job: str) -> list[Row]:
         """What a job's latest execution skipped or noted, skips first."""
         return sorted((row for row in self.rows(PROBLEMS) if row["job"] == job), key=lambda r: r["severity"] == "note")

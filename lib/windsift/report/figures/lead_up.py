@@ -87,7 +87,8 @@ def _points(values: dict[str, list[Any]], places: Sequence[int]) -> dict[str, An
 def _scene(row: Row, labels: Sequence[str]) -> dict[str, Any]:
     """Fixed ranges, or the axes would move with every frame."""
     scene: dict[str, Any] = {"aspectmode": "cube", "dragmode": "turntable", "uirevision": "kept"}
-    scene["camera"] = {"eye": {"x": 1.5, "y": 1.5, "z": 0.7}, "center": {"x": 0, "y": 0, "z": -0.15}}
+    # From the side of the diagonal, along which related variables lie.
+    scene["camera"] = {"eye": {"x": 1.35, "y": -1.7, "z": 0.7}, "center": {"x": 0, "y": 0, "z": -0.15}}
     for name, label in zip(_AXES, labels, strict=True):
         values = [value for value in (*row[name], *(row[f"normal_{name}"] or ())) if known(value)] or [0.0]
         margin = 0.04 * (max(values) - min(values)) or 1.0

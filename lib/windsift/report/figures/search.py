@@ -30,16 +30,14 @@ def recurrence(turbines_by_variable: Mapping[str, int], turbines: int) -> Plot:
 
 def best_by_size(best: Mapping[str, Sequence[Row]], protocol: str) -> Plot:
     """Figure 4a: the search's best score against the number of variables, for each turbine."""
-    data = []
-    for number, (turbine, rows) in enumerate(best.items()):
-        curve = _curve(turbine, rows, "size", protocol, number) | {
-            "hoverinfo": "y+text",
-            "hovertext": style.as_text(turbine),
-        }
-        if len(best) > MOST_NAMED_TURBINES:
-            curve |= style.series(0, 3) | {"opacity": 0.35}
-        data.append(curve)
-    return plot(data, _sizes(), _score_axis(protocol), showlegend=len(best) <= MOST_NAMED_TURBINES)
+    curves = [_curve(name, rows, "size", protocol, number) for number, (name, rows) in enumerate(best.items())]
+    if len(curves) > MOST_NAMED_TURBINES:
+        # One trace with gaps draws far faster than hundreds.
+        x, y = ([value for curve in curves for value in (*curve[part], None)] for part in "xy")
+        names = [curve["name"] for curve in curves for _ in range(len(curve["x"]) + 1)]
+        look = {"opacity": 0.4, "hovertext": names, "hoverinfo": "y+text", **style.series(0, 3)}
+        curves = [trace("Turbines", x, y, "lines+markers", **look)]
+    return plot(curves, _sizes(), _score_axis(protocol))
 
 
 def criteria_by_size(firsts: Sequence[Row], protocol: str) -> Plot:

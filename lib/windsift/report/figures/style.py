@@ -25,7 +25,7 @@ _AXIS = {
     "exponentformat": "none",
     "ticks": "outside",
     "ticklen": 4,
-    "tickcolor": "white",
+    "tickcolor": "rgba(0,0,0,0)",
     "title": {"standoff": 8, "font": {"size": 12}},
 }
 

@@ -7,7 +7,7 @@ from windsift.report.blocks import Block, Cell, Choice, Listing, Part, Text, anc
 from windsift.report.farm_tables import FarmTables, Row
 from windsift.report.freshness import no_result, remarks
 from windsift.report.room import Room, left_out
-from windsift.report.sections.episode import Episode, evidence_blocks
+from windsift.report.sections.episode import Episode, evidence_blocks, health_around
 from windsift.report.wording import UNKNOWN, counted, day, day_cell, number_cell
 from windsift.store.tables.monitor import ALERTS, HEALTH
 
@@ -28,7 +28,10 @@ def blocks(tables: FarmTables, room: Room) -> Iterator[Block]:
         return
     alerts, drawn = _alerts(tables), drawn_episodes(tables, room)
     yield Text(_finding(tables, alerts), "finding")
-    parts = [Part(one.title, list(evidence_blocks(tables, one)), "card", one.anchor, one.badge) for one in drawn]
+    health = health_around(tables, drawn)
+    parts = [
+        Part(one.title, list(evidence_blocks(tables, one, health)), "card", one.anchor, one.badge) for one in drawn
+    ]
     cards = min(sum(one.visit is not None for one in drawn), MOST_CARDS)
     yield from parts[:cards]
     if rest := parts[cards:]:

@@ -7,7 +7,7 @@ from windsift.report.farm_tables import FarmTables, Row
 from windsift.report.figures import backtest as draw
 from windsift.report.freshness import no_result, remarks, warnings
 from windsift.report.room import Room
-from windsift.report.wording import UNKNOWN, counted, day, day_cell, known, number_cell, share_cell
+from windsift.report.wording import UNKNOWN, counted, day, day_cell, number_cell, share_cell
 from windsift.store.tables.monitor import ALERTS, BACKTEST, BACKTEST_SUMMARY
 
 TITLE = "Backtest"
@@ -27,11 +27,14 @@ def blocks(tables: FarmTables, room: Room) -> Iterator[Block]:
         return
     yield Text(_finding(as_set), "finding")
     yield from warnings(tables, "backtest")
-    yield _record(summary)
+    if as_set["failures"] is None:
+        yield Text(f"To test them, give the logbook under {tables.config.where(tables.farm, 'failures')}.")
+    else:
+        yield _record(summary)
     if any(row["failures"] for row in summary):
         caption = "Each point is one setting of the thresholds. Up and to the left is better."
         yield Figure("The trade-off as the threshold moves", draw.trade_off(summary), caption)
-    if any(known(row["days_in_alert_share"]) for row in summary):
+    if any(row["days_in_alert_share"] for row in summary):
         yield Figure("Days in alert as the threshold moves", draw.days_in_alert(summary))
     outcomes = tables.rows(BACKTEST)
     yield _failures(tables, [row for row in outcomes if row["outcome"] != "false_alert"])
@@ -43,7 +46,8 @@ def _finding(record: Row) -> str:
     period = f"From {day(record['first_day'])} to {day(record['last_day'])}"
     if not record["failures"]:
         cause = "there is no logbook" if record["failures"] is None else "the logbook has no failure"
-        return f"{period}, {counted(record['alerts'], 'alert was', 'alerts were')} raised, and {cause} to test against."
+        raised = counted(record["alerts"], "alert was", "alerts were") if record["alerts"] else "no alert was"
+        return f"{period}, {raised} raised, and {cause} to test the alerts against."
     lead = f", {record['median_lead_days']:.0f} days ahead in the median" if record["warned"] else ""
     return (
         f"{period}, alerts warned of {record['warned']:.0f} of {counted(record['failures'], 'logged failure')}{lead}, "

@@ -1,15 +1,19 @@
 """The evidence for one episode: an alert, or a spell on watch or with a faulty sensor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
+
+import pyarrow as pa
+from pyarrow.compute import field
 
 from windsift.report.blocks import Block, Cell, Figure, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables, Row, grouped
 from windsift.report.figures import health as draw
 from windsift.report.visits_entries import Visit
-from windsift.report.visits_evidence import MOST_EVENT_KINDS, Evidence, evidence
+from windsift.report.visits_evidence import BEFORE, MOST_EVENT_KINDS, Evidence, evidence
 from windsift.report.wording import day, day_cell, known, number, number_cell
+from windsift.store.scopes import Scope
 from windsift.store.tables.monitor import CONDITIONS, HEALTH
 
 
@@ -42,25 +46,37 @@ class Episode:
         return self.status if self.visit else None
 
 
-def evidence_blocks(tables: FarmTables, episode: Episode) -> Iterator[Block]:
+def health_around(tables: FarmTables, episodes: Sequence[Episode]) -> pa.Table:
+    """Every turbine's health on the episodes' targets and days, in one read."""
+    starts: dict[tuple[str, str], date] = {}
+    for alert in sorted((episode.alert for episode in episodes), key=lambda alert: alert["raised"]):
+        for target in (alert["peak_target"], *alert["targets"]):
+            starts.setdefault((alert["subsystem"], target), alert["raised"] - BEFORE)
+    scopes = [
+        Scope(since=since, match={"subsystem": name, "target": target}) for (name, target), since in starts.items()
+    ]
+    return tables.store.scan(HEALTH, tables.name, scopes)
+
+
+def evidence_blocks(tables: FarmTables, episode: Episode, health: pa.Table) -> Iterator[Block]:
     """Real against expected, the sisters, whether an input moved, and the lines of the log and logbook nearby."""
     alert = episode.alert
-    found = evidence(tables.store, tables.farm, alert, tables.visits.day)
+    found = evidence(tables.store, tables.farm, alert, tables.visits.day, health)
     since = found.days[0]["day"] if found.days else found.since
     until = max(found.until, alert["raised"]) + timedelta(1)
     logbook = [line for line in found.failures if line["time"].date() >= since]
     backdrop = draw.Backdrop(since, until, episode.status, alert["raised"], alert["cleared"] or until, logbook)
-    span = {"turbines": [alert["turbine"]], "since": since, "until": until}
 
     yield Text(_summary(tables, episode, found))
     yield from _pictures(tables, found.target, found.days, found.sisters, backdrop)
     if others := [target for target in alert["targets"] if target != found.target]:
-        health = grouped(tables.rows(HEALTH, **span), "subsystem", "target")
+        own = health.filter((field("turbine") == alert["turbine"]) & (field("day") >= since) & (field("day") < until))
+        days = grouped(own.sort_by("day").to_pylist(), "subsystem", "target")
         for target in others:
-            yield from _pictures(tables, target, health[alert["subsystem"], target], [], backdrop)
+            yield from _pictures(tables, target, days[alert["subsystem"], target], [], backdrop)
     yield from _records(tables, found)
     if found.inputs:
-        conditions = grouped(tables.rows(CONDITIONS, **span), "variable")
+        conditions = grouped(tables.rows(CONDITIONS, turbines=[alert["turbine"]], since=since, until=until), "variable")
         inputs = [
             Figure(f"Input {name}", draw.condition(conditions[name], tables.label(name), backdrop))
             for name in (move.variable for move in found.inputs)

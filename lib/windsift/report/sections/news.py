@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from windsift.report.blocks import Block, Cell, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables
+from windsift.report.statuses import LOOKS
 from windsift.report.visits_entries import NEW, RECENT, Visit
-from windsift.report.wording import counted, day_cell, listed
+from windsift.report.wording import day, day_cell, listed
 from windsift.store.tables.monitor import SCORING
 
 MOST_LINES = 3
-_UNASSESSED = ("no_data", "sensor_fault", "not_assessed")
+_UNASSESSED = ("not_assessed", "sensor_fault", "no_data")
 _BEGUN = {"no_data": "Stopped sending data", "sensor_fault": "New sensor faults", "watch": "Newly on watch"}
 
 
@@ -35,27 +36,29 @@ def unassessed(farms: Sequence[FarmTables]) -> tuple[list[Block], list[Block]]:
     """A few lines for the first screen, and the whole list if they are not all."""
     entries = [
         (tables, visit)
-        for status in reversed(_UNASSESSED)
+        for status in _UNASSESSED
         for tables in farms
         for visit in tables.visits.visits
         if visit.status == status
     ]
     lines: list[Block] = [
-        Text(f"Every turbine of {tables.name}{', since its feed stopped' if tables.visits.day else ''}.")
+        Text(f"Every turbine of {tables.name}" + (f", after {day(tables.visits.day)}." if tables.visits.day else "."))
         for tables in farms
-        if tables.visits.stale or tables.visits.day is None
+        if not tables.is_current
     ]
-    lines += [Text(f"{_name(farms, tables, visit)}: {visit.summary}") for tables, visit in entries[:MOST_LINES]]
     if len(entries) <= MOST_LINES:
+        lines += [Text(f"{_name(farms, tables, visit)}: {visit.summary}") for tables, visit in entries]
         return lines or [Text("Nothing. Every turbine has a current status.")], []
+    for status in _UNASSESSED:
+        if names := [_name(farms, tables, visit) for tables, visit in entries if visit.status == status]:
+            lines.append(Text(f"{LOOKS[status].label}: {listed(names)}."))
     rows: list[list[Cell | str]] = [
         [tables.name, visit.turbine, visit.subsystem or "whole turbine", day_cell(visit.since), visit.summary]
         for tables, visit in entries
     ]
     headers = ["Farm", "Turbine", "Component", "Since", "Why"]
     listing = Listing("Not assessed", headers, rows, command=farms[0].command("status"))
-    more = Text(f"And {counted(len(entries) - MOST_LINES, 'other')}, listed below.", "aside")
-    return [*lines, more], [Part(f"All {len(entries):,} that could not be assessed", [listing], "fold")]
+    return lines, [Part("Why each could not be assessed", [listing], "fold")]
 
 
 def _kind_of_news(tables: FarmTables, visit: Visit) -> str | None:

@@ -65,10 +65,12 @@ def overview(farms: Sequence[FarmTables], room: Room, made: datetime) -> Overvie
 
 
 def _worst_statuses(tables: FarmTables) -> dict[str, str]:
-    """Once the feed is dead, a turbine that was normal is not known to be so."""
+    """Once the feed or the scoring has stopped, a turbine that was normal is not known to be so."""
     visits = tables.visits
     worst = dict.fromkeys(tables.turbines, "not_assessed")
-    worst |= dict.fromkeys(visits.normal, "no_data" if visits.stale else "normal")
+    worst |= dict.fromkeys(
+        visits.normal, "normal" if tables.is_current else "no_data" if visits.stale else "not_assessed"
+    )
     return worst | {visit.turbine: visit.status for visit in reversed(visits.visits) if visit.status != "normal"}
 
 

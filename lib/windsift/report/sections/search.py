@@ -37,15 +37,16 @@ def blocks(tables: FarmTables, room: Room) -> Iterator[Block]:
     answered = [question for question in questions if question.turbines]
     yield Text(_finding(answered), "finding")
     yield from warnings(tables, "search")
-    ranked = _in_turn(answered)
+    ranked = _in_turn(tables, answered)
     drawn = room.take(ranked, lambda key: key[0])
     studies = _studies(tables, drawn)
     for question in answered:
-        asked = question.subsystem, question.protocol
-        parts = [studies[key] for key in sorted(drawn, key=lambda key: natural(key[0])) if key[1:] == asked]
-        own = [Part("One turbine", [Choice("Turbine", parts)])] if parts else []
+        keys = [key for key in drawn if key[1:] == (question.subsystem, question.protocol)]
+        by_name = sorted(keys, key=lambda key: natural(key[0]))
+        parts = [studies[key] for key in by_name]
+        own = [Part("One turbine", [Choice("Turbine", parts, by_name.index(keys[0]))])] if keys else []
         yield Part(f"{question.subsystem}: {question.protocol} protocol", [*_fleet(tables, question), *own])
-    yield from left_out(tables, len(drawn), len(ranked), "studies", "for each subsystem and protocol, the best scoring")
+    yield from left_out(tables, len(drawn), len(ranked), "studies", "those with a logged failure first, then by name")
     if unranked := [
         [name, one.subsystem, one.protocol, why] for one in questions for name, why in one.unranked.items()
     ]:
@@ -76,13 +77,15 @@ def _clause(question: FleetFinding) -> str:
     return "the forecast protocol is not clearly better than chance on any turbine"
 
 
-def _in_turn(answered: Sequence[FleetFinding]) -> list[Key]:
-    """Every question gets its best study drawn before any gets its second."""
+def _in_turn(tables: FarmTables, answered: Sequence[FleetFinding]) -> list[Key]:
+    """Every question gets one study drawn before any gets a second. To draw the best scoring would flatter."""
+    lead_ups = tables.rows(LEAD_UPS, columns=[*_STUDY, "kind"])
+    failed = {tuple(row[name] for name in _STUDY) for row in lead_ups if row["kind"] == "failure"}
     by_question = [
-        [
-            (one.turbine, question.subsystem, question.protocol)
-            for one in sorted(question.turbines, key=lambda t: -(t.score or 0))
-        ]
+        sorted(
+            ((one.turbine, question.subsystem, question.protocol) for one in question.turbines),
+            key=lambda key: (key not in failed, natural(key[0])),
+        )
         for question in answered
     ]
     return [key for key in chain.from_iterable(zip_longest(*by_question)) if key]
