@@ -20,6 +20,7 @@ from windsift.exports.times import DAY, NAT, Stamps, read_stamps
 _UNREADABLE_TIME = "the time can't be read"
 _EXCLUDED = "the turbine is excluded"
 _TOTALS = "a row of totals"
+_REPEATED_HOUR = "Times in the hour that autumn repeats, with "
 _ORDER_SETTING = "Set `day_first: true` or `day_first: false`"
 _FORMAT_SETTING = 'Set `time_format`, such as "%d/%m/%Y %H:%M",'
 _ROWS_EXAMINED = 200
@@ -198,12 +199,15 @@ class Dater:
         times = [dated.time.copy() for dated, _ in held]
         for rows in series.values():
             contents_of = [row[3] for row in rows] if self._wants.numbers else None
-            later = second_pass(np.array([row[2] for row in rows]), self._direction < 0, contents_of)
+            stamps, line = np.array([row[2] for row in rows]), held[rows[0][0]][0].batch.lines[rows[0][1]]
+            later = second_pass(stamps, self._direction < 0, contents_of)
             if later is None:
-                line = held[rows[0][0]][0].batch.lines[rows[0][1]]
-                oddity = "Times in the hour that autumn repeats, with nothing to tell which, read as the first: {}"
-                self._tally.count(oddity, len(rows), f"line {line}")
+                self._tally.count(
+                    _REPEATED_HOUR + "nothing to tell which, read as the first: {}", len(rows), f"line {line}"
+                )
                 continue
+            if min((np.diff(stamps) < 0).sum(), (np.diff(stamps) > 0).sum()) > 1:
+                self._tally.count(_REPEATED_HOUR + "no order, so the two may be swapped: {}", len(rows), f"line {line}")
             for part, row, *_ in (row for row, is_later in zip(rows, later, strict=True) if is_later):
                 times[part][row] = held[part][1][row]
         yield from (replace(dated, time=time) for (dated, _), time in zip(held, times, strict=True))

@@ -20,7 +20,7 @@ from windsift.exports.tally import EMPTY, HEADER, Tally
 from windsift.exports.texts import folded
 from windsift.settings.sources import Source
 
-BLOCK_BYTES = 16 << 20
+BLOCK_BYTES = 8 << 20
 _SLOW_ROWS_CELLS = 500_000
 _HEAD_BYTES = 1 << 18
 _NULLS = ["", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "Null", "None", "-", "--", "\\N", " "]

@@ -22,7 +22,7 @@ from windsift.settings.base import matches
 from windsift.settings.sources import RegisterSource
 
 USUAL_PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -9999.9, -999.25, 99999.0, 999999.0, -32768.0)
-_BATCHES_FOR_INTERVAL = 4
+_BATCHES_FOR_INTERVAL = 6
 _PIVOT_CELLS = 8_000_000
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Group = tuple[str, str, str]
 """A source, a turbine and a period."""
 
+_JOINED_BYTES = 16 << 20
 DERIVED = {"events": EVENTS, "failures": FAILURES}
 
 
@@ -77,6 +78,7 @@ def _merge_registers(
 ) -> Iterator[Message]:
     parts = _parts(plan, new)
     known = [Origin(*pair) for row in before for pair in zip(row["files"], row["versions"], strict=True)]
+    pa.default_memory_pool().release_unused()  # the matrix is NumPy's, and can't reuse what Arrow has freed
     merge = Merge(stored, before[0]["owners"] if before else None, known, parts)
     merge.withdraw(plan.withdrawn)
     result = Merged(group)
@@ -100,9 +102,11 @@ def _merge_registers(
 
 
 def _parts(plan: Plan, new: list[tuple[Origin, pa.Table]]) -> list[Part]:
-    """Pieces of one file that have the same columns, joined. Takes them out of `new`, to free their memory."""
+    """Small pieces of one file with the same columns, joined. Takes them out of `new`, to free their memory."""
     parts = []
-    runs = [list(run) for _, run in groupby(new, key=lambda entry: (entry[0], entry[1].column_names))]
+    sizes = np.cumsum([rows.nbytes for _, rows in new]) // _JOINED_BYTES
+    kinds = [(origin, rows.column_names, size) for (origin, rows), size in zip(new, sizes, strict=True)]
+    runs = [[new[place] for place in run] for _, run in groupby(range(len(new)), key=kinds.__getitem__)]
     new.clear()
     while runs:
         run = runs.pop(0)
