@@ -63,7 +63,7 @@ def get_session(config: Config) -> "SparkSession":
     if active := _active():
         return active
     if session_is_given():
-        return SparkSession.builder.getOrCreate()
+        return _quietened(SparkSession.builder.getOrCreate())
     master = config.spark.master or "local[*]"
     if master.startswith("sc://"):
         return SparkSession.builder.remote(master).getOrCreate()
@@ -150,6 +150,16 @@ def spark_cause(error: BaseException) -> str:
     lines = [line.strip() for line in str(error).split("JVM stacktrace")[0].splitlines() if line.strip()]
     named = [line for line in lines if re.match(r"(Caused by: |: )?[\w.$]+(Error|Exception): ", line)]
     return (named[-1] if named else lines[0] if lines else type(error).__name__).removeprefix(": ")[:600]
+
+
+def _quietened(spark: "SparkSession") -> "SparkSession":
+    """spark-submit logs at INFO, which buries the progress lines. A level or a log4j file of the user's own stands."""
+    if "PYSPARK_GATEWAY_PORT" not in os.environ or "DATABRICKS_RUNTIME_VERSION" in os.environ or is_connect(spark):
+        return spark
+    folder = Path(os.environ.get("SPARK_CONF_DIR") or Path(os.environ.get("SPARK_HOME", ""), "conf"))
+    if not spark.conf.get("spark.log.level", None) and not any(folder.glob("log4j2.properties")):
+        spark.sparkContext.setLogLevel("WARN")
+    return spark
 
 
 def _active() -> "SparkSession | None":

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import windsift
-from support.servers import connect_server, spark_environment, started, wait_for
+from support.servers import ROOT, SPARK_BIN, connect_server, spark_environment, started, wait_for
 from support.small_fleet import MONITORING
 
 pytestmark = pytest.mark.platform
@@ -33,6 +33,17 @@ def test_delta_spark_writes_a_folder_that_is_read_with_no_jvm(small_fleet, tmp_p
     assert "Apache-Spark" in (tmp_path / "store/health/_delta_log" / f"{0:020}.json").read_text()
     assert "SIM05" in command("status", conf, JAVA_HOME="/none")
     small_fleet.assert_same(conf, MONITORING)
+
+
+@pytest.mark.parametrize(("job", "table"), [("profile", "statistics"), ("select", "rankings")])
+def test_a_script_named_like_a_standard_module_runs_under_spark_submit(small_fleet, tmp_path, job, table):
+    conf = small_fleet.copy(tmp_path, with_store=True)
+    submit = [SPARK_BIN / "spark-submit", "--master", "local[2]", ROOT / f"jobs/{job}.py", conf]
+    done = subprocess.run(submit, capture_output=True, text=True, env=spark_environment(), cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "DAGScheduler" not in done.stdout + done.stderr
+    assert list(windsift.read_table(conf, "runs")["job"]).count(job) == 2
+    small_fleet.assert_same(conf, [table])
 
 
 def test_a_local_catalog_outlives_its_session(small_fleet, tmp_path):
