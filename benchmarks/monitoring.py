@@ -223,6 +223,11 @@ def short_lives():
             "train days": split - int(days[0]),
             "scored days": len(scored.days),
             "alerts as it is": ", ".join(episode.subsystem for episode in scored.episodes[turbine]) or "none",
+            "gearbox threshold, °C": float(
+                np.median(
+                    [r["threshold"] for r in scored.health[turbine] if r["subsystem"] == "GEARBOX" and "threshold" in r]
+                )
+            ),
             "10 °C gearbox steps caught": f"{np.isfinite(caught).sum()} of {len(caught)}",
         }
 

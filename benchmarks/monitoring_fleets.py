@@ -103,7 +103,7 @@ def baita():
         yield Fleet({turbine: to_slots(frame, BAITA_TARGETS, roles, 5)}, BAITA_TARGETS, roles)
 
 
-def simulated(turbines=6, days=730, seed=0, harsh=False):
+def simulated(turbines=4, days=730, seed=0, harsh=False):
     """The demo's physics. `harsh` adds what it lacks: a continental climate, turbines that answer it differently,
     weather that no input shows, an error per turbine that lasts for days, and whole degrees."""
     random = np.random.default_rng(seed)
@@ -178,7 +178,10 @@ class Scored:
         self.fleet, self.days, self.rules = fleet, days, rules
         self.models = models or train(fleet, train_days, rules)
         self.repairs = {name: repairs(fleet, name) for name in fleet.slots}
-        self.measures = {name: self._measure(name, window(s, days), days, Memory()) for name, s in fleet.slots.items()}
+        self.measures = {
+            name: self._measure(name, self.models[name], window(s, days), days, Memory())
+            for name, s in fleet.slots.items()
+        }
         hourly = {name: own.hourly for name, own in self.measures.items()}
         self.compared = _compared(hourly, rules, {name: {} for name in hourly})
         self.health, self.episodes, self.memories = {}, {}, {}
@@ -200,21 +203,29 @@ class Scored:
         days, measures = range(start, min(start + length, self.days.stop)), {}
         for name, change in changes.items():
             slots = window(self.fleet.slots[name], days)
-            elapsed = (slots.days - start)[:, None] + (np.arange(144) + 0.5) / 144
-            slots = replace(slots, values={**slots.values, **change(slots.values, elapsed)})
-            measures[name] = self._measure(name, slots, days, self.memories[name, start])
-        hourly = {n: {s: cut(h, days) for s, h in own.hourly.items()} for n, own in self.measures.items()}
-        standings = {name: steps.standings_of(self.memories[name, start]) for name in hourly}
-        compared = _compared(hourly | {name: own.hourly for name, own in measures.items()}, self.rules, standings)
+            changed = change(slots.values, (slots.days - start)[:, None] + (np.arange(144) + 0.5) / 144)
+            # What no changed variable enters is taken from the fleet as it is.
+            models = [m for m in self.models[name] if any(sensor.name in changed for sensor in m.sensors)]
+            slots = replace(slots, values={**slots.values, **changed})
+            measures[name] = self._measure(name, models, slots, days, self.memories[name, start])
+        series = {key for own in measures.values() for key in own.hourly if key in changed or key in own.measured}
+        hourly = {
+            name: {key: cut(hours, days) for key, hours in (measures.get(name) or own).hourly.items() if key in series}
+            for name, own in self.measures.items()
+        }
+        compared = _compared(hourly, self.rules, {n: steps.standings_of(self.memories[n, start]) for n in hourly})
         return {
-            name: self._assess(name, own.measured, compared[name], copy.deepcopy(self.memories[name, start]))
+            name: self._assess(
+                name,
+                {key: cut(part, days) for key, part in self.measures[name].measured.items()} | own.measured,
+                {key: cut(part, days) for key, part in self.compared[name].items()} | compared[name],
+                copy.deepcopy(self.memories[name, start]),
+            )
             for name, own in measures.items()
         }
 
-    def _measure(self, name, slots, days, memory):
-        return steps.measure_for_scoring(
-            self.models[name], Readings(slots), days, memory, self.repairs[name], self.rules
-        )
+    def _measure(self, name, models, slots, days, memory):
+        return steps.measure_for_scoring(models, Readings(slots), days, memory, self.repairs[name], self.rules)
 
     def _assess(self, name, measured, compared, memory):
         tracks = steps.tracks_of(self.models[name], measured, compared, self.repairs[name], self.rules)

@@ -93,6 +93,13 @@ def test_list_is_worst_first_and_nothing_unknown_is_called_normal(farm):
     assert found.warning is None
 
 
+def test_summary_of_scoring_names_all_that_is_not_normal(farm):
+    found = table(farm, "runs").query("job == 'score'").message.iloc[0].splitlines()
+    assert [part in found[0] for part in ("T1 gearbox", "T2 generator", "T5")] == [True, True, False]
+    assert found[1].startswith("alerts that cleared: T5 gearbox")
+    assert found[2:] == [f"sensor faults: T3 {TRANSFORMER}", "not assessed in the last 3 days: T4, T6"]
+
+
 def test_list_as_of_an_earlier_day_knows_nothing_later(farm):
     found = listed(farm, 104)
     assert {(v.turbine, v.status, v.state) for v in found.visits} == {

@@ -35,6 +35,7 @@ from windsift.stages.monitoring import (
 from windsift.stages.score_alerts import update_alerts
 from windsift.stages.score_memory import memory_of, memory_text
 from windsift.stages.score_plan import Progress, Task, is_monday, plan, progress_of, stored_progress
+from windsift.stages.score_summary import summary_lines
 from windsift.stages.train_rows import Row, stored_rows
 from windsift.store.catalogue import stored_variables
 from windsift.store.scopes import Scope
@@ -58,7 +59,8 @@ def run(job: Job) -> None:
     gone = [Scope(name) for name in stored if name not in job.turbines]
     if tasks or gone:
         _save(job, _score(job, tasks) if tasks else Output(), tasks, progress, stored, gone)
-    job.found(_summary(job, tasks))
+    for line in summary_lines(job, tasks):
+        job.found(line)
 
 
 def _score(job: Job, tasks: Mapping[str, Task]) -> Output:
@@ -185,12 +187,3 @@ def _save(
     rows = {name: row for name, row in stored.items() if name in job.turbines}
     rows |= {name: progress[name].row | {"new_alerts": new[name] if name in stored else []} for name in output.done}
     job.save(SCORING, list(rows.values()))
-
-
-def _summary(job: Job, tasks: Mapping[str, Task]) -> str:
-    days = {day for task in tasks.values() for day in range(max(task.write_from, task.first_day), task.days.stop)}
-    scored = f"{as_day(min(days))} to {as_day(max(days))} scored" if days else "no day to score"
-    alerts = job.read(ALERTS).sort_by([("raised", "descending"), ("alert_id", "ascending")]).to_pylist()
-    still_open = [f"{row['turbine']} {row['subsystem']} since {row['raised']}" for row in alerts if not row["cleared"]]
-    named = ", ".join(still_open[:5]) + (f" and {len(still_open) - 5} more" if len(still_open) > 5 else "")
-    return f"{scored}; " + (f"open alerts: {named}" if still_open else "no open alert")

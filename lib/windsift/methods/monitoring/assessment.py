@@ -26,6 +26,9 @@ SUSPECT_DAYS = 5
 SUSPECT = 0.3
 # Assessed days with nothing to explain, after which an input's jump is forgotten.
 JUMP_MEMORY_DAYS = 5
+# The usual air temperature takes this share of a day's news, up to what a season does in a day.
+AIR_WEIGHT = 0.1
+SEASON_PER_DAY = 0.25
 
 _FAULTS = {Cause.OUT_OF_RANGE: "is out of range", Cause.FROZEN: "is frozen", Cause.JUMPING: "is jumping"}
 
@@ -39,6 +42,7 @@ class TargetMemory:
         blamed_days: the days in a row on which an input was blamed.
         suspect: an input that was faulty, and `suspect_days` for how much longer it is under suspicion.
         standing: whether it serves as a sister.
+        usual_air: the ambient temperature of the last weeks.
     """
 
     detector: Detector = field(default_factory=Detector)
@@ -48,6 +52,7 @@ class TargetMemory:
     suspect: str | None = None
     suspect_days: int = 0
     standing: int = 0
+    usual_air: float | None = None
 
 
 @dataclass
@@ -129,8 +134,19 @@ class _Day:
         self.status, self.reason, self.sensor = self._ruled_out()
         self.reading: Reading | None = None
         if not self.status:
-            inputs = (track.measured.inputs, track.shifts, track.input_sisters, track.measured.held)
-            self.reading = Reading(track.model, self.deviation, self.margin, *(days[row].tolist() for days in inputs))
+            inputs = (track.shifts, track.input_sisters, track.measured.held)
+            self.reading = Reading(
+                track.model, self.deviation, self.margin, self._weather(), *(days[row].tolist() for days in inputs)
+            )
+
+    def _weather(self) -> float:
+        """Today's air against the last weeks', which then follow it: as fast as a season, slower than a heat wave."""
+        for sensor, air in zip(self.track.model.inputs, self.track.measured.inputs[self.row].tolist(), strict=True):
+            if sensor.role == "ambient":
+                usual = air if self.memory.usual_air is None else self.memory.usual_air
+                self.memory.usual_air = usual + min(max(AIR_WEIGHT * (air - usual), -SEASON_PER_DAY), SEASON_PER_DAY)
+                return air - usual
+        return 0.0
 
     def _ruled_out(self) -> tuple[str, str | None, str | None]:
         measured, model = self.track.measured, self.track.model

@@ -20,8 +20,8 @@ COMMON_MOVE_DAYS = 3
 DEAF = 5.0
 # Of two turbines that disagree on the air, the one that is off by less than this share of the effect is right.
 LEAST_EFFECT = 0.25
-# Weather is unusual from this many of the train part's standard deviations on.
-UNUSUAL = 2.0
+# Weather is unusual from this many degrees off that of the last weeks.
+UNUSUAL = 4.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Reading:
     """One target on one day.
 
     Attributes:
-        means: each input's mean.
+        weather: how much warmer the air is than in the last weeks.
         shifts: how far each input is from its usual place among the sisters'. NaN without them.
         sisters: how many sisters each input was compared with.
         held: whether each input stood still.
@@ -38,7 +38,7 @@ class Reading:
     model: Model
     deviation: float
     margin: float
-    means: Sequence[float]
+    weather: float
     shifts: Sequence[float]
     sisters: Sequence[int]
     held: Sequence[bool]
@@ -74,8 +74,8 @@ def explaining_input(reading: Reading, others: Sequence[Reading], jumps: Mapping
         its_own = reading.sisters[index] > 1 or abs(reading.deviation) > LEAST_EFFECT * abs(gain * shift)
         if its_own and _beyond(reading, index, SUSPECT) and _explains(reading, gain, shift, CONTRADICTED):
             return _differs(name, shift)
-        if math.isnan(shift) and _follows_the_weather(reading, others, index):
-            return Blame(name, f"input {name} is unusual, and the other components moved with it too", None)
+        if math.isnan(shift) and _follows_the_weather(reading, gain):
+            return Blame(name, f"input {name} is {reading.weather:+.0f} from the last weeks'", None)
     # Ambient first: it is the input that most often fails, and any input can be fitted to a common move.
     for index in sorted(range(len(reading.shifts)), key=lambda i: reading.model.inputs[i].role != "ambient"):
         name, gain, shift = reading.model.inputs[index].name, reading.model.gains[index], reading.shifts[index]
@@ -86,16 +86,11 @@ def explaining_input(reading: Reading, others: Sequence[Reading], jumps: Mapping
     return None
 
 
-def _follows_the_weather(reading: Reading, others: Sequence[Reading], index: int) -> bool:
+def _follows_the_weather(reading: Reading, gain: float) -> bool:
     """In a heat wave, a component whose cooling is at its limit follows the air degree for degree, as no model saw."""
-    sensor = reading.model.inputs[index]
-    unusual = reading.means[index] - sensor.mean
-    unmodelled = max(1 - reading.model.gains[index], 0.0) * unusual
-    if abs(unusual) < UNUSUAL * sensor.sd or not 0 < reading.deviation * unusual <= 1.25 * unmodelled * unusual:
-        return False
-    side = math.copysign(1.0, unusual)
-    moves = [side * other.deviation / other.margin for other in others if _is_witness(other, reading)]
-    return bool(moves) and median(moves) > EXPLAINS
+    unmodelled = max(1 - gain, 0.0) * abs(reading.weather)
+    same_way = reading.deviation * reading.weather > 0
+    return abs(reading.weather) > UNUSUAL and same_way and abs(reading.deviation) <= unmodelled + reading.margin
 
 
 def _is_witness(other: Reading, reading: Reading) -> bool:
