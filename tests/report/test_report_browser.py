@@ -56,7 +56,9 @@ def test_printing_draws_every_figure_and_nothing_is_wider_than_the_paper(visit, 
     drawn(page, "real and expected")
     # Measured in the event itself, since the printer does not wait.
     pictures = f"{SHOWN_PLOTS}.map(plot => plot.querySelector('.main-svg')?.getBoundingClientRect().width)"
-    widths = page.evaluate(f"dispatchEvent(new Event('beforeprint')); {pictures}")
+    page.evaluate(f"() => addEventListener('beforeprint', () => window.printed = {pictures})")
+    page.pdf(format="A4", page_ranges="1")
+    widths = page.evaluate("document.documentElement.classList.add('printing'); window.printed")
     page.emulate_media(media="print")
     assert widths == page.evaluate(f"{SHOWN_PLOTS}.map(plot => plot.clientWidth)")
     assert len(widths) > 20

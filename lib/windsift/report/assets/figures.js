@@ -2,7 +2,7 @@
 (() => {
   "use strict";
   const MOST_CONTEXTS = 4;
-  const SCENE_WIDTH = 470;
+  const SCENE_WIDTH = 530;
   const template = JSON.parse(document.getElementById("plot-template").textContent);
   const plots = [...document.querySelectorAll(".plot")];
   const touch = matchMedia("(pointer: coarse)").matches;

@@ -15,7 +15,7 @@ def trade_off(summary: Sequence[Row]) -> Plot:
     """Failures warned of against false alerts, as the threshold moves."""
     top = max(row["failures"] or 0 for row in summary)
     ticks = {"dtick": 1} if top <= 10 else {}
-    y = axis(f"Failures warned of, out of {top:,}", range=[-0.08 * top, 1.15 * top], **ticks)
+    y = axis(f"Failures warned of, out of {top:,}", range=[-0.08 * top, 1.09 * top], **ticks)
     x = axis("False alerts per turbine-year", rangemode="tozero")
     return plot(_curves(summary, "false_alerts_per_turbine_year", "warned"), x, y, showlegend=True)
 

@@ -46,7 +46,7 @@ def health_map(spells: Mapping[str, Sequence[Spell]], first: date, last: date) -
     y = style.named_axis(names, range=[len(spells) - 0.5, -0.5], longest=_LONGEST_NAME, fixedrange=True)
     height = 76 + len(spells) * (26 if len(spells) <= 10 else 19)
     return plot(
-        data, x, y, barmode="overlay", showlegend=True, height=max(height, 170), legend={"traceorder": "normal"}
+        data, x, y, barmode="overlay", showlegend=True, height=max(height, 210), legend={"traceorder": "normal"}
     )
 
 

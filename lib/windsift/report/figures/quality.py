@@ -12,7 +12,7 @@ def periods(turbines: Sequence[Row], train_ends: Mapping[str, object]) -> Plot:
     """What each turbine's registers and its alarm log cover, and where its train part ends."""
     data = []
     kinds = [
-        ("Registers", "first", "last", -0.1, style.SKY, 9),
+        ("First to last register", "first", "last", -0.1, style.SKY, 9),
         ("Alarm log", "log_start", "log_end", 0.22, style.INK, 2),
     ]
     for name, start, end, offset, colour, width in kinds:

@@ -115,7 +115,9 @@ def _most_harmed_first(by_case: dict[Case, list[Row]]) -> list[Case]:
 
 
 def _inputs(row: Row) -> Text:
-    return Text(f"Modelled on {listed(row['inputs'] or ['nothing'], 12)}. Chosen by: {row['input_rule']}.", "aside")
+    rule, _, cause = (row["input_rule"] or "").partition(": ")
+    how = "as configured" if rule == "configured" else f"chosen by {rule}" + (f" ({cause})" if cause else "")
+    return Text(f"Modelled on {listed(row['inputs'] or ['nothing'], 12)}, {how}.", "aside")
 
 
 def _histogram(tables: FarmTables, bins: Row, filters: Sequence[Row]) -> Figure:
