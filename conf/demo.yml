@@ -1,6 +1,5 @@
 # The SIMULATED fleet that `make demo` writes into windsift-demo/. Afterwards: windsift status conf/demo.yml
 store: ../windsift-demo/store
-report: {path: ../windsift-demo/report.html}
 split: {train_days: 160}
 
 farms:
@@ -45,3 +44,15 @@ farms:
 
 # A lighter search than the default (6 variables, 100 splits), to keep the demo short.
 search: {max_size: 4, widths: [8], best: 30, splits: 10, max_train_rows: 400, max_test_rows: 2000}
+
+report:
+  path: ../windsift-demo/report.html
+  units:
+    "*_Temp": °C
+    Active_Power: kW
+    Reactive_Power: kvar
+    Wind_Speed: m/s
+    "*_Speed": rpm
+    Wind_Direction: °
+    Pitch_Angle: °
+    Grid_Voltage: V

@@ -29,5 +29,7 @@ display(audit.groupby(["farm", "subsystem", "filter"], as_index=False)[figures].
 
 # COMMAND ----------
 
-for figure in windsift.figures(conf, "audit", spark=spark, turbine=turbine).values():
-    figure.show()
+# Each target has about twenty figures. These are its histogram, and what the harshest filter does to it.
+for title, figure in windsift.figures(conf, "audit", spark=spark, turbine=turbine).items():
+    if any(part in title for part in ("MSE ratio", "train values", "Hampel ·")):
+        figure.show()

@@ -5,7 +5,9 @@
 # The data is not part of windsift. It comes from github.com/Tokyo113/WindTurbine, which states no licence.
 # Put the registers in scada/ and the logs in alarms/, in the folder that BAITA_DATA names.
 store: baita-store
-report: {path: baita.html}
+report:
+  path: baita.html
+  units: {"*_tem*": °C, active_power: kW, wind_speed: m/s}
 
 farms:
   - name: baita

@@ -8,7 +8,9 @@
 #   wind-farm-1-logs-testing.csv.gz                     the log, gzipped: github.com/Baelfire18/Wind-Turbine-Data
 #   htw-failures-2016.csv, htw-failures-2017.csv        the logbook, from EDP Open Data
 store: edp-store
-report: {path: edp.html}
+report:
+  path: edp.html
+  units: {"*Temp*": °C, "Grd_Prod_Pwr_*": kW, "*RPM*": rpm, "*WindSpeed*": m/s}
 split: {train_until: 2017-01-01}
 
 farms:

@@ -5,7 +5,7 @@ from scipy import stats
 
 from windsift.methods import preselection
 from windsift.methods.preselection import Preselector
-from windsift.methods.screening import correlations, same_sensor, screen
+from windsift.methods.screening import constants, correlations, counters, near_copies, same_sensor
 
 DAY = np.repeat(np.arange(60), 24)
 
@@ -55,16 +55,13 @@ def test_statistics_of_one_sensor(target, same, other):
     assert same_sensor([same, other], target).tolist() == [True, False]
 
 
-def test_screening_names_each_reason_and_is_not_fooled_by_an_outage(frame):
+def test_screening_finds_each_kind_and_is_not_fooled_by_an_outage(frame):
     frame.iloc[100, [0, 1, 2, 6, 7, 8]] = -999
-    assert screen(frame.to_numpy(), list(frame), "Oil_Avg") == {
-        "Oil_Avg": "target",
-        "Oil_Max": "same sensor",
-        "fahrenheit": "near-copy",
-        "late": "near-copy",
-        "energy": "counter",
-        "stuck": "constant",
-    }
+    values, names = frame.to_numpy(), frame.columns
+    assert list(names[constants(values)]) == ["stuck"]
+    assert list(names[counters(values)]) == ["energy"]
+    copies = near_copies(values, frame["Oil_Avg"].to_numpy()) & ~same_sensor(names, "Oil_Avg")
+    assert list(names[copies]) == ["fahrenheit", "late"]
 
 
 def test_p_values_are_scipys_on_daily_means_of_known_days(frame, states):

@@ -19,7 +19,7 @@ EVERY_RESULT = (*MONITORING, "statistics", "filter_audit", "outliers", "rankings
 class SmallFleet:
     def __init__(self, folder):
         self.conf = write_demo(folder, TODAY, ("SIM01", "SIM02", "SIM05"))
-        settings = yaml.safe_load(self.conf.read_text())
+        settings = yaml.safe_load(self.conf.read_bytes())
         subsystems = settings["farms"][0]["subsystems"]
         settings["farms"][0]["subsystems"] = {name: subsystems[name] for name in ("gearbox", "generator")}
         settings["search"] |= {"max_size": 2, "splits": 4}

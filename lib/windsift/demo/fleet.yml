@@ -44,3 +44,14 @@ farms:
 
 # A lighter search than the default (6 variables, 100 splits), to keep the demo short.
 search: {max_size: 4, widths: [8], best: 30, splits: 10, max_train_rows: 400, max_test_rows: 2000}
+
+report:
+  units:
+    "*_Temp": °C
+    Active_Power: kW
+    Reactive_Power: kvar
+    Wind_Speed: m/s
+    "*_Speed": rpm
+    Wind_Direction: °
+    Pitch_Angle: °
+    Grid_Voltage: V

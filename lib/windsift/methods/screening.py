@@ -57,20 +57,6 @@ def near_copies(values: np.ndarray, target: np.ndarray, limit: float = NEAR_COPY
     return (np.abs(correlations(sample, lagged)) >= limit).any(axis=1)
 
 
-def screen(values: np.ndarray, names: Sequence[str], target: str | None = None) -> dict[str, str]:
-    """The variables to leave out, each with its reason. With a `target`, which is among `names`, its copies too."""
-    tests = {"constant": constants(values), "counter": counters(values)}
-    if target is not None:
-        copies = near_copies(values, values[:, list(names).index(target)])
-        is_target = np.array([name == target for name in names], dtype=bool)
-        tests = {"target": is_target, "same sensor": same_sensor(names, target), **tests, "near-copy": copies}
-    reasons: dict[str, str] = {}
-    for reason, found in tests.items():
-        for index in np.flatnonzero(found).tolist():
-            reasons.setdefault(names[index], reason)
-    return reasons
-
-
 def correlations(values: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Pearson's r of each variable with the target, over the rows that have both. NaN where it is undefined.
 

@@ -29,7 +29,6 @@ class FilterSummary(NamedTuple):
     harmed: int  # ratio above 1
     harmed_share: float | None
     harmed_beyond_noise: int
-    helped_beyond_noise: int
     unfitted: int  # the filter left too few rows for a model; not among `cases`
     median_ratio: float | None
     worst_ratio: float | None
@@ -117,7 +116,6 @@ def _summary(name: str, rows: pd.DataFrame) -> FilterSummary:
         harmed=harmed,
         harmed_share=harmed / len(ratios) if len(ratios) else None,
         harmed_beyond_noise=int((rows["mse_ratio_low"] > 1 + ROUNDING).sum()),
-        helped_beyond_noise=int((rows["mse_ratio_high"] < 1 - ROUNDING).sum()),
         unfitted=int(rows["mse_train"].isna().sum()),
         median_ratio=float(ratios.median()) if len(ratios) else None,
         worst_ratio=float(ratios.max()) if len(ratios) else None,
