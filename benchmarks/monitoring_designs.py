@@ -1,8 +1,10 @@
 """What else was tried on the EDP turbines: other models, other detectors, and leaving a part of windsift's out.
 
-python benchmarks/monitoring_designs.py
+python benchmarks/monitoring_designs.py [models] [detectors]
 """
 
+import sys
+from bisect import bisect_left
 from collections import defaultdict
 from unittest.mock import patch
 
@@ -11,7 +13,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from harness import print_table
 from monitoring import FAULT_DAYS, after_a_year, after_two_months, degrees, gearbox, starts
-from monitoring_fleets import edp
+from monitoring_fleets import edp, window
 from windsift.methods.monitoring import alerting, training
 from windsift.methods.monitoring.backtest import merged, observed
 from windsift.methods.monitoring.episodes import Episode
@@ -21,7 +23,7 @@ from windsift.methods.monitoring.sisters import compare
 from windsift.methods.monitoring.slots import by_hour, weighted_mean
 from windsift.methods.pls import fit_pls
 
-SCALES = np.round(np.arange(0.7, 2.6, 0.1), 1)
+SCALES = np.arange(0.7, 3.8, 0.05).tolist()
 
 
 def models(runs):
@@ -59,7 +61,9 @@ def spread(deviations):
 
 
 def residuals(scored, turbine, key, fit, smoothed):
-    model, slots = next(m for m in scored.models[turbine] if m.key == key), scored.fleet.slots[turbine]
+    model = next(m for m in scored.models[turbine] if m.key == key)
+    first = min(own.start for models in scored.models.values() for own in models)
+    slots = window(scored.fleet.slots[turbine], range(first, scored.days.stop))
     features = Readings(slots).features(model.inputs)
     hours = by_hour(slots.hours * (features.known & np.isfinite(slots.values[key[1]])))
     columns = features.columns[[smoothed or not name.endswith(" h") for name in features.names]]
@@ -122,7 +126,8 @@ def at_one_false_alert(runs, detector):
     """The gearbox ramp's median, at the lowest threshold that keeps to one false alert per turbine-year."""
     runs = [(scored, series(scored)) for scored in runs]
     years = sum(len({(key[0], row["day"]) for key, own in rows.items() for row in own}) for _, rows in runs) / 365.25
-    scale = next((s for s in SCALES if sum(false_alerts(*run, detector, s) for run in runs) <= years), None)
+    index = bisect_left(SCALES, True, key=lambda s: sum(false_alerts(*run, detector, s) for run in runs) <= years)
+    scale = SCALES[index] if index < len(SCALES) else None
     return (
         "never"
         if scale is None
@@ -155,10 +160,13 @@ def delays(scored, rows, detector, scale):
             yield next(alerts, np.inf)
 
 
-def main():
+def main(parts):
     fleet = edp()
     runs = {"a year": [after_a_year(fleet)], "two months": after_two_months(fleet)}
-    print_table(list(models(runs)))
+    if "models" in parts:
+        print_table(list(models(runs)))
+    if "detectors" not in parts:
+        return
     rows = list(detectors(runs))
     with patch.object(training, "MOST_BORROWED", 0.0):
         unborrowed = {"a year": [after_a_year(fleet)], "two months": after_two_months(fleet)}
@@ -170,4 +178,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["models", "detectors"])

@@ -16,7 +16,7 @@ from windsift.methods.monitoring.residuals import Measured
 from windsift.methods.monitoring.rules import Rules
 from windsift.methods.monitoring.sensors import Cause
 from windsift.methods.monitoring.sisters import Compared
-from windsift.methods.monitoring.thresholds import allowance, unseen_input
+from windsift.methods.monitoring.thresholds import allowance, for_weather, unseen_input
 
 # A deviation of this share of the threshold is large enough to ask whether an input caused it.
 LARGE = 0.8
@@ -134,9 +134,11 @@ class _Day:
         self.status, self.reason, self.sensor = self._ruled_out()
         self.reading: Reading | None = None
         if not self.status:
+            weather = self._weather()
+            self.margin, self.limit = (for_weather(allowed, weather) for allowed in (self.margin, self.limit))
             inputs = (track.shifts, track.input_sisters, track.measured.held)
             self.reading = Reading(
-                track.model, self.deviation, self.margin, self._weather(), *(days[row].tolist() for days in inputs)
+                track.model, self.deviation, self.margin, weather, *(days[row].tolist() for days in inputs)
             )
 
     def _weather(self) -> float:

@@ -1,5 +1,6 @@
 """How far a healthy day may stray: the train part's spread, widened for what the model can't be sure of."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,6 +26,9 @@ COMMON_DOUBT = 0.4
 # season changes more than the air's temperature.
 LIMIT_LEVERAGE = 20.0
 LEAST_AMBIENT_SD = 2.0
+# A sudden change in the air shows each model's error in its gain. Beyond the usual degrees, this share is in doubt.
+USUAL_WEATHER = 4.0
+WEATHER_DOUBT = 0.35
 # With no ambient sensor, this many days from the seasons of the train part count as one deviation of ambient.
 SEASON_DAYS = 15.0
 
@@ -92,6 +96,11 @@ def allowance(model: Model, measured: Measured, compared: Compared, rules: Rules
         ),
         limit=np.sqrt(base**2 * (LIMIT**2 + LIMIT_LEVERAGE * leverage) + doubt),
     )
+
+
+def for_weather(allowed: float, weather: float) -> float:
+    """A margin or limit on a day whose air is `weather` degrees off the last weeks', which the recent level knew."""
+    return math.hypot(allowed, WEATHER_DOUBT * max(abs(weather) - USUAL_WEATHER, 0.0))
 
 
 def unseen_input(model: Model, measured: Measured, compared: Compared) -> np.ndarray:
