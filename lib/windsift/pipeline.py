@@ -156,9 +156,10 @@ class _Runner:
             _say(f"failed: {error}", title)
             self.failures[farm.name] = error
         else:
-            found = "\n".join(job.findings)
-            self._record(farm.name, record, status="complete", finished=datetime.now(UTC), message=found)
-            self.result.summary += [f"{title}: {finding}" for finding in job.findings]
+            # A job with nothing to work on has said why in a note.
+            found = job.findings or [p.message for p in job.problems if not (p.turbine or p.file)][:1]
+            self._record(farm.name, record, status="complete", finished=datetime.now(UTC), message="\n".join(found))
+            self.result.summary += [f"{title}: {finding}" for finding in found]
             _say(f"done in {duration(time.monotonic() - clock)}", title)
         finally:
             with suppress(Exception):
