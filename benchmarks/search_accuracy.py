@@ -31,7 +31,7 @@ def _labels(frame, label, onsets):
 def race(*studies):
     """A study is a turbine, or TURBINE:forecast. An exact search takes minutes."""
     rows = []
-    for name in studies or ("T06", "T01", "T07", "T11", "T06:forecast"):
+    for name in studies or ("T06", "T07", "T06:forecast"):
         turbine, _, forecast = name.partition(":")
         frame, (values, label) = registers(turbine), labelled(turbine)
         onsets = (stops(turbine)["start"] - frame.index[0]).dt.total_seconds().to_numpy()

@@ -6,7 +6,6 @@ python benchmarks/search_cores.py FOLDER [turbine] [exact]
 import sys
 from pathlib import Path
 
-
 import windsift
 from harness import print_table, session, timed
 from search_data import registers, stops

@@ -102,7 +102,9 @@ def _lay_out_study(
 
 def _power(history: History, labelled: Labelled) -> str | None:
     name = history.farm.roles.power
-    return name if name in history.values and np.isfinite(history.values[name][labelled.rows]).any() else None
+    if name is None or name not in history.values:
+        return None
+    return name if np.isfinite(history.values[name][labelled.rows]).any() else None
 
 
 def _counts(history: History, labelled: Labelled) -> dict[str, Any]:
