@@ -1,11 +1,13 @@
 """Runs one item of work in an executor, so that its failure is its own."""
 
 import os
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from zipimport import zipimporter
 
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
@@ -68,3 +70,14 @@ def on_one_core() -> Iterator[None]:
             yield
     finally:
         pa.set_cpu_count(threads)
+        _forget_zip_importers()
+
+
+def _forget_zip_importers() -> None:
+    """Before each task, a reused worker has every cached zip importer read its whole archive again.
+
+    With Spark's own archives that is most of a task's fixed cost. Python makes a forgotten importer anew when needed.
+    """
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimporter):
+            del sys.path_importer_cache[path]
