@@ -181,6 +181,11 @@ def test_a_logs_text_survives_bad_quoting(tmp_path):
     assert list(found.line) == [2, 3, 4, 5, 7]
 
 
+def test_a_line_break_in_the_first_cell(tmp_path):
+    found, _ = lines_in(write(tmp_path / "log.csv", 'Message,Turbine,Time\n"two\nlines",A,2017-03-25 00:00\n'))
+    assert list(found.description) == ["two\nlines"]
+
+
 def test_long_form_equals_wide(tmp_path):
     long = EXPECTED.melt(["turbine", "time"], var_name="TagName").assign(Unit="kW", Quality="Good")
     long.sample(frac=1, random_state=0).to_csv(tmp_path / "a.csv", index=False)

@@ -46,8 +46,10 @@ def _quoted_row(lines: list[str], separator: str, width: int | None) -> tuple[li
     if used == 1 and not cells[-1].endswith("\n"):
         return cells, 1
     is_closed = sum(line.count('"') for line in lines[:used]) % 2 == 0
-    swallowed = [line.split(separator) for line in lines[1:used]]
-    took_rows = any(len(row) >= (width or len(cells)) > 1 and holds_time(row) for row in swallowed)
+    between = [line.split(separator) for line in lines[1 : used - 1]]
+    took_rows = any(len(row) >= (width or len(cells)) and holds_time(row) for row in between)
+    # Of the last line, only what stands before the closing quote is in the cell.
+    took_rows |= holds_time(lines[used - 1].partition('"')[0].split(separator)[:-1])
     return (cells, used) if is_closed and not took_rows else (_plain_row(lines[0], separator), 1)
 
 
