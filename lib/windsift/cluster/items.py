@@ -74,7 +74,7 @@ def on_one_core() -> Iterator[None]:
 
 
 def _forget_zip_importers() -> None:
-    """Before each task, a reused worker has every cached zip importer read its whole archive again.
+    """Before each task, a reused worker of Spark 4.0 has every cached zip importer read its archive again.
 
     With Spark's own archives that is most of a task's fixed cost. Python makes a forgotten importer anew when needed.
     """
