@@ -80,8 +80,8 @@ def grid_of(history: History, days: range) -> tuple[Grid, Slots]:
         name: Range(Bounds(-np.inf if r.min is None else r.min, np.inf if r.max is None else r.max), r.relative_to)
         for name, r in history.farm.ranges.items()
     }
-    grid = Grid(history.time, history.interval, history.running, days)
-    return grid, grid.slots(history.values, outside_ranges(history.values, ranges))
+    grid, values = Grid(history.time, history.interval, history.running, days), dict(history.values)
+    return grid, grid.slots(values, outside_ranges(values, ranges))
 
 
 def logbook_days(failures: pa.Table, farm: Farm, subsystem: str, kind: str | None = None) -> np.ndarray:
