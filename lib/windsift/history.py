@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from windsift.exports.texts import folded
 from windsift.methods.states import ALARM, UNKNOWN, WARNING, close_open_events, label_states, overlapped
 from windsift.settings.farm import EventMatch, Farm, Split
 from windsift.store.scopes import instant, instants
@@ -57,9 +58,9 @@ def select_events(events: pa.Table, match: EventMatch | None) -> np.ndarray:
         fits &= _each(events["description"], lambda text: pattern.search(text) is not None)
     if match.codes:
         fits &= _each(events["code"], lambda code: code.strip() in match.codes)
-    if match.column is not None:
+    if (column := match.column) is not None:
         values = {value.strip().casefold() for value in match.values}
-        fits &= _each(events["details"], lambda cells: _cell(cells, match.column).strip().casefold() in values)
+        fits &= _each(events["details"], lambda cells: _cell(cells, column).strip().casefold() in values)
     return fits
 
 
@@ -69,8 +70,9 @@ def select_failures(failures: pa.Table, farm: Farm, subsystem: str) -> np.ndarra
     return _each(failures["component"], lambda component: component.strip().casefold() in components)
 
 
-def _cell(details: str, column: str | None) -> str:
-    return str(json.loads(details).get(column) or "")
+def _cell(details: str, column: str) -> str:
+    """Files spell a column's name in any case."""
+    return next((str(text) for name, text in json.loads(details).items() if folded(name) == folded(column)), "")
 
 
 def _each(texts: pa.ChunkedArray, test: Any) -> np.ndarray:
