@@ -43,13 +43,13 @@ clean:
 .venv/bin/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "windsift needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --disable-pip-version-check uv
+	@.venv/bin/python -m pip install --quiet --disable-pip-version-check uv
 
 # uv is much the faster, but only pip knows a mirror that is set in pip's own configuration.
 .venv/installed: .venv/bin/uv requirements.lock setup.py
 	@echo "Installing into .venv (about 700 MB to download, once)"
-	$(UV) pip install --python .venv --compile-bytecode -r requirements.lock || .venv/bin/python -m pip install --quiet -r requirements.lock
-	.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	@$(UV) pip install --python .venv --compile-bytecode -r requirements.lock || .venv/bin/python -m pip install --quiet -r requirements.lock
+	@.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	@touch $@
 
 .tools/minio: | .venv/installed
