@@ -164,7 +164,7 @@ class History:
     def running(self) -> np.ndarray:
         """Which registers have power above zero; without that role, speed; without either, all."""
         for name in (self.farm.roles.power, self.farm.roles.speed):
-            if name in self.values:
+            if name is not None and name in self.values:
                 return self.values[name] > 0
         return np.ones(len(self.time), dtype=bool)
 

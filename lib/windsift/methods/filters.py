@@ -3,7 +3,7 @@
 Every function takes one variable, or many at once. Missing values are skipped, and a value on a bound stays.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -117,7 +117,7 @@ def fixed_bounds(ranges: dict[str, Range], variables: Sequence[str]) -> Bounds:
     return Bounds.of_each([absolute.get(name, Bounds()) for name in variables])
 
 
-def outside_ranges(values: dict[str, np.ndarray], ranges: dict[str, Range]) -> dict[str, np.ndarray]:
+def outside_ranges(values: Mapping[str, np.ndarray], ranges: dict[str, Range]) -> dict[str, np.ndarray]:
     """For each variable of `values` that has a range, which of its values are outside it.
 
     A reference outside its own absolute range counts as missing: an ambient of -999 must not condemn the bearing.
