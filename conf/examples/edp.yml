@@ -2,6 +2,8 @@
 #
 #   EDP_DATA=/path/to/edp windsift run conf/examples/edp.yml
 #
+# The search takes some minutes on two cores. For a first look, add --set search.max_size=3 --set search.splits=10.
+#
 # The data is not part of windsift. Put these in the folder that EDP_DATA names:
 #   signals/T*_early.parquet, signals/T*_late.parquet   Pablo Bort's prepared copy of the signals (MIT):
 #                                                       github.com/BortPablo/turbine_predictive_maintenance
