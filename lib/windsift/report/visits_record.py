@@ -16,7 +16,8 @@ def record_sentence(summary: Sequence[Mapping[str, Any]]) -> str:
     real = rows["windsift"]
     period = f"from {real['first_day']} to {real['last_day']} ({real['turbine_years']:.1f} turbine-years)"
     if real["failures"] is None:
-        return f"{CAUTION}: there is no logbook to test the alerts against. There were {real['alerts']} {period}."
+        raised = {0: "No alert was", 1: "One alert was"}.get(real["alerts"], f"{real['alerts']} alerts were")
+        return f"{CAUTION}: there is no logbook to test the alerts against. {raised} raised {period}."
     false = f"{real['false_alerts_per_turbine_year']:.1f} false alerts per turbine-year"
     if not real["failures"]:
         return f"{CAUTION}: {period} the logbook has no failure to test the alerts on. There were {false}."
