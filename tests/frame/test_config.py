@@ -66,6 +66,12 @@ def test_a_mistake_is_named_with_its_place(load, more, said):
         load(SMALLEST + more)
 
 
+@pytest.mark.parametrize("line", ["store:", ""])
+def test_a_required_key_that_is_empty_or_absent_is_named(load, line):
+    with pytest.raises(ConfigError, match=": store: this key is required"):
+        load(SMALLEST.replace("store: store", line))
+
+
 def test_overrides_and_the_environment(load, monkeypatch):
     monkeypatch.setenv("DATA", "/data")
     config = load(

@@ -43,7 +43,7 @@ def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
 def _written_place(location: Place, content: Any, keep_last: bool) -> Place:
     """Pydantic's location, without the steps that it adds for the members of a union."""
     place: list[str | int] = []
-    for step in location:
+    for step in location[:-1] if keep_last else location:
         in_mapping = isinstance(content, dict) and step in content
         if in_mapping or (isinstance(content, list) and isinstance(step, int) and step < len(content)):
             content = content[step]
