@@ -4,6 +4,7 @@ import re
 from datetime import UTC, date, datetime, time
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -35,6 +36,14 @@ def _regular_expression(pattern: str) -> str:
     return pattern
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise ValueError(f"{name!r} is not a time zone. Use an IANA name, such as Europe/Lisbon") from error
+    return name
+
+
 def _date_and_time(value: Any) -> Any:
     if isinstance(value, int | float) or (isinstance(value, str) and value.isdigit()):
         raise ValueError(f"{value} is not a date. Write it as 2017-01-31 or 2017-01-31 12:00")
@@ -49,6 +58,10 @@ def _in_utc(moment: datetime) -> datetime:
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 """One text, or a list of them."""
+
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_listed)]
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
 
 Regex = Annotated[str, AfterValidator(_regular_expression)]
 

@@ -2,12 +2,11 @@
 
 import re
 from typing import Any, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from windsift.settings.base import Moment, Names, Regex, Section
-from windsift.settings.sources import EventSource, FailureSource, RegisterSource
+from windsift.settings.base import Moment, Names, Section, Zone
+from windsift.settings.sources import EventSource, FailureSource, LineMatch, RegisterSource
 
 
 class Split(Section):
@@ -49,18 +48,11 @@ class Range(Section):
         return self
 
 
-class EventMatch(Section):
+class EventMatch(LineMatch):
     """Which lines of the alarm log belong to a subsystem. A line must fit every key that is given."""
 
-    matching: Regex | None = Field(None, description="Regular expression, sought in the description in any case.")
-    codes: Names = Field((), description="Event codes.")
-    column: str | None = Field(None, description="A column of the log, compared with `values`.")
-    values: Names = Field((), description="The values of `column` that fit.")
-
     @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if (self.column is None) != (not self.values):
-            raise ValueError("column and values go together")
+    def _not_empty(self) -> Self:
         if self.matching is None and not self.codes and self.column is None:
             raise ValueError("give matching, codes, or column and values")
         return self
@@ -96,7 +88,7 @@ class Farm(Section):
     """Turbines whose exports share a layout."""
 
     name: str = Field(description="Lower-case letters, digits and `_`, starting with a letter.")
-    timezone: str = Field("UTC", description="IANA time zone of the stamps that carry no offset.")
+    timezone: Zone = Field("UTC", description="IANA time zone of the stamps that carry no offset.")
     exclude_turbines: Names = Field((), description="Turbines that are left out of every job.")
     groups: dict[str, Names] = Field({}, description="Sister turbines, by group name. Default: the whole farm.")
     registers: RegisterSource = Field(description="The SCADA exports.")
@@ -113,15 +105,6 @@ class Farm(Section):
     def _fit_for_a_table_name(cls, name: str) -> str:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             raise ValueError(f"{name!r} becomes part of a table's name: use a-z, 0-9 and _, starting with a letter")
-        return name
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-            raise ValueError(f"{name!r} is not a time zone. Use an IANA name, such as Europe/Lisbon") from error
         return name
 
     @field_validator("groups")

@@ -3,11 +3,10 @@
 import codecs
 import re
 from typing import Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from windsift.settings.base import Moment, Names, Regex, Section
+from windsift.settings.base import Moment, Names, Numbers, Regex, Section, Zone
 
 NEXT_LINE = "next_line"
 
@@ -37,7 +36,7 @@ class Source(Section):
         None, description="Such as `%d.%m.%Y %H:%M` or `dd.MM.yyyy HH:mm`, or `epoch` or `excel`. Default: detected."
     )
     day_first: bool | None = Field(None, description="Whether 03/04/2017 is 3 April. Default: settled from the dates.")
-    timezone: str | None = Field(
+    timezone: Zone | None = Field(
         None, description="The zone of stamps with no offset. Default: what the file says, or else the farm's."
     )
 
@@ -71,16 +70,6 @@ class Source(Section):
             raise ValueError(f'{text!r} is not a format. Write it as "%d/%m/%Y %H:%M", or as epoch or excel')
         return re.sub(r"'([^']*)'|([A-Za-z])\2*", lambda found: _SPARK_CODES.get(found[0], found[1]), text)
 
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            if name is not None:
-                ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-            raise ValueError(f"{name!r} is not a time zone. Use an IANA name, such as Europe/Lisbon") from error
-        return name
-
     @model_validator(mode="after")
     def _one_way_each(self) -> Self:
         if bool(self.files) == (self.table is not None):
@@ -110,13 +99,8 @@ class RegisterSource(Source):
     stamp: Literal["start", "end"] = Field("start", description="The end of its interval that a time stamp marks.")
     interval_min: float | None = Field(None, gt=0, le=1440, description="A register's length. Default: detected.")
     long: LongForm | None = Field(None, description="The columns of a long-form export. Default: detected.")
-    missing: tuple[float, ...] = Field((), description="Numbers that stand for a missing value, such as `[-9999]`.")
+    missing: Numbers = Field((), description="Numbers that stand for a missing value, such as `[-9999]`.")
     exclude: Names = Field((), description="Names or wildcards of copies and counters, left out of every job.")
-
-    @field_validator("missing", mode="before")
-    @classmethod
-    def _listed(cls, value: object) -> object:
-        return value if isinstance(value, list | tuple) else [value]
 
 
 class LineMatch(Section):

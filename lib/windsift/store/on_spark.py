@@ -32,7 +32,7 @@ class SparkStore(Store):
         self.spark = spark
         self._schema = None if isinstance(place, str) else f"{_quoted(place.catalog)}.{_quoted(place.schema_name)}"
         self.location = place.rstrip("/") if isinstance(place, str) else f"{place.catalog}.{place.schema_name}"
-        self._columns: dict[str, set[str]] = {}
+        self._found: set[str] = set()
 
     def exists(self, table: Table) -> bool:
         return self._frame(table.name) is not None
@@ -92,7 +92,7 @@ class SparkStore(Store):
     ) -> None:
         """`replace`, for rows that are in Spark."""
         with self._explained(table.name, "write"):
-            if table.name not in self._columns:
+            if table.name not in self._found:
                 self._create(table)
             writer = frame.write.format("delta").mode("overwrite").option("mergeSchema", "true")
             writer = writer.option("replaceWhere", as_sql(table, farm, [Scope()] if scopes is None else scopes))
@@ -158,11 +158,12 @@ class SparkStore(Store):
 
     def _frame(self, name: str, version: int | None = None) -> DataFrame | None:
         reader = self._reader() if version is None else self._reader().option("versionAsOf", version)
-        if self._schema and name not in self._columns and not self.spark.catalog.tableExists(self._name(name)):
+        if self._schema and name not in self._found and not self.spark.catalog.tableExists(self._name(name)):
             return None
         try:
             frame = reader.table(self._name(name)) if self._schema else reader.load(self._path(name))
-            self._columns[name] = set(frame.columns)
+            _ = frame.columns  # Spark Connect looks for the table only now
+            self._found.add(name)
         except PySparkException as error:
             absent = (
                 "PATH_NOT_FOUND",

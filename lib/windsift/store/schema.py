@@ -35,6 +35,7 @@ class Column:
 
 
 FARM = Column("farm", TEXT, "The farm's name.")
+TURBINE = Column("turbine", TEXT, "The turbine's name.")
 RUN_ID = Column("run_id", TEXT, "The job execution that wrote the row.")
 
 
@@ -101,7 +102,7 @@ def registers_table(farm: str, columns: Iterable[str]) -> Table:
         doc="One row per turbine and interval, with a double per variable.",
         key=("turbine", "time"),
         columns=(
-            Column("turbine", TEXT, "The turbine's name."),
+            TURBINE,
             Column("time", TIME, "The start of the interval."),
             *(Column(name, REAL) for name in columns),
         ),

@@ -1,11 +1,10 @@
 """The tables of the profile and the filter audit. A *case* is one target of one subsystem on one turbine."""
 
-from windsift.store.schema import BOOL, INT, INTS, REAL, REALS, TEXT, TEXTS, TIME, TIMES, Column, Table
+from windsift.store.schema import BOOL, INT, INTS, REAL, REALS, TEXT, TEXTS, TIME, TIMES, TURBINE, Column, Table
 
-_TURBINE = Column("turbine", TEXT, "The turbine's name.")
 _SUBSYSTEM = Column("subsystem", TEXT, "The subsystem's name.")
 _VARIABLE = Column("variable", TEXT, "The variable's name.")
-_CASE = (_TURBINE, _SUBSYSTEM, Column("target", TEXT, "The variable that is modelled."))
+_CASE = (TURBINE, _SUBSYSTEM, Column("target", TEXT, "The variable that is modelled."))
 _CASE_KEY = ("turbine", "subsystem", "target")
 _FILTER = Column("filter", TEXT, "`none`, `esd`, `quantile`, `hampel`, `hampel3`, or `range` if the farm has ranges.")
 
@@ -14,7 +13,7 @@ STATISTICS = Table(
     "Each variable's statistics, over the finite values of a turbine's train part.",
     key=("turbine", "variable"),
     columns=(
-        _TURBINE,
+        TURBINE,
         _VARIABLE,
         Column("count", INT, "Finite values."),
         Column("missing", INT, "Registers with no finite value."),
@@ -36,7 +35,7 @@ OUTLIERS = Table(
     "The targets' train values that at least one filter takes.",
     key=("turbine", "subsystem", "variable", "time"),
     columns=(
-        _TURBINE,
+        TURBINE,
         _SUBSYSTEM,
         _VARIABLE,
         Column("time", TIME, "The register's time."),
@@ -108,7 +107,7 @@ SUGGESTED_RANGES = Table(
     "Limits that remove only what is physically impossible, set from each turbine's train part.",
     key=("turbine", "variable"),
     columns=(
-        _TURBINE,
+        TURBINE,
         _VARIABLE,
         Column("min", REAL, "The suggested lower limit."),
         Column("max", REAL, "The suggested upper limit."),

@@ -1,8 +1,7 @@
 """The tables that ingest writes, beside the registers."""
 
-from windsift.store.schema import BINARY, BOOL, INT, INTS, REAL, TEXT, TEXTS, TIME, Column, Table
+from windsift.store.schema import BINARY, BOOL, INT, INTS, REAL, TEXT, TEXTS, TIME, TURBINE, Column, Table
 
-TURBINE = Column("turbine", TEXT, "The turbine's name.")
 SOURCE = Column("source", TEXT, "`registers`, `events` or `failures`.")
 
 VARIABLES = Table(

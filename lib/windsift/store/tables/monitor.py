@@ -1,8 +1,7 @@
 """The tables of monitoring: models, daily health, alerts, and how the alerts fared against the logbook."""
 
-from windsift.store.schema import BOOL, DAY, INT, REAL, REALS, TEXT, TEXTS, TIME, TIMES, Column, Table
+from windsift.store.schema import BOOL, DAY, INT, REAL, REALS, TEXT, TEXTS, TIME, TIMES, TURBINE, Column, Table
 
-TURBINE = Column("turbine", TEXT, "The turbine's name.")
 SUBSYSTEM = Column("subsystem", TEXT, "The subsystem's name.")
 TARGET = Column("target", TEXT, "The monitored variable.")
 

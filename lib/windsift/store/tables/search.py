@@ -1,10 +1,10 @@
 """The tables of the criteria and the search. A *study* is one subsystem of one turbine under one protocol."""
 
-from windsift.store.schema import BOOL, INT, INTS, REAL, REALS, TEXT, TEXTS, TIME, TIMES, Column, Table
+from windsift.store.schema import BOOL, INT, INTS, REAL, REALS, TEXT, TEXTS, TIME, TIMES, TURBINE, Column, Table
 
 _STUDY_KEY = ("turbine", "subsystem", "protocol")
 _STUDY = (
-    Column("turbine", TEXT, "The turbine's name."),
+    TURBINE,
     Column("subsystem", TEXT, "The subsystem's name."),
     Column("protocol", TEXT, "`paper` or `forecast`."),
 )
