@@ -1,0 +1,96 @@
+"""All that a user's program can depend on, a line each. It uses public names alone, so it runs on any release."""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+from pathlib import Path
+
+import windsift
+from windsift.cli import main
+
+REFERENCE = Path(windsift.__file__).parents[2] / "docs" / "configuration.md"
+
+
+def public_surface(conf):
+    """`conf` names a store that holds the results of every job, and an acknowledged alert."""
+    return {*_python(conf), *_commands(), *_configuration(), *_json(conf), *_columns()}
+
+
+def _python(conf):
+    for name in windsift.__all__:
+        yield f"python {name}"
+        found = getattr(windsift, name)
+        if inspect.isclass(found) and issubclass(found, Exception):
+            yield from (f"python {name} is a {base.__name__}" for base in found.__mro__[1:-2])
+        elif callable(found):
+            yield from _arguments(name, found)
+            for method, function in vars(found).items() if inspect.isclass(found) else ():
+                if inspect.isfunction(function) and not method.startswith("_"):
+                    yield from _arguments(f"{name}.{method}", function)
+    yield from (f"python result.{name}" for name in dir(windsift.run(conf, jobs=[])) if not name.startswith("_"))
+
+
+def _arguments(name, function):
+    """An argument keeps its name and its place, and one that may be left out stays so."""
+    for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        yield f"python {name}({argument.name})"
+        if argument.kind is not argument.KEYWORD_ONLY:
+            yield f"python {name}({argument.name}) at {place}"
+        if argument.default is not argument.empty:
+            yield f"python {name}({argument.name}) is optional"
+
+
+def _printed(*words):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        main([str(word) for word in words])
+    return out.getvalue()
+
+
+def _commands():
+    for command in re.findall(r"(?m)^    ([a-z]+)\b", _printed("--help")):
+        yield f"command {command}"
+        for flag, choices in re.findall(r"(?m)^  (--[a-z-]+)(?: \{(.*?)\})?", _printed(command, "--help")):
+            yield f"command {command} {flag}"
+            yield from (f"command {command} {flag} {choice}" for choice in choices.split(",") if choice)
+
+
+def _configuration():
+    """From the reference page, which a test keeps in step with the code."""
+    section = ""
+    for line in REFERENCE.read_text(encoding="utf-8").splitlines():
+        if heading := re.fullmatch(r"## `(.*)`", line):
+            section = f"{heading[1]}."
+        elif key := re.match(r"\| `(\w+)` \|", line):
+            yield f"key {section}{key[1]}"
+
+
+def _json(conf):
+    status = ["status", conf, "--format"]
+    yield from _keys("json status", json.loads(_printed(*status, "json")))
+    yield from (f"csv status {name}" for name in _printed(*status, "csv").splitlines()[0].split(","))
+    for alert_id in windsift.read_table(conf, "acknowledgements")["alert_id"]:
+        yield from _keys("json evidence", json.loads(_printed(*status, "json", "--alert", alert_id)))
+        header = _printed(*status, "csv", "--alert", alert_id).splitlines()[0]
+        yield from (f"csv evidence {name}" for name in header.split(","))
+
+
+def _keys(place, value):
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield f"{place} {key}"
+            yield from _keys(f"{place} {key}", item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _keys(place, item)
+
+
+def _columns():
+    """From the reference page too: a stored table would keep a column that the code no longer fills."""
+    table = None
+    for line in REFERENCE.with_name("tables.md").read_text(encoding="utf-8").splitlines():
+        if heading := re.fullmatch(r"## `(.*)`", line):
+            table = heading[1]
+        elif column := re.match(r"\| \**`(\w+)`\** \| (.*?) \|", line):
+            yield f"column {table}.{column[1]} {column[2]}"
