@@ -8,8 +8,8 @@ from pathlib import Path
 
 import psutil
 
-from windsift.config import load_config
-from windsift.session import get_session
+from windsift.core.config.loading import load_config
+from windsift.engine.session import get_session
 
 
 def timed(function, repeats=1):

@@ -12,8 +12,8 @@ import numpy as np
 
 from harness import print_table
 from monitoring_fleets import Scored, baita, edp, simulated
-from windsift.methods.monitoring.rules import Rules
-from windsift.methods.monitoring.slots import LOOKBACK_DAYS
+from windsift.monitoring.methods.rules import Rules
+from windsift.monitoring.methods.slots import LOOKBACK_DAYS
 
 FAULT_DAYS = 60
 EVERY_DAYS = 50

@@ -14,14 +14,15 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from harness import print_table
 from monitoring import FAULT_DAYS, after_a_year, after_two_months, degrees, gearbox, starts
 from monitoring_fleets import edp, window
-from windsift.methods.monitoring import alerting, training
-from windsift.methods.monitoring.backtest import merged, observed
-from windsift.methods.monitoring.episodes import Episode
-from windsift.methods.monitoring.features import Readings
-from windsift.methods.monitoring.residuals import Hourly
-from windsift.methods.monitoring.sisters import compare
-from windsift.methods.monitoring.slots import by_hour, weighted_mean
-from windsift.methods.pls import fit_pls
+from windsift.core.pls import fit_pls
+from windsift.monitoring.detectors.drift import alarm_rule as alerting
+from windsift.monitoring.detectors.drift import training
+from windsift.monitoring.detectors.drift.features import Readings
+from windsift.monitoring.detectors.drift.residuals import Hourly
+from windsift.monitoring.detectors.drift.sisters import compare
+from windsift.monitoring.methods.backtest import merged, observed
+from windsift.monitoring.methods.episodes import Episode
+from windsift.monitoring.methods.slots import by_hour, weighted_mean
 
 SCALES = np.arange(0.7, 3.8, 0.05).tolist()
 

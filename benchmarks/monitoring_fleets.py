@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from harness import shared_data
+from windsift.core.days import day_numbers
+from windsift.core.errors import Skip
 from windsift.demo.physics import Weather, simulate_turbine, simulate_weather, wander
-from windsift.errors import Skip
-from windsift.methods.monitoring import fleet as steps
-from windsift.methods.monitoring.assessment import Memory, assess
-from windsift.methods.monitoring.features import Readings
-from windsift.methods.monitoring.residuals import cut
-from windsift.methods.monitoring.rules import Rules
-from windsift.methods.monitoring.slots import LOOKBACK_DAYS, Grid, Slots, day_of
-from windsift.methods.monitoring.training import Record, borrow, train_rows
+from windsift.monitoring.detectors.drift import steps
+from windsift.monitoring.detectors.drift.assessment import Memory, assess
+from windsift.monitoring.detectors.drift.features import Readings
+from windsift.monitoring.detectors.drift.residuals import cut
+from windsift.monitoring.detectors.drift.training import Record, borrow, train_rows
+from windsift.monitoring.methods.rules import Rules
+from windsift.monitoring.methods.slots import LOOKBACK_DAYS, Grid, Slots
 
 EDP_TARGETS = {
     "GEARBOX": ["Gear_Oil_Temp_Avg", "Gear_Bear_Temp_Avg"],
@@ -84,7 +85,7 @@ def edp():
     logbook = {
         "turbine": lines.Turbine_ID,
         "subsystem": lines.Component,
-        "day": day_of(pd.to_datetime(lines.Timestamp).dt.tz_localize(None).to_numpy()),
+        "day": day_numbers(pd.to_datetime(lines.Timestamp).dt.tz_localize(None).to_numpy()),
         "repair": lines.Remarks.str.contains("replaced|repaired"),
     }
     slots = {name: to_slots(frame, EDP_TARGETS, EDP_ROLES, 10) for name, frame in edp_registers().items()}
@@ -125,7 +126,7 @@ def simulated(turbines=4, days=730, seed=0, harsh=False):
 
 def to_slots(frame, targets, roles, interval_min):
     time, names = frame.index.to_numpy(), [*roles, *(name for own in targets.values() for name in own)]
-    days = range(int(day_of(time[0])) - 2 * LOOKBACK_DAYS, int(day_of(time[-1])) + 1 + LOOKBACK_DAYS)
+    days = range(int(day_numbers(time[0])) - 2 * LOOKBACK_DAYS, int(day_numbers(time[-1])) + 1 + LOOKBACK_DAYS)
     grid = Grid(time, np.timedelta64(interval_min, "m"), frame[next(iter(roles))].to_numpy() > 0, days)
     return grid.slots({name: frame[name].to_numpy(dtype=float) for name in names}, {})
 

@@ -18,12 +18,12 @@ from pyspark.sql import functions as F
 
 import windsift
 from harness import PeakMemory, print_table, session, timed
-from windsift.config import load_config
-from windsift.settings.audit import ProfileSettings
+from windsift.audit.settings import ProfileSettings
+from windsift.audit.tables import STATISTICS
+from windsift.core.config.loading import load_config
 from windsift.store.opening import open_store
 from windsift.store.schema import registers_table
-from windsift.store.tables.audit import STATISTICS
-from windsift.store.tables.ingest import TURBINES, VARIABLES
+from windsift.store.tables import TURBINES, VARIABLES
 
 CORES, YEAR = 2, 52_560
 SQL_PATIENCE_S = 140

@@ -16,8 +16,8 @@ import windsift
 from harness import PeakMemory, print_table, timed
 from scale_fleet import write_fleet
 from scale_script import run_script
-from windsift.config import load_config
-from windsift.session import get_session
+from windsift.core.config.loading import load_config
+from windsift.engine.session import get_session
 
 JOBS = ("ingest", "profile", "audit", "train", "score")
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from harness import print_table
 from search_data import labelled, registers, stops
-from windsift.methods.protocols import Needs, hold_out, label_ahead, label_now, shortfall
-from windsift.methods.search import Plan, carry_out, search
-from windsift.methods.splits import Caps
-from windsift.methods.spread import ranking_scores
-from windsift.methods.study import conduct, rivals_of, split_study
+from windsift.search.methods.intervals import ranking_scores
+from windsift.search.methods.protocols import Needs, hold_out, label_ahead, label_now, shortfall
+from windsift.search.methods.quasi_optimal import SearchPlan, carry_out, search
+from windsift.search.methods.splits import Caps
+from windsift.search.methods.study import conduct, rivals_of, split_study
 
 INTERVAL_S, DAY_S = 600, 86_400
 NEEDS = Needs(20, 3)
@@ -37,9 +37,9 @@ def race(*studies):
         onsets = (stops(turbine)["start"] - frame.index[0]).dt.total_seconds().to_numpy()
         rows_used = _labels(frame, label, onsets)[bool(forecast)]
         study = split_study(values[rows_used.rows], rows_used, 100, Caps(), 1, seed=0)
-        tally = study.outline(Plan(), values.shape[1], [], 0).tally
+        tally = study.outline(SearchPlan(), values.shape[1], [], 0).tally
         quick, exact = (
-            carry_out(search(values.shape[1], tally, Plan(exact=exact), bool(forecast)), study.answer)
+            carry_out(search(values.shape[1], tally, SearchPlan(exact=exact), bool(forecast)), study.answer)
             for exact in (False, True)
         )
         pairs = list(zip(quick, exact, strict=True))
@@ -66,7 +66,9 @@ def protocols():
             if shortfall(rows, NEEDS):
                 continue
             study = split_study(frame[columns].to_numpy(float)[rows.rows], rows, 10, Caps(test=2000), 1, draw)
-            outline = study.outline(Plan(max_size=6, widths=[10]), len(columns), rivals_of({}, 6, len(columns) - 1), 0)
+            outline = study.outline(
+                SearchPlan(max_size=6, widths=[10]), len(columns), rivals_of({}, 6, len(columns) - 1), 0
+            )
             for entry, evaluation, _, figures in carry_out(conduct(outline), study.answer).scored:
                 if entry.rank == 1 and (entry.method != "search" or len(entry.variables) == 6):
                     found.setdefault((rows.protocol, evaluation, entry.method), []).append(figures)

@@ -18,11 +18,11 @@ from sklearn.neighbors import KNeighborsClassifier
 from harness import PeakMemory, print_table, timed
 from search_data import labelled
 from windsift import InformationSelector, QuasiOptimalSelector
-from windsift.methods import lanes
-from windsift.methods.criteria import equal_frequency_bins
-from windsift.methods.scoring import Request, Scorer
-from windsift.methods.search import Plan, carry_out, search
-from windsift.methods.splits import Caps, random_splits
+from windsift.search.knn import simd as lanes
+from windsift.search.knn.scoring import Request, Scorer
+from windsift.search.methods.criteria import equal_frequency_bins
+from windsift.search.methods.quasi_optimal import SearchPlan, carry_out, search
+from windsift.search.methods.splits import Caps, random_splits
 
 SPLITS = 100
 EXACT_SPLITS = 6
@@ -42,7 +42,7 @@ def kernel():
         met.setdefault(request.subsets.shape[1], request.subsets)
         return scorer.hits(request)
 
-    default_s, levels = timed(lambda: carry_out(search(values.shape[1], scorer.tally, Plan()), answer))
+    default_s, levels = timed(lambda: carry_out(search(values.shape[1], scorer.tally, SearchPlan()), answer))
     rows = [_one_size(few, subsets) for _, subsets in sorted(met.items())]
     print_table(rows)
     total = {name: SPLITS * sum(row["subsets"] * row[name] for row in rows) / 1e6 for name in list(rows[0])[2:]}

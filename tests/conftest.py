@@ -34,7 +34,7 @@ def inline():
 def no_jvm(monkeypatch):
     """Commands run their fan-outs in this process."""
     session = InlineSession()
-    monkeypatch.setattr("windsift.cluster.cluster.get_session", lambda config: session)
+    monkeypatch.setattr("windsift.engine.cluster.get_session", lambda config: session)
     monkeypatch.setattr("windsift.pipeline.session_is_given", lambda: False)
     return session
 
@@ -42,8 +42,8 @@ def no_jvm(monkeypatch):
 @pytest.fixture(scope="session")
 def spark():
     """One plain local session, with no Delta jars, started as the commands start theirs."""
-    from windsift.config import load_config
-    from windsift.session import get_session
+    from windsift.core.config.loading import load_config
+    from windsift.engine.session import get_session
 
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
     farm = {"name": "any", "registers": {"files": "any"}}

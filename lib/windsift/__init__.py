@@ -6,25 +6,25 @@ The names in `__all__` are the whole public API. Every submodule is internal and
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from windsift.errors import ConfigError, InputError, StoreError, WindsiftError
+from windsift.core.errors import ConfigError, InputError, StoreError, WindsiftError
 from windsift.version import __version__
 
 if TYPE_CHECKING:
-    from windsift.estimators.information import InformationSelector
-    from windsift.estimators.outliers import OutlierFilter
-    from windsift.estimators.subsets import QuasiOptimalSelector
+    from windsift.audit.estimator import OutlierFilter
+    from windsift.audit.jobs.filtering import filter_outliers
     from windsift.pipeline import run
     from windsift.report.notebook import figures
-    from windsift.stages.filtering import filter_outliers
+    from windsift.search.estimators.information import InformationSelector
+    from windsift.search.estimators.subsets import QuasiOptimalSelector
     from windsift.store.lookup import read_table
 
 # Loaded on first use, so that a command or an executor pays only for the libraries that it needs.
 _HOMES = {
-    "InformationSelector": "windsift.estimators.information",
-    "OutlierFilter": "windsift.estimators.outliers",
-    "QuasiOptimalSelector": "windsift.estimators.subsets",
+    "InformationSelector": "windsift.search.estimators.information",
+    "OutlierFilter": "windsift.audit.estimator",
+    "QuasiOptimalSelector": "windsift.search.estimators.subsets",
     "figures": "windsift.report.notebook",
-    "filter_outliers": "windsift.stages.filtering",
+    "filter_outliers": "windsift.audit.jobs.filtering",
     "read_table": "windsift.store.lookup",
     "run": "windsift.pipeline",
 }

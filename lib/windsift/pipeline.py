@@ -11,25 +11,37 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from windsift.cluster.cluster import Cluster
-from windsift.cluster.progress import duration
-from windsift.config import ConfigLike, load_config
-from windsift.errors import ConfigError, InputError, StoreError, WindsiftError
-from windsift.session import get_session, needs_delta, session_is_given
-from windsift.settings.farm import Farm
-from windsift.settings.root import Config
-from windsift.stages.job import Job, Options
+from windsift.core.config.farm import Farm
+from windsift.core.config.loading import ConfigLike, load_config
+from windsift.core.config.root import Config
+from windsift.core.days import parse_moment
+from windsift.core.errors import ConfigError, InputError, StoreError, WindsiftError
+from windsift.engine.cluster import Cluster
+from windsift.engine.job import Job, Options
+from windsift.engine.progress import duration
+from windsift.engine.session import get_session, needs_delta, session_is_given
 from windsift.store.base import Store
 from windsift.store.opening import open_store
-from windsift.store.scopes import Scope, instant
-from windsift.store.tables.ingest import TURBINES
-from windsift.store.tables.runs import PROBLEMS, RUNS
+from windsift.store.scopes import Scope
+from windsift.store.tables import PROBLEMS, RUNS, TURBINES
 from windsift.version import __version__
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-EVERY_JOB = ("ingest", "profile", "audit", "select", "search", "train", "score", "backtest", "report")
+JOBS = {
+    "ingest": "ingest",
+    "profile": "audit",
+    "audit": "audit",
+    "select": "search",
+    "search": "search",
+    "train": "monitoring",
+    "score": "monitoring",
+    "backtest": "monitoring",
+}
+"""The jobs in order, each with the feature that has it in its `jobs` folder."""
+
+EVERY_JOB = (*JOBS, "report")
 UPDATE = ("ingest", "train", "score", "report")
 _WITHOUT_SPARK = {"report", "tidy"}
 _NAMED_SETS = {"run": EVERY_JOB, "update": UPDATE}
@@ -77,9 +89,9 @@ def run(
         as_of: the day to take as today.
     """
     config, names = load_config(conf, overrides), _job_names(jobs)
-    options = Options(refit, (turbines,) if isinstance(turbines, str) else tuple(turbines), _moment(as_of))
+    options = Options(refit, (turbines,) if isinstance(turbines, str) else tuple(turbines), _as_of(as_of))
     if "ingest" in names:
-        import_module("windsift.stages.ingest").precheck(config)
+        import_module("windsift.ingest.jobs.precheck").precheck(config)
     if spark is None and (session_is_given() or (needs_delta(config) and not set(names) <= _WITHOUT_SPARK)):
         spark = get_session(config)
     store = open_store(config, spark)
@@ -114,7 +126,7 @@ class _Runner:
         self._close_killed_runs()
         for name in names:
             if name == "tidy":
-                self.result.summary.append(import_module("windsift.stages.tidy").tidy(self.config, self.store))
+                self.result.summary.append(import_module("windsift.store.tidy").tidy(self.config, self.store))
             elif name == "report":
                 self.write_report(recorded=True)
             else:
@@ -145,7 +157,7 @@ class _Runner:
         self._record(farm.name, record, status="running")
         _say(title)
         try:
-            import_module(f"windsift.stages.{name}").run(job)
+            import_module(f"windsift.{JOBS[name]}.jobs.{name}").run(job)
             self._save_problems(job)
         except BaseException as error:
             with suppress(WindsiftError):  # if the store itself failed, the next run closes the record
@@ -199,9 +211,9 @@ def _job_names(jobs: str | Iterable[str]) -> list[str]:
     return [name for name in known if name in asked]
 
 
-def _moment(as_of: str | date | None) -> datetime | None:
+def _as_of(as_of: str | date | None) -> datetime | None:
     try:
-        return None if as_of is None else datetime.fromisoformat(f"{instant(as_of)}Z")
+        return None if as_of is None else parse_moment(as_of)
     except ValueError as error:
         raise ConfigError(f"as-of: {as_of!r} is not a day. Write it as 2017-01-31.") from error
 

@@ -11,10 +11,10 @@ from sklearn.cross_decomposition import PLSRegression
 import windsift
 from support.fleet import stored_farm, table
 from support.inline import InlineSession
-from windsift.config import load_config
-from windsift.report import audit_findings
+from windsift.audit.report import findings as audit_findings
+from windsift.audit.tables import FILTER_AUDIT, FILTER_VERDICTS, SUGGESTED_RANGES
+from windsift.core.config.loading import load_config
 from windsift.store.opening import open_store
-from windsift.store.tables.audit import FILTER_AUDIT, FILTER_VERDICTS, SUGGESTED_RANGES
 
 N, TRAIN = 14_400, 10_080
 INPUTS = ["power", "air_temp", "nacelle_temp"]

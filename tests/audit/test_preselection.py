@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from windsift.methods import preselection
-from windsift.methods.preselection import Preselector
-from windsift.methods.screening import constants, correlations, counters, near_copies, same_sensor
+from windsift.audit.methods import preselection
+from windsift.audit.methods.preselection import Preselector
+from windsift.core.screening import constants, correlations, counters, near_copies, same_sensor
 
 DAY = np.repeat(np.arange(60), 24)
 

@@ -6,7 +6,7 @@ from scipy import stats
 import windsift
 from support.fleet import stored_farm, table
 from support.inline import InlineSession
-from windsift.stages import profile
+from windsift.audit.jobs import profile
 
 VARIABLES = ["oil (°C)", "steps", "meter", "stuck", "absent", "holed"]
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from windsift.methods.sketch import merge, shrink, sketch_of, spread_of
+from windsift.audit.methods.sketch import merge, shrink, sketch_of, spread_of
 
 SHAPES = {
     "gaussian": lambda rng, n: rng.normal(50, 8, n),

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from windsift.methods.audit import Comparison, Loss, before_failures
-from windsift.methods.filters import STATISTICAL_FILTERS
-from windsift.methods.resampling import RESAMPLES, day_draws, ratio_interval, resampled_log_ratios
-from windsift.methods.verdict import Evidence, decide, finding, percent
+from windsift.audit.methods.comparison import Comparison, Loss, before_failures
+from windsift.audit.methods.resampling import RESAMPLES, day_draws, ratio_interval, resampled_log_ratios
+from windsift.audit.methods.verdict import Evidence, decide, finding
+from windsift.core.filters import STATISTICAL_FILTERS
+from windsift.core.text import percent
 
 
 def evidence(ratio=1.0, noise=0.0, faults_lost=0, removed=0, impossible=0, faults=100, fitted=True):

@@ -16,8 +16,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from support.exports import lines_in, registers_in, utc, write
-from windsift.exports import limits
-from windsift.exports.refusals import Unreadable, Unsettled
+from windsift.ingest.readers import limits
+from windsift.ingest.readers.errors import Unreadable, Unsettled
 
 HEADER = "Turbine,Time,Power,Oil\n"
 ROWS = ["007,2017-03-25 00:00,1500.5,50\n", "007,2017-03-25 00:10,-2.25,51\n", "007,2017-03-25 00:20,3,52\n"]

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from support.exports import lines_in, registers_in, utc, write
-from windsift.errors import InputError
-from windsift.exports.refusals import Undecided, Unsettled
+from windsift.core.errors import InputError
+from windsift.ingest.readers.errors import Undecided, Unsettled
 
 
 def times_of(tmp_path, cells, header="Time", zone="UTC", **source):

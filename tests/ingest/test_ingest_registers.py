@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.exports import Site, utc
-from windsift.errors import ConfigError, InputError
+from windsift.core.errors import ConfigError, InputError
 from windsift.store.embedded import EmbeddedStore
 
 

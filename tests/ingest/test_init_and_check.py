@@ -9,7 +9,7 @@ import yaml
 
 from support.exports import Site, utc, write
 from windsift.cli import main
-from windsift.onboarding.signals import roles_of, targets_of
+from windsift.ingest.onboarding.signals import roles_of, targets_of
 
 TIMES = pd.date_range("2017-03-25", periods=300, freq="10min")
 

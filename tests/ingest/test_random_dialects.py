@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.exports import lines_in, registers_in, write
-from windsift.exports import delimited
+from windsift.ingest.readers import delimited
 
 WORDS = {
     "cp1252": ["Öltemperatur [°C]", "Puissance réactive", "Größe", "Pressão"],

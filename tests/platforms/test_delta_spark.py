@@ -11,8 +11,8 @@ from support.notebooks import run_notebook
 from support.servers import connect_server
 from support.small_fleet import TODAY
 from support.store_contract import DAYS, ODD_NAMES, StoreContract, day_rows, listed, register_rows
-from windsift.errors import StoreError
-from windsift.settings.root import Catalog
+from windsift.core.config.root import Catalog
+from windsift.core.errors import StoreError
 from windsift.store.embedded import EmbeddedStore
 from windsift.store.on_spark import SparkStore
 from windsift.store.schema import registers_table

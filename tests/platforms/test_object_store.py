@@ -9,7 +9,7 @@ import yaml
 
 from support.servers import s3_server, spark_environment
 from support.store_contract import StoreContract
-from windsift.locations import filesystem
+from windsift.core.locations import filesystem
 from windsift.store.embedded import EmbeddedStore
 
 pytestmark = pytest.mark.platform

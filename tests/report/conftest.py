@@ -3,10 +3,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from report_fleet import TODAY, Page, changed, multiply, planted_farm
 
 import windsift
 from support.inline import InlineSession
+from support.report_fleet import TODAY, Page, changed, multiply, planted_farm
 
 JOBS = ["profile", "audit", "select", "search", "train", "score", "backtest"]
 FLAGS = [

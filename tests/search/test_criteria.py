@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from windsift import InformationSelector
-from windsift.methods.criteria import CRITERIA, equal_frequency_bins
+from windsift.search.methods.criteria import CRITERIA, equal_frequency_bins
 
 
 def joint(*columns):

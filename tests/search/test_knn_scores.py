@@ -18,10 +18,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import windsift
-from windsift.methods.kernel import ONE_HIT
-from windsift.methods.scoring import Request, Scorer, Share
-from windsift.methods.splits import Caps, TooLittleData, given_split, random_splits
-from windsift.methods.tiles import tile
+from windsift.search.knn.kernel import ONE_HIT
+from windsift.search.knn.scoring import Request, Scorer, Share
+from windsift.search.knn.tiles import tile
+from windsift.search.methods.splits import Caps, TooLittleData, given_split, random_splits
 
 
 def every(variables, size):
@@ -170,8 +170,8 @@ def test_tiles_hold_every_subset_once(size):
 
 PROGRAM = """
 import itertools, numpy as np
-from windsift.methods.scoring import Request, Scorer
-from windsift.methods.splits import Caps, random_splits
+from windsift.search.knn.scoring import Request, Scorer
+from windsift.search.methods.splits import Caps, random_splits
 rng = np.random.default_rng(0)
 values, label = np.round(rng.normal(size=(500, 9)), 1), rng.random(500) < 0.3
 scorer = Scorer(values, label, random_splits(label, 1, Caps(), rng))

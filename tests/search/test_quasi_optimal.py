@@ -13,9 +13,9 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from windsift import QuasiOptimalSelector
-from windsift.methods.scoring import Scorer
-from windsift.methods.search import Plan, carry_out, search
-from windsift.methods.splits import Caps, random_splits
+from windsift.search.knn.scoring import Scorer
+from windsift.search.methods.quasi_optimal import SearchPlan, carry_out, search
+from windsift.search.methods.splits import Caps, random_splits
 
 
 def planted(rows=1500, variables=10, seed=0):
@@ -30,7 +30,7 @@ def best_of(selector):
 
 
 def test_the_papers_search_has_20659_subsets():
-    assert Plan().subsets(36) == 20_659
+    assert SearchPlan().subsets(36) == 20_659
 
 
 @pytest.mark.parametrize("k", [1, 4])
@@ -77,7 +77,7 @@ def test_the_race_finds_the_exact_searchs_best_with_less_work(signal, balanced):
     values, label = planted(2500, 12, seed=2)
     values = np.round(values if signal else values[::-1], 1)
     scorer = Scorer(values, label, random_splits(label, 30, Caps(train=200), np.random.default_rng(0)))
-    plan = Plan(5, widths=(9, 7), best=30)
+    plan = SearchPlan(5, widths=(9, 7), best=30)
     raced, exact = (
         carry_out(search(12, scorer.tally, plan._replace(exact=exact), balanced), scorer.hits)
         for exact in (False, True)

@@ -8,10 +8,10 @@ import windsift
 from support.fleet import stored_farm, table
 from support.inline import InlineSession
 from support.search_fleet import FARM, START, STEP, fleet, turbine
-from windsift.report.search_findings import findings
-from windsift.stages import search_shares
+from windsift.search.jobs import shares as search_shares
+from windsift.search.report.findings import findings
+from windsift.search.tables import STUDIES, SUBSETS
 from windsift.store.opening import open_store
-from windsift.store.tables.search import STUDIES, SUBSETS
 
 LIGHT = {"max_size": 4, "widths": [5], "best": 10, "splits": 8, "max_k": 4, "max_train_rows": 300}
 FAILURE = START + 3000 * STEP
@@ -155,7 +155,7 @@ def test_one_turbine_gives_the_same_on_1_and_on_16_tasks(tmp_path):
 
 def test_a_failed_share_costs_its_own_study_only(tmp_path, monkeypatch):
     def failing(item, study):
-        from windsift.stages.search_turbine import score_share
+        from windsift.search.jobs.turbine import score_share
 
         if item[0].protocol == "paper" and item[2].number == 1:
             raise MemoryError("simulated")

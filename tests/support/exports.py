@@ -8,12 +8,12 @@ import yaml
 import windsift
 from support.fleet import table
 from support.inline import InlineSession
-from windsift.config import load_config
-from windsift.exports.listing import list_exports
-from windsift.exports.opening import Findings, Reading, open_export
-from windsift.exports.refusals import damage_explained
-from windsift.exports.sources import rows_of
-from windsift.settings.sources import EventSource, RegisterSource
+from windsift.core.config.loading import load_config
+from windsift.ingest.readers.errors import damage_explained
+from windsift.ingest.readers.listing import list_exports
+from windsift.ingest.readers.opening import Findings, Reading, open_export
+from windsift.ingest.readers.sources import rows_of
+from windsift.ingest.settings import EventSource, RegisterSource
 from windsift.store.catalogue import stored_registers, stored_variables
 from windsift.store.opening import open_store
 

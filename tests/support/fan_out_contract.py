@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from support.fleet import stored_farm
 from support.store_contract import DAYS, listed, register_rows
-from windsift.cluster.cluster import Cluster
-from windsift.cluster.messages import Park, Parked, Problem, Rows, Stored, Value
-from windsift.errors import Skip
-from windsift.stages.job import Job
+from windsift.core.errors import Skip
+from windsift.engine.cluster import Cluster
+from windsift.engine.job import Job
+from windsift.engine.messages import Park, Parked, Problem, Rows, Stored, Value
 from windsift.store.opening import open_store
 from windsift.store.scopes import Scope
 

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from windsift.config import load_config
+from windsift.core.config.loading import load_config
 from windsift.store.catalogue import declared_tables
 from windsift.store.opening import open_store
 from windsift.store.schema import registers_table
-from windsift.store.tables.ingest import EVENTS, FAILURES, TURBINES, VARIABLES
+from windsift.store.tables import EVENTS, FAILURES, TURBINES, VARIABLES
 
 
 def stored_farm(folder, registers, events=None, failures=None, farm=None, covers=None, **settings):

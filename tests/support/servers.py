@@ -13,7 +13,7 @@ from pathlib import Path
 import pyspark
 import pytest
 
-from windsift.session import DELTA_SETTINGS, delta_package
+from windsift.engine.session import DELTA_SETTINGS, delta_package
 
 ROOT = Path(__file__).parents[2]
 SPARK_BIN = Path(pyspark.__file__).parent / "bin"

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
-from windsift.errors import StoreError
+from windsift.core.errors import StoreError
 from windsift.store.schema import DAY, REAL, TEXT, TEXTS, Column, Table, registers_table
 from windsift.store.scopes import Scope
 

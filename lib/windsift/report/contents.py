@@ -2,16 +2,29 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from importlib import import_module
+from types import ModuleType
 
+from windsift.core.config.root import Config
 from windsift.report.blocks import Block, Part, Section
 from windsift.report.farm_tables import FarmTables
-from windsift.report.room import Room
-from windsift.report.sections import alerts, audit, backtest, quality, search
-from windsift.settings.root import Config
+from windsift.report.size_budget import SizeBudget
 from windsift.store.base import Store
 
-SECTIONS = {"alerts": alerts, "audit": audit, "search": search, "backtest": backtest, "quality": quality}
-"""Each module has a `TITLE`, its `LIMITS`, and `blocks(tables, room)` for one farm, which start with the finding."""
+OVERVIEW = "monitoring.report.overview"
+SECTIONS = {
+    "alerts": "monitoring.report.alerts",
+    "audit": "audit.report.section",
+    "search": "search.report.section",
+    "backtest": "monitoring.report.backtest",
+    "quality": "ingest.report.section",
+}
+"""Each module has a `TITLE`, its `LIMITS`, and `blocks(tables, budget)` for one farm, which start with the finding."""
+
+
+def module_of(name: str) -> ModuleType:
+    """The module that fills a section, or the first screen, `overview`."""
+    return import_module(f"windsift.{OVERVIEW if name == 'overview' else SECTIONS[name]}")
 
 
 def open_farms(config: Config, store: Store, as_of: datetime | None = None) -> list[FarmTables]:
@@ -19,9 +32,9 @@ def open_farms(config: Config, store: Store, as_of: datetime | None = None) -> l
     return [FarmTables(config, store, farm, as_of) for farm in config.farms]
 
 
-def section(name: str, farms: Sequence[FarmTables], room: Room) -> Section:
+def section(name: str, farms: Sequence[FarmTables], budget: SizeBudget) -> Section:
     """One section. Several farms get a part each."""
-    module = SECTIONS[name]
-    parts = [Part(f"Farm {tables.name}", list(module.blocks(tables, room))) for tables in farms]
+    module = module_of(name)
+    parts = [Part(f"Farm {tables.name}", list(module.blocks(tables, budget))) for tables in farms]
     blocks: Sequence[Block] = parts if len(parts) > 1 else parts[0].blocks
     return Section(name, module.TITLE, blocks, module.LIMITS)

@@ -2,26 +2,26 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windsift.report.visits import VisitList, units_of, visit_list
+from windsift.core.config.farm import Farm
+from windsift.core.config.root import Config
 from windsift.report.wording import natural
-from windsift.settings.farm import Farm
-from windsift.settings.root import Config
 from windsift.store.base import Store
+from windsift.store.catalogue import units_of
 from windsift.store.schema import TEXT, Table
 from windsift.store.scopes import Scope
-from windsift.store.tables.ingest import TURBINES
-from windsift.store.tables.runs import PROBLEMS, RUNS
+from windsift.store.tables import PROBLEMS, RUNS, TURBINES
 
 Row = dict[str, Any]
+Built = TypeVar("Built")
 
 
 @dataclass
@@ -33,6 +33,7 @@ class FarmTables:
     farm: Farm
     as_of: datetime | None = None
     _whole: dict[str, pa.Table] = field(default_factory=dict)
+    _built: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -70,18 +71,11 @@ class FarmTables:
         """Every run, oldest first, without its settings."""
         return self.rows(RUNS, columns=[name for name in RUNS.schema.names if name != "configuration"])
 
-    @cached_property
-    def visits(self) -> VisitList:
-        """The list that `windsift status` prints."""
-        return visit_list(self.config, self.store, self.farm, self.as_of)
-
-    @property
-    def is_current(self) -> bool:
-        """Whether the visit list's day is recent enough for its "normal" to speak of today."""
-        visits = self.visits
-        if visits.stale or visits.day is None:
-            return False
-        return (visits.today - visits.day).days <= self.config.monitor.stale_days + 1
+    def once(self, build: "Callable[[FarmTables], Built]") -> Built:
+        """`build(self)`, worked out the first time that any section asks for it."""
+        if build not in self._built:
+            self._built[build] = build(self)
+        return self._built[build]
 
     def problems(self, job: str) -> list[Row]:
         """What a job's latest execution skipped or noted, skips first."""

@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from windsift.core.text import counted, listed
+from windsift.monitoring.tables import MODELS
 from windsift.report.blocks import Block, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables, Row, column
-from windsift.report.wording import counted, listed, moment, sentence
+from windsift.report.wording import moment, sentence
 from windsift.store.scopes import Scope
-from windsift.store.tables.ingest import CHANGES
-from windsift.store.tables.monitor import MODELS
-from windsift.store.tables.runs import RUNS
+from windsift.store.tables import CHANGES, RUNS
 
 # The keys of the configuration, and of a farm in it, that each job's result depends on.
 _SETTINGS = {

@@ -4,14 +4,13 @@ from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from typing import TYPE_CHECKING
 
-from windsift.config import ConfigLike, load_config
-from windsift.errors import ConfigError
+from windsift.core.config.loading import ConfigLike, load_config
+from windsift.core.errors import ConfigError
+from windsift.core.text import listed
 from windsift.report import contents
 from windsift.report.blocks import Block, Figure, figures_in
-from windsift.report.figures.style import TEMPLATE, as_text
-from windsift.report.room import Room
-from windsift.report.sections.health import health_maps
-from windsift.report.wording import listed
+from windsift.report.size_budget import SizeBudget
+from windsift.report.style import TEMPLATE, as_text
 from windsift.store.opening import open_store
 
 if TYPE_CHECKING:
@@ -44,9 +43,13 @@ def figures(
     farms = [one for one in contents.open_farms(config, open_store(config, spark)) if farm in (None, one.name)]
     _check("turbine", turbine, [name for one in farms for name in one.turbines])
     farms = [one for one in farms if turbine is None or turbine in one.turbines]
-    room = Room.for_farms(farms) if turbine is None else Room(first=(turbine,), only=True)
+    budget = SizeBudget.for_farms(farms) if turbine is None else SizeBudget(first=(turbine,), only=True)
     blocks: Iterable[Block]
-    blocks = health_maps(farms, room) if section == "overview" else contents.section(section, farms, room).blocks
+    blocks = (
+        contents.module_of(section).figure_blocks(farms, budget)
+        if section == "overview"
+        else contents.section(section, farms, budget).blocks
+    )
     found: dict[str, graph_objects.Figure] = {}
     for path, figure in figures_in(blocks):
         title = " · ".join([*path, figure.title])

@@ -11,17 +11,15 @@ from pathlib import Path
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from windsift.errors import WindsiftError
-from windsift.locations import filesystem, is_uri
-from windsift.report import contents
+from windsift.core.config.root import Config
+from windsift.core.errors import WindsiftError
+from windsift.core.locations import filesystem, is_uri
+from windsift.report import contents, provenance
 from windsift.report.blocks import Block, Section, Text
 from windsift.report.farm_tables import FarmTables
-from windsift.report.figures.style import TEMPLATE
-from windsift.report.room import Room
-from windsift.report.sections import provenance
-from windsift.report.sections.overview import overview
+from windsift.report.size_budget import SizeBudget
 from windsift.report.statuses import LOOKS
-from windsift.settings.root import Config
+from windsift.report.style import TEMPLATE
 from windsift.store.base import Store
 from windsift.version import __version__
 
@@ -34,11 +32,11 @@ def write_report(config: Config, store: Store, as_of: datetime | None = None) ->
     A section that can't be made does not cost the user the visit list: the page is written, and then the error raised.
     """
     farms, failures = contents.open_farms(config, store, as_of), list[Exception]()
-    room = Room.for_farms(farms)
-    page = _render(config, farms, room, failures)
-    while len(page) > MOST_BYTES and room != room.divided(2):
-        room = room.divided(2)
-        page = _render(config, farms, room, failures)
+    budget = SizeBudget.for_farms(farms)
+    page = _render(config, farms, budget, failures)
+    while len(page) > MOST_BYTES and budget != budget.divided(2):
+        budget = budget.divided(2)
+        page = _render(config, farms, budget, failures)
     location = config.resolve(config.report.path)
     _write(location, page)
     if failures:
@@ -48,16 +46,16 @@ def write_report(config: Config, store: Store, as_of: datetime | None = None) ->
     return location
 
 
-def _section(name: str, farms: Sequence[FarmTables], room: Room, failures: list[Exception]) -> Section:
+def _section(name: str, farms: Sequence[FarmTables], budget: SizeBudget, failures: list[Exception]) -> Section:
     try:
-        return contents.section(name, farms, room)
+        return contents.section(name, farms, budget)
     except Exception as error:
         failures.append(error)
         notice = Text(f"This section could not be made: {str(error) or type(error).__name__}", "notice")
-        return Section(name, contents.SECTIONS[name].TITLE, [notice], "")
+        return Section(name, contents.module_of(name).TITLE, [notice], "")
 
 
-def _render(config: Config, farms: Sequence[FarmTables], room: Room, failures: list[Exception]) -> bytes:
+def _render(config: Config, farms: Sequence[FarmTables], budget: SizeBudget, failures: list[Exception]) -> bytes:
     from plotly.offline import get_plotlyjs
 
     made = datetime.now(UTC)
@@ -66,14 +64,14 @@ def _render(config: Config, farms: Sequence[FarmTables], room: Room, failures: l
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False, "ensure_ascii": False}
     page = environment.get_template("page.html.j2").render(
-        overview=overview(farms, room, made),
+        overview=contents.module_of("overview").overview(farms, budget, made),
         sections=[
-            *(_section(name, farms, room, failures) for name in contents.SECTIONS),
+            *(_section(name, farms, budget, failures) for name in contents.SECTIONS),
             provenance.section(config, farms, made),
         ],
         version=__version__,
         looks=LOOKS,
-        most_rows=room.rows,
+        most_rows=budget.rows,
         runs_of=_runs_of_one_kind,
         asset=lambda name: Markup(_asset(name)),
         plot_template=TEMPLATE,

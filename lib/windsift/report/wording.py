@@ -2,11 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any
 
-from windsift.methods.verdict import percent
+from windsift.core.text import percent
 from windsift.report.blocks import Cell
 
 UNKNOWN = "–"
@@ -15,19 +14,6 @@ UNKNOWN = "–"
 def known(value: Any) -> bool:
     """Whether a number from a table is one."""
     return value is not None and math.isfinite(value)
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """`1 turbine`, `1,200 turbines`."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def listed(names: Iterable[str], most: int = 6) -> str:
-    """`T01, T02 and T03`, or the first few and how many more."""
-    names = list(names)
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
 
 
 def sentence(text: str) -> str:

@@ -7,10 +7,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from windsift.errors import StoreError
+from windsift.core.days import When
+from windsift.core.errors import StoreError
 from windsift.store.schema import RowsLike, Table
-from windsift.store.scopes import Scope, When, scopes_of
-from windsift.store.tables.runs import STORE_FORMAT
+from windsift.store.scopes import Scope, scopes_of
+from windsift.store.tables import STORE_FORMAT
 from windsift.version import __version__
 
 FORMAT = 1

@@ -1,17 +1,21 @@
 """Every table, by name."""
 
 from importlib import import_module
-from pkgutil import iter_modules
 
-from windsift.store import tables
+from windsift.core.config.farm import Farm
+from windsift.core.config.root import Config
+from windsift.core.config.section import matches
 from windsift.store.base import Store
 from windsift.store.schema import Table, registers_table
-from windsift.store.tables.ingest import VARIABLES
+from windsift.store.tables import VARIABLES
+
+OWNERS = ("store", "ingest", "audit", "search", "monitoring")
+"""The packages that declare tables, each in its `tables` module."""
 
 
 def declared_tables() -> dict[str, Table]:
-    """The tables of `store.tables`: all but the registers, whose columns depend on the farm."""
-    modules = (import_module(f"{tables.__name__}.{module.name}") for module in iter_modules(tables.__path__))
+    """Every table but the registers, whose columns depend on the farm."""
+    modules = (import_module(f"windsift.{owner}.tables") for owner in OWNERS)
     return {value.name: value for module in modules for value in vars(module).values() if isinstance(value, Table)}
 
 
@@ -24,3 +28,13 @@ def stored_variables(store: Store, farm: str) -> dict[str, str]:
 def stored_registers(store: Store, farm: str) -> Table:
     """The farm's registers, with a column for each of its variables."""
     return registers_table(farm, stored_variables(store, farm).values())
+
+
+def units_of(config: Config, store: Store, farm: Farm) -> dict[str, str]:
+    """Each variable's unit, from the exports or else from `report.units`, where either gives one."""
+    units = {}
+    for row in store.read(VARIABLES, farm.name).to_pylist():
+        configured = (unit for pattern, unit in config.report.units.items() if matches(row["variable"], (pattern,)))
+        if unit := row["unit"] or next(configured, None):
+            units[row["variable"]] = unit
+    return units

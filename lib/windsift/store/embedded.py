@@ -13,13 +13,14 @@ from deltalake import CommitProperties, DeltaTable, Schema
 from deltalake.exceptions import DeltaError, TableNotFoundError
 from deltalake.transaction import AddAction, RemoveAction
 
-from windsift.errors import ConfigError, StoreError
-from windsift.locations import filesystem, is_uri, without_hadoop_scheme
+from windsift.core.days import instants
+from windsift.core.errors import ConfigError, StoreError
+from windsift.core.locations import filesystem, is_uri, without_hadoop_scheme
 from windsift.store.base import TABLE_PROPERTIES, Store, explained
 from windsift.store.files import DataFile, bounded_columns, read_files, trim_file, write_files
 from windsift.store.locks import folder_lock
 from windsift.store.schema import RowsLike, Table, registers_table
-from windsift.store.scopes import Scope, instants, within
+from windsift.store.scopes import Scope, within
 
 Trimmer = Callable[[Table, Sequence[DataFile], Sequence[Scope]], list[DataFile]]
 """Does `trim_file` on each of some files, wherever it likes."""

@@ -16,10 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from windsift.locations import filesystem, is_uri
+from windsift.core.days import instant, instants
+from windsift.core.locations import filesystem, is_uri
 from windsift.store.base import explained
 from windsift.store.schema import DAY, TEXT, Table, reshape
-from windsift.store.scopes import Scope, columns_tested, instant, instants, within
+from windsift.store.scopes import Scope, columns_tested, within
 
 ROW_GROUP = 16_384
 COLUMN_BLOCK = 16

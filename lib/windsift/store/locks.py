@@ -15,8 +15,8 @@ from typing import Any, Protocol
 
 from filelock import FileLock, Timeout
 
-from windsift.errors import StoreError
-from windsift.locations import filesystem, is_uri
+from windsift.core.errors import StoreError
+from windsift.core.locations import filesystem, is_uri
 from windsift.store.base import explained
 
 RENEW_S = 30.0

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from windsift.config import ConfigLike, load_config
-from windsift.errors import ConfigError, InputError
-from windsift.settings.root import Config
+from windsift.core.config.loading import ConfigLike, load_config
+from windsift.core.config.root import Config
+from windsift.core.errors import ConfigError, InputError
 from windsift.store.base import Store
 from windsift.store.catalogue import declared_tables, stored_registers, stored_variables
 from windsift.store.opening import open_store
 from windsift.store.schema import Table
 from windsift.store.scopes import Scope
-from windsift.store.tables.runs import RUNS, STORE_FORMAT
+from windsift.store.tables import RUNS, STORE_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd

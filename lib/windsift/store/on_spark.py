@@ -10,10 +10,10 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, from_arrow_type
 
-from windsift.errors import StoreError
-from windsift.locations import filesystem, is_uri
-from windsift.session import spark_cause
-from windsift.settings.root import Catalog
+from windsift.core.config.root import Catalog
+from windsift.core.errors import StoreError
+from windsift.core.locations import filesystem, is_uri
+from windsift.engine.session import spark_cause
 from windsift.store.base import TABLE_PROPERTIES, Store
 from windsift.store.locks import folder_lock, lease
 from windsift.store.schema import RowsLike, Table, reshape

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from windsift.errors import ConfigError
-from windsift.session import get_session, has_delta
-from windsift.settings.root import Config
+from windsift.core.config.root import Config
+from windsift.core.errors import ConfigError
+from windsift.engine.session import get_session, has_delta
 from windsift.store.base import Store
 
 if TYPE_CHECKING:

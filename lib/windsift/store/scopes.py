@@ -2,30 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windsift.core.days import When, instant, instants
 from windsift.store.schema import DAY, TEXT, Table
-
-When = np.datetime64 | datetime | date | str
-
-
-def instant(when: When) -> np.datetime64:
-    """Any day or time as UTC microseconds. One with no zone is UTC."""
-    if isinstance(when, str):
-        when = datetime.fromisoformat(when)
-    if isinstance(when, datetime) and when.tzinfo is not None:
-        when = when.astimezone(UTC).replace(tzinfo=None)
-    return np.datetime64(when).astype("datetime64[us]")
-
-
-def instants(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
-    """A column of days or times as UTC microseconds. Null is NaT."""
-    return np.asarray(column.to_numpy(zero_copy_only=False)).astype("datetime64[us]", copy=False)
 
 
 @dataclass(frozen=True)

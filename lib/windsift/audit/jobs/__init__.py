@@ -1,0 +1,1 @@
+"""The profile and audit jobs, and their stages."""

@@ -1,0 +1,81 @@
+"""The `windsift` command: picks a command, and turns its errors into an exit status."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from windsift.core.errors import ConfigError, InputError, WindsiftError
+from windsift.version import __version__
+
+FAILED, WRONG_USE, INTERRUPTED = 1, 2, 130
+
+COMMANDS = {
+    "demo": ("demo", "simulate a small fleet with planted faults, run everything, print the report's path"),
+    "init": ("init", "look at the exports in a folder and print a commented configuration"),
+    "check": ("check", "say how each file would be read, and what is wrong, without Spark"),
+    "run": ("jobs", "every job, in order"),
+    "update": ("jobs", "the scheduled run: ingest, train what has no model yet, score, report"),
+    "status": ("status", "the ranked visit list"),
+    "acknowledge": ("acknowledge", "mark an alert as seen, with a note"),
+    "show": ("show", "print a table"),
+    "ingest": ("jobs", "read new and changed exports into the store"),
+    "profile": ("jobs", "statistics of each turbine's train part"),
+    "audit": ("jobs", "what each outlier filter costs the models"),
+    "select": ("jobs", "rank the variables by information criteria"),
+    "search": ("jobs", "find the few variables that tell of a fault, by k-NN"),
+    "train": ("jobs", "fit the normality models that do not exist yet"),
+    "score": ("jobs", "daily health and alerts, from the stored models"),
+    "backtest": ("jobs", "compare the alerts with the logbook"),
+    "report": ("jobs", "write the report"),
+    "tidy": ("jobs", "merge small files and drop old table versions"),
+}
+"""Each command's module in `windsift.cli`, and its line in the help."""
+
+_EXIT_STATUS = (
+    "exit status: 0 done; 1 failed; 2 wrong use, configuration or input; "
+    "3 done, but a file or turbine was skipped; 4 a condition that --fail-on names holds"
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        status = _dispatch(argv)
+        sys.stdout.flush()
+    except WindsiftError as error:
+        if os.environ.get("WINDSIFT_DEBUG"):
+            raise
+        print(f"windsift: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        return WRONG_USE if isinstance(error, ConfigError | InputError) else FAILED
+    except KeyboardInterrupt:
+        print("windsift: interrupted. Every table holds its last whole result.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
+def task() -> None:
+    """The entry point of a Databricks wheel task, which must return or raise: even `sys.exit(0)` fails it."""
+    if (status := _dispatch(sys.argv[1:])) not in (0, 3):
+        raise WindsiftError(f"`windsift {' '.join(sys.argv[1:])}` ended with status {status}.")
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="windsift", description="Fault diagnosis for wind-turbine fleets.", epilog=_EXIT_STATUS
+    )
+    parser.add_argument("--version", action="version", version=f"windsift {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (module_name, help_line) in COMMANDS.items():
+        command = commands.add_parser(name, help=help_line, description=help_line, allow_abbrev=False)
+        command.set_defaults(command=name)
+        if name in argv[:1]:  # the other commands' libraries stay unloaded
+            module = import_module(f"windsift.cli.{module_name}")
+            module.add_arguments(command)
+    args = parser.parse_args(argv or ["--help"])
+    return int(module.run(args))

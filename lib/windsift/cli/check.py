@@ -1,0 +1,34 @@
+"""`windsift check`: how each file would be read, without Spark."""
+
+import argparse
+import math
+import sys
+
+from windsift.cli.arguments import add_config, config_of
+from windsift.cli.output import printable
+from windsift.core.text import counted
+from windsift.ingest.jobs.precheck import precheck
+from windsift.ingest.onboarding.checking import SECONDS_PER_SOURCE, FarmCheck
+
+SKIPPED = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """CONF, `--set` and `--full`."""
+    add_config(parser)
+    parser.add_argument("--full", action="store_true", help="read every file to its end, however long that takes")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Ends as ingest would: with 2 if it would not start, and with 3 if it would skip a file."""
+    config = config_of(args)
+    checks = [FarmCheck(config, farm, math.inf if args.full else SECONDS_PER_SOURCE) for farm in config.farms]
+    encoding = sys.stdout.encoding or "utf-8"
+    for check in checks:
+        for line in check.lines():
+            print(printable(line).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    precheck(config, may_start_spark=False)
+    unreadable, warnings = sum(check.unreadable for check in checks), sum(check.warnings for check in checks)
+    print(f"{counted(unreadable, 'file')} would be skipped." if unreadable else "Every file can be read.", end="")
+    print(f" See the {counted(warnings, 'warning')} above." if warnings else "")
+    return SKIPPED if unreadable else 0

@@ -1,0 +1,57 @@
+"""`windsift run`, `windsift update`, and each job alone."""
+
+import argparse
+from collections import Counter
+
+from windsift import pipeline
+from windsift.cli.arguments import add_as_of, add_config, config_of
+from windsift.cli.output import printable
+
+SKIPPED = 3
+MOST_SKIPS_SHOWN = 8
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The arguments of the command that `parser` is for."""
+    command = parser.get_default("command")
+    add_config(parser)
+    parser.set_defaults(refit=False, turbines=[], as_of=None)
+    if command in ("run", "update", "score", "report"):
+        add_as_of(parser)
+    if command in ("run", "train"):
+        parser.add_argument("--refit", action="store_true", help="fit the monitoring models again, although they exist")
+        parser.add_argument(
+            "--turbine", dest="turbines", action="append", metavar="NAME", help="refit this one alone; may be repeated"
+        )
+    if command == "update":
+        from windsift.cli.status import add_alarm_arguments
+
+        add_alarm_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the jobs, and print what they found."""
+    config = config_of(args)
+    result = pipeline.run(config, jobs=args.command, refit=args.refit, turbines=args.turbines, as_of=args.as_of)
+    print_summary(result, args.conf)
+    if args.command == "update":
+        from windsift.cli.status import alarm_status
+
+        if status := alarm_status(config, args):
+            return status
+    return SKIPPED if result.skipped else 0
+
+
+def print_summary(result: pipeline.Result, conf: str) -> None:
+    """What was found, what was skipped, and where the report is."""
+    lines = list(result.summary)
+    for problem in result.skipped[:MOST_SKIPS_SHOWN]:
+        subjects = [name for name in (problem["file"], problem["turbine"]) if name and name not in problem["message"]]
+        lines.append(": ".join([f"skipped in {problem['job']}", *subjects, problem["message"]]))
+    if counts := Counter(problem["severity"] for problem in result.problems):
+        notes = f"{counts['note']} note{'' if counts['note'] == 1 else 's'}"
+        lines.append(f"{counts['skipped']} skipped, {notes}: windsift show {conf} problems")
+    if result.report:
+        lines.append(f"Report: {result.report}")
+    for line in lines:
+        print("\n".join(map(printable, line.split("\n"))))

@@ -1,1 +1,0 @@
-"""Spreads work over Spark, and brings back what it yields."""

@@ -1,0 +1,1 @@
+"""What every feature shares: the configuration, histories, days, texts, PLS and errors."""

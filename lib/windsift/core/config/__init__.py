@@ -1,0 +1,1 @@
+"""The configuration file. Each feature's own section is in its `settings`."""

@@ -1,0 +1,118 @@
+"""A farm: its exports, what its variables mean, and the subsystems to study."""
+
+import re
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from windsift.core.config.section import LineMatch, Moment, Names, Section, Zone
+from windsift.ingest.settings import EventSource, FailureSource, RegisterSource
+
+
+class Split(Section):
+    """Where each turbine's train part ends. Give one key."""
+
+    train_share: float | None = Field(None, gt=0, le=1, description="Share of each turbine's registers, oldest first.")
+    train_until: Moment | None = Field(None, description="First day or time that is no longer trained on (UTC).")
+    train_days: float | None = Field(None, gt=0, description="Days from each turbine's first register.")
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if sum(rule is not None for rule in (self.train_share, self.train_until, self.train_days)) != 1:
+            raise ValueError("give exactly one of train_share, train_until and train_days")
+        return self
+
+
+class Roles(Section):
+    """The variables that drive a turbine's temperatures. Any may be absent."""
+
+    power: str | None = Field(None, description="Active power. The turbine runs while it is above zero.")
+    wind: str | None = Field(None, description="Wind speed.")
+    ambient: str | None = Field(None, description="Outdoor temperature.")
+    speed: str | None = Field(None, description="Rotor or generator speed.")
+
+
+class Range(Section):
+    """The values that a variable can physically take."""
+
+    min: float | None = Field(None, description="Lowest value that is kept.")
+    max: float | None = Field(None, description="Highest value that is kept.")
+    relative_to: str | None = Field(None, description="Apply the limits to the difference from this variable.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
+        return self
+
+
+class EventMatch(LineMatch):
+    """Which lines of the alarm log belong to a subsystem. A line must fit every key that is given."""
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.matching is None and not self.codes and self.column is None:
+            raise ValueError("give matching, codes, or column and values")
+        return self
+
+
+class Subsystem(Section):
+    """A component to study."""
+
+    targets: Names = Field((), description="The variables that are modelled and monitored.")
+    events: EventMatch | None = Field(None, description="Its lines in the alarm log. Default: none.")
+    failures: Names = Field((), description="Its components in the logbook, in any case. Default: its own name.")
+    candidates: Names = Field((), description="Names or wildcards that select and search may pick. Default: all.")
+    mandatory: Names = Field((), description="Variables that every criterion starts from, in this order.")
+    audit_inputs: Names = Field((), description="Inputs of the audit's models. Default: pre-selection.")
+    monitor_inputs: Names = Field((), description="Inputs of the monitoring models. Default: from the roles.")
+
+
+class Period(Section):
+    """A span of time that no model is fitted on."""
+
+    start: Moment = Field(alias="from", description="Its first day or time (UTC).")
+    until: Moment = Field(description="The first day or time after it (UTC).")
+    turbines: Names = Field((), description="The turbines that it applies to. Default: all.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.until <= self.start:
+            raise ValueError("until must be later than from")
+        return self
+
+
+class Farm(Section):
+    """Turbines whose exports share a layout."""
+
+    name: str = Field(description="Lower-case letters, digits and `_`, starting with a letter.")
+    timezone: Zone = Field("UTC", description="IANA time zone of the stamps that carry no offset.")
+    exclude_turbines: Names = Field((), description="Turbines that are left out of every job.")
+    groups: dict[str, Names] = Field({}, description="Sister turbines, by group name. Default: the whole farm.")
+    registers: RegisterSource = Field(description="The SCADA exports.")
+    events: EventSource | None = Field(None, description="The alarm log.")
+    failures: FailureSource | None = Field(None, description="The maintenance logbook.")
+    roles: Roles = Field(Roles(), description="The variables that drive temperatures.")
+    ranges: dict[str, Range] = Field({}, description="Physical limits, by variable.")
+    subsystems: dict[str, Subsystem] = Field({}, description="The components to study, by name.")
+    split: Split | None = Field(None, description="This farm's own split. Default: the top-level one.")
+    exclude_periods: tuple[Period, ...] = Field((), description="Spans of time that no model is fitted on.")
+
+    @field_validator("name")
+    @classmethod
+    def _fit_for_a_table_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+            raise ValueError(f"{name!r} becomes part of a table's name: use a-z, 0-9 and _, starting with a letter")
+        return name
+
+    @field_validator("groups")
+    @classmethod
+    def _one_group_each(cls, groups: dict[str, Any]) -> dict[str, Any]:
+        homes: dict[str, str] = {}
+        for group, turbines in groups.items():
+            for turbine in turbines:
+                if homes.setdefault(turbine, group) != group:
+                    raise ValueError(f"{turbine} is in both {homes[turbine]} and {group}. A turbine has one group")
+        return groups

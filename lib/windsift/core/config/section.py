@@ -1,0 +1,89 @@
+"""What every section of the configuration shares."""
+
+import re
+from datetime import UTC, date, datetime, time
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Self, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+class Section(BaseModel):
+    """A mapping in the configuration file. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_keys_keep_their_default(cls, given: Any) -> Any:
+        """Commenting out all that is under a key leaves it null."""
+        if not isinstance(given, dict):
+            return given
+        never_null = {name for name, field in cls.model_fields.items() if type(None) not in get_args(field.annotation)}
+        return {key: value for key, value in given.items() if value is not None or key not in never_null}
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _regular_expression(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error}") from error
+    return pattern
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise ValueError(f"{name!r} is not a time zone. Use an IANA name, such as Europe/Lisbon") from error
+    return name
+
+
+def _date_and_time(value: Any) -> Any:
+    if isinstance(value, int | float) or (isinstance(value, str) and value.isdigit()):
+        raise ValueError(f"{value} is not a date. Write it as 2017-01-31 or 2017-01-31 12:00")
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return datetime.combine(value, time())
+    return value
+
+
+def _in_utc(moment: datetime) -> datetime:
+    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+"""One text, or a list of them."""
+
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_listed)]
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+
+Regex = Annotated[str, AfterValidator(_regular_expression)]
+
+Moment = Annotated[datetime, BeforeValidator(_date_and_time), AfterValidator(_in_utc)]
+"""A day or a time, in UTC unless it carries an offset."""
+
+
+class LineMatch(Section):
+    """Some lines of a log or logbook. A line must fit every key that is given."""
+
+    matching: Regex | None = Field(None, description="Regular expression, sought in the description in any case.")
+    codes: Names = Field((), description="Event codes.")
+    column: str | None = Field(None, description="A column of the export, compared with `values`.")
+    values: Names = Field((), description="The values of `column` that fit, in any case.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.column is None) != (not self.values):
+            raise ValueError("column and values go together")
+        return self
+
+
+def matches(name: str, patterns: tuple[str, ...]) -> bool:
+    """Whether `name` is listed, as it is or by a wildcard. Names such as `Power [kW]` are not valid wildcards."""
+    return any(name == pattern or fnmatchcase(name, pattern.replace("[", "[[]")) for pattern in patterns)

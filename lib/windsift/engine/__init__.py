@@ -1,0 +1,1 @@
+"""The one adapter to Spark: sessions, and work fanned out over executors."""

@@ -1,0 +1,190 @@
+"""Finds or starts the Spark session, quietly."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from windsift.core.config.root import Config
+from windsift.core.errors import ConfigError, WindsiftError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+OLDEST_JAVA = 17
+DELTA_SETTINGS = {
+    "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+    "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+}
+_SETTINGS = {
+    "spark.app.name": "windsift",
+    "spark.sql.session.timeZone": "UTC",
+    "spark.ui.showConsoleProgress": "false",
+}
+_LOCAL_SETTINGS = {
+    "spark.ui.enabled": "false",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.driver.memory": "2g",
+    "spark.sql.shuffle.partitions": "8",
+    "spark.sql.sources.parallelPartitionDiscovery.parallelism": "8",
+    "spark.databricks.delta.snapshotPartitions": "1",
+}
+# The work is in Python, so the JVM's optimising compiler and parallel collector would only take cores from it.
+_LIGHT_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+_GET_JAVA = (
+    f"Spark needs Java {OLDEST_JAVA} or later. Install a JDK (`apt install openjdk-17-jdk-headless`, "
+    "`brew install openjdk@17` or `conda install -c conda-forge openjdk=17`), or point JAVA_HOME at one. "
+    "In a checkout of windsift, `make demo` installs one for you."
+)
+
+
+def session_is_given() -> bool:
+    """Whether this process has a session already, or was started to use a particular one."""
+    if any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")):
+        return True
+    return "pyspark.sql" in sys.modules and _active() is not None
+
+
+def get_session(config: Config) -> "SparkSession":
+    """The session that this process was given, or else one started as the configuration says."""
+    try:
+        from pyspark.sql import SparkSession
+    except ImportError as error:
+        raise WindsiftError("pyspark is not installed. Outside Databricks, run `pip install pyspark`.") from error
+
+    if active := _active():
+        return active
+    if session_is_given():
+        return _quietened(SparkSession.builder.getOrCreate())
+    master = config.spark.master or "local[*]"
+    if master.startswith("sc://"):
+        return SparkSession.builder.remote(master).getOrCreate()
+    check_java()
+    settings: dict[str, Any] = dict(_SETTINGS)
+    if master.startswith("local"):
+        settings |= _LOCAL_SETTINGS | {"spark.driver.extraJavaOptions": _LIGHT_JVM}
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    if needs_delta(config):
+        settings |= DELTA_SETTINGS | {"spark.jars.packages": delta_package()}
+    if master.startswith("local") and not isinstance(config.store, str):
+        # Spark's own catalog forgets its tables when the session ends.
+        settings |= {
+            "spark.sql.catalogImplementation": "hive",
+            "spark.sql.warehouse.dir": config.resolve("spark-warehouse"),
+            "spark.hadoop.javax.jdo.option.ConnectionURL": f"jdbc:derby:{config.resolve('metastore_db')};create=true",
+        }
+    with _output_kept_aside() as log:
+        try:
+            spark = SparkSession.builder.master(master).config(map=settings | config.spark.conf).getOrCreate()
+        except Exception as error:
+            log.seek(0)
+            said = "\n".join(line for line in log.read().decode(errors="replace").splitlines() if "\tat " not in line)
+            raise WindsiftError(f"Spark did not start: {spark_cause(error)}\n{said[-2000:]}".strip()) from error
+    return spark
+
+
+def needs_delta(config: Config) -> bool:
+    """Whether only delta-spark will do."""
+    return config.engine == "delta-spark" or not isinstance(config.store, str)
+
+
+def has_delta(spark: "SparkSession") -> bool:
+    """Whether the session can read and write Delta tables."""
+    if "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        return True
+    try:
+        return "Delta" in (spark.conf.get("spark.sql.extensions", "") or "")
+    except Exception:  # only Databricks hides this setting, and it always has Delta
+        return True
+
+
+def task_slots(spark: "SparkSession") -> int:
+    """How many tasks run at once. A range has that many partitions, and Spark Connect can ask for it."""
+    from pyspark.sql import functions as F
+
+    if is_connect(spark):
+        return max(len(spark.range(10_000).select(F.spark_partition_id()).distinct().collect()), 1)
+    return int(spark.sparkContext.defaultParallelism)
+
+
+def is_connect(spark: "SparkSession") -> bool:
+    """Whether the session speaks Spark Connect."""
+    return ".connect." in type(spark).__module__
+
+
+def delta_package() -> str:
+    """The Maven coordinates of the Delta jars that fit the installed packages."""
+    try:
+        delta, spark = metadata.version("delta-spark"), metadata.version("pyspark")
+    except metadata.PackageNotFoundError as error:
+        raise ConfigError("This store needs delta-spark. Run `pip install delta-spark`.") from error
+    for_spark = "" if delta.startswith("4.0.") else "_" + ".".join(spark.split(".")[:2])
+    return f"io.delta:delta-spark{for_spark}_2.13:{delta}"
+
+
+def check_java() -> None:
+    """Say how to get Java, where Spark would only say that its gateway exited."""
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    if java is None:
+        raise ConfigError(
+            f"{f'JAVA_HOME is {home}, which has no bin/java' if home else 'No Java was found'}. {_GET_JAVA}"
+        )
+    said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
+    version = re.search(r'version "(?:1\.)?(\d+)', said)
+    if version is None or int(version[1]) < OLDEST_JAVA:
+        raise ConfigError(f"{java} {f'is Java {version[1]}' if version else 'does not run'}. {_GET_JAVA}")
+
+
+def spark_cause(error: BaseException) -> str:
+    """The line that matters in one of Spark's long errors."""
+    lines = [line.strip() for line in str(error).split("JVM stacktrace")[0].splitlines() if line.strip()]
+    named = [line for line in lines if re.match(r"(Caused by: |: )?[\w.$]+(Error|Exception): ", line)]
+    return (named[-1] if named else lines[0] if lines else type(error).__name__).removeprefix(": ")[:600]
+
+
+def _quietened(spark: "SparkSession") -> "SparkSession":
+    """spark-submit logs at INFO, which buries the progress lines. A level or a log4j file of the user's own stands."""
+    if "PYSPARK_GATEWAY_PORT" not in os.environ or "DATABRICKS_RUNTIME_VERSION" in os.environ or is_connect(spark):
+        return spark
+    folder = Path(os.environ.get("SPARK_CONF_DIR") or Path(os.environ.get("SPARK_HOME", ""), "conf"))
+    if not spark.conf.get("spark.log.level", None) and not any(folder.glob("log4j2.properties")):
+        spark.sparkContext.setLogLevel("WARN")
+    return spark
+
+
+def _active() -> "SparkSession | None":
+    from pyspark.errors import PySparkRuntimeError
+    from pyspark.sql import SparkSession
+
+    try:
+        return SparkSession.active()
+    except PySparkRuntimeError:
+        return None
+
+
+@contextmanager
+def _output_kept_aside() -> Iterator[IO[bytes]]:
+    """A JVM that starts meanwhile writes to a file for good: to WINDSIFT_SPARK_LOG, if that is set."""
+    named = os.environ.get("WINDSIFT_SPARK_LOG")
+    with open(named, "a+b") if named else tempfile.TemporaryFile() as log:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        originals = {stream: os.dup(stream) for stream in (1, 2)}
+        try:
+            for stream in originals:
+                os.dup2(log.fileno(), stream)
+            yield log
+        finally:
+            for stream, original in originals.items():
+                os.dup2(original, stream)
+                os.close(original)

@@ -1,0 +1,1 @@
+"""From vendors' exports to the store's registers, events and failures."""

@@ -1,0 +1,157 @@
+"""Finds a wrong pattern, column or variable within seconds, before Spark starts."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+from windsift.core.config.farm import Farm
+from windsift.core.config.root import Config
+from windsift.core.config.section import matches
+from windsift.core.errors import ConfigError, InputError
+from windsift.core.text import folded
+from windsift.engine.session import needs_delta
+from windsift.ingest.jobs.file_records import FileRecord, settings_of, stored_records
+from windsift.ingest.readers.errors import Foreign, Undecided, Unreadable, Unsettled, damage_explained
+from windsift.ingest.readers.layouts import hint
+from windsift.ingest.readers.listing import Export
+from windsift.ingest.readers.opening import Findings, Opened, open_export
+from windsift.ingest.readers.row_counts import quoted
+from windsift.ingest.readers.sources import (
+    exports_of,
+    is_in_catalog,
+    named_log_columns,
+    named_variables,
+    reading_of,
+    rows_of,
+    sources_of,
+)
+from windsift.store.base import Store
+from windsift.store.catalogue import stored_variables
+
+PATIENCE_S = 15
+"""After this long the doubt is left to ingest itself, which reads every file anyway."""
+
+
+def precheck(config: Config, may_start_spark: bool = True) -> None:
+    """Raise `ConfigError` or `InputError` for what would make every file of a source fail.
+
+    The store is opened only once something seems wrong, since some stores need Spark for that. Without
+    `may_start_spark`, such a store counts as empty.
+    """
+    for farm in config.farms:
+        for role, name in farm.roles:
+            if name and matches(name, farm.registers.exclude):
+                where = config.where(farm, f"roles.{role}")
+                raise ConfigError(f"{where} is {quoted(name)}, which `registers.exclude` leaves out. Change either.")
+        for kind, source in sources_of(farm).items():
+            if not is_in_catalog(config, source):
+                _SourceCheck(config, farm, kind, may_start_spark or not needs_delta(config)).run()
+
+
+class _SourceCheck:
+    def __init__(self, config: Config, farm: Farm, kind: str, may_open_store: bool) -> None:
+        self._config, self._farm, self._kind, self._may_open_store = config, farm, kind, may_open_store
+        self._source, self._where = sources_of(farm)[kind], config.where(farm, kind)
+        self._reading = reading_of(farm, self._source)
+        self._exports, self._unmatched = exports_of(config, farm, self._source, kind)
+        self._deadline = time.monotonic() + PATIENCE_S
+
+    def run(self) -> None:
+        if self._unmatched and not self._is_stored:
+            pattern, location = self._unmatched[0], self._config.resolve(self._unmatched[0])
+            looked = "" if location == pattern else f" (that is, {location})"
+            raise InputError(f"No file matches {pattern}{looked}. Change `files` under {self._where}.")
+        if self._some_file_reads() or not self._exports:
+            self._check_names()
+
+    @cached_property
+    def _store(self) -> Store:
+        from windsift.store.opening import open_store
+
+        return open_store(self._config)
+
+    @cached_property
+    def _records(self) -> list[FileRecord]:
+        records = stored_records(self._store, self._farm.name).values() if self._may_open_store else ()
+        return [record for record in records if record.source == self._kind and not record.passed_over]
+
+    @cached_property
+    def _is_stored(self) -> bool:
+        return bool(self._records or self._stored_names())
+
+    @property
+    def _is_late(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def _some_file_reads(self) -> bool:
+        refusals: list[tuple[Export, Unreadable]] = []
+        for export in self._exports:
+            findings = Findings()
+            try:
+                with damage_explained():
+                    next(rows_of(open_export(export, self._reading, findings.tally), self._reading, findings), None)
+                return True
+            except Unreadable as error:
+                refusals.append((export, error))
+            if self._is_late:
+                return False
+        settings = settings_of(self._reading)
+        if not refusals or any(record.settings == settings for record in self._records):
+            return False  # the settings have worked before, so it is the files that are at fault
+        export, worst = min(refusals, key=lambda refusal: _mildness(refusal[1]))
+        if isinstance(worst, Undecided) and any(record.day_first is not None for record in self._records):
+            return True
+        if isinstance(worst, Unsettled) or (self._kind == "registers" and not self._is_stored):
+            raise InputError(worst.explained(export.name, self._where))
+        return False
+
+    def _check_names(self) -> None:
+        if self._kind == "registers":
+            named = named_variables(self._farm)
+            named = {name: key for name, key in named.items() if not matches(name, self._farm.registers.exclude)}
+        else:
+            named = named_log_columns(self._farm, self._kind)
+        seen: dict[str, str] = {}
+        for names in self._names():
+            seen |= {folded(name): name for name in names}
+            named = {name: key for name, key in named.items() if folded(name) not in seen}
+            if not named or self._is_late:
+                return
+        if seen:
+            name, key = next(iter(named.items()))
+            what = "variable" if self._kind == "registers" else "column"
+            raise ConfigError(
+                f"{self._config.where(self._farm, key)}: no file has a {what} {quoted(name)}. "
+                + hint(name, seen.values(), f"The {what}s")
+            )
+
+    def _names(self) -> Iterator[list[str]]:
+        """The names that there are, cheapest first."""
+        yield []
+        for number, export in enumerate(self._exports):
+            try:
+                with damage_explained():
+                    yield from self._names_in(open_export(export, self._reading, Findings().tally))
+            except Unreadable:
+                continue
+            if number == 0:
+                yield self._stored_names()
+        yield self._stored_names()
+
+    def _stored_names(self) -> list[str]:
+        has_variables = self._kind == "registers" and self._may_open_store
+        return list(stored_variables(self._store, self._farm.name)) if has_variables else []
+
+    def _names_in(self, opened: Opened) -> Iterator[list[str]]:
+        if not getattr(self._source, "turbine_from_variable", None) and not any(layout.tag for _, layout in opened):
+            yield [name for sheet, _ in opened for name in sheet.header.names]
+            return
+        findings, reading = Findings(), replace(self._reading, day_first=True, interval_min=1)  # only names matter
+        yield from (list(registers.values) for registers in rows_of(opened, reading, findings))
+        yield list(findings.variables)
+
+
+def _mildness(error: Unreadable) -> int:
+    """The refusal that says most about the configuration comes first."""
+    return 2 if isinstance(error, Foreign) else 0 if isinstance(error, Unsettled) else 1

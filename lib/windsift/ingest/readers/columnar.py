@@ -1,0 +1,107 @@
+"""Parquet files, Delta tables and tables that Spark hands over: their columns have types already."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+
+from windsift.ingest.readers.errors import Unreadable
+from windsift.ingest.readers.headers import Header, distinct_names
+from windsift.ingest.readers.listing import Export
+from windsift.ingest.readers.numbers import NumberReader
+from windsift.ingest.readers.row_counts import RowCounts
+from windsift.ingest.readers.sheets import SAMPLE_ROWS, Batch, Sheet, Wants
+from windsift.ingest.readers.streams import seekable, unpacked
+from windsift.ingest.settings import Source
+
+_BATCH_CELLS = 4_000_000
+
+Scan = Callable[[int], Iterable[pa.RecordBatch]]
+"""Every row from the start, in batches of at most so many rows."""
+
+
+class ColumnarSheet(Sheet):
+    """Typed columns that can be scanned in batches."""
+
+    def __init__(self, kind: str, schema: pa.Schema, scan: Scan, source: Source) -> None:
+        self._kind, self._scan = kind, scan
+        self.header = Header(distinct_names(schema.names))
+        first = next((batch for batch in scan(SAMPLE_ROWS) if batch.num_rows), None)
+        self.sample = self._plain(schema.empty_table() if first is None else pa.table(first[:SAMPLE_ROWS]))
+        self.numbers = NumberReader(source.decimal, None)
+
+    def dialect(self) -> dict[str, str]:
+        return {"format": self._kind}
+
+    def batches(self, wants: Wants, tally: RowCounts) -> Iterator[Batch]:
+        row = 1
+        for batch in self._scan(min(_BATCH_CELLS // len(self.header.names), 500_000)):
+            if batch.num_rows:
+                yield Batch(self._plain(pa.table(batch)), np.arange(row, row + batch.num_rows))
+            row += batch.num_rows
+
+    def _plain(self, table: pa.Table) -> pa.Table:
+        columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns]
+        columns = [c.cast(pa.string()) if pa.types.is_string_view(c.type) else c for c in columns]
+        return pa.table(columns, names=self.header.names)
+
+
+def parquet_sheet(export: Export, source: Source) -> ColumnarSheet:
+    """A Parquet file. Folders named `turbine=T01` above it are columns too."""
+    import pyarrow.parquet as pq
+
+    with unpacked(export) as stream, seekable(stream) as file:
+        described = pq.ParquetFile(file)
+        schema = described.schema_arrow
+        # Spark writes instants in this old type, which names no zone.
+        in_utc = [column.path for column in described.schema if column.physical_type == "INT96"]
+    folders = re.findall(
+        r"(?:^|/)([^/=]+)=([^/]*)(?=/)", f"{export.location}/{export.member}" if export.member else export.location
+    )
+    constants = {unquote(name): unquote(value) for name, value in folders if unquote(name) not in schema.names}
+
+    def scan(rows: int) -> Iterator[pa.RecordBatch]:
+        with unpacked(export) as stream, seekable(stream) as file:
+            reader = pq.ParquetFile(file, buffer_size=1 << 18, pre_buffer=False, coerce_int96_timestamp_unit="us")
+            for batch in reader.iter_batches(rows, use_threads=False):
+                for place, name in enumerate(batch.schema.names):
+                    if name in in_utc:
+                        batch = batch.set_column(place, name, batch[place].cast(pa.timestamp("us", "UTC")))
+                for name, value in constants.items():
+                    batch = batch.append_column(name, pa.repeat(value, batch.num_rows))
+                yield batch
+
+    return ColumnarSheet("Parquet", pa.schema([*schema, *((name, pa.string()) for name in constants)]), scan, source)
+
+
+def delta_export(name: str, location: str) -> Export:
+    """A Delta table at its current version."""
+    from deltalake import DeltaTable
+    from deltalake.exceptions import DeltaError
+
+    try:
+        table = DeltaTable(location)
+    except (DeltaError, OSError) as error:
+        raise Unreadable(f"no Delta table can be opened there ({str(error).splitlines()[0]}).") from error
+    return Export(name, location, 0, f"{table.metadata().id}@{table.version()}", is_table=True)
+
+
+def delta_sheet(export: Export, source: Source) -> ColumnarSheet:
+    """A Delta table, by its path."""
+    from deltalake import DeltaTable
+    from deltalake.exceptions import DeltaError
+
+    try:
+        dataset = DeltaTable(export.location).to_pyarrow_dataset()
+    except DeltaError as error:
+        raise Unreadable(
+            f"it can't be read by its path ({error}).", setting="Give its name in the catalog as `table`"
+        ) from error
+
+    def scan(rows: int) -> Iterator[pa.RecordBatch]:
+        for fragment in sorted(dataset.get_fragments(), key=lambda fragment: fragment.path):
+            yield from fragment.to_batches(dataset.schema, batch_size=rows, batch_readahead=1, use_threads=False)
+
+    return ColumnarSheet("Delta table", dataset.schema, scan, source)

@@ -1,0 +1,51 @@
+"""Why a file can't be read, in words that name the place, the cause and the way out."""
+
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from windsift.core.errors import InputError
+
+
+class Unreadable(InputError):
+    """The file is at fault: it is damaged, half-written, or past a limit.
+
+    `setting` is the advice for a key of the source, such as "Set `day_first: true`".
+    """
+
+    def __init__(self, cause: str, *, line: int | None = None, setting: str | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.line, self.setting = cause, line, setting
+
+    def explained(self, file: str, where: str) -> str:
+        """The whole message. `where` is the source's place in the configuration."""
+        place = file if self.line is None else f"{file}, line {self.line}"
+        return f"{place}: {self.cause}" + (f" {self.setting} under {where}." if self.setting else "")
+
+
+class Unsettled(Unreadable):
+    """The configuration is at fault: it names a column that is not there, or must settle an ambiguity."""
+
+
+class Undecided(Unsettled):
+    """The file alone leaves something open that the source's other files may settle."""
+
+
+class Foreign(Unsettled):
+    """The file came with others, in a folder or an archive, and holds something else."""
+
+
+@contextmanager
+def damage_explained() -> Iterator[None]:
+    """Turns the errors of readers and unpackers into `Unreadable`."""
+    try:
+        yield
+    except (PermissionError, FileNotFoundError) as error:
+        raise Unreadable(f"it can't be opened: {error.strerror or error}.") from error
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException) as error:
+        cause = str(error).splitlines()[0].rstrip(".")[:200] if str(error) else type(error).__name__
+        raise Unreadable(f"it is damaged or still being written ({cause}). Export or copy it again.") from error

@@ -1,0 +1,179 @@
+"""Settles how one sheet is read: what the configuration says, and for the rest what the sheet shows."""
+
+import difflib
+import posixpath
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+
+from windsift.core.text import folded
+from windsift.ingest.readers import vocabulary
+from windsift.ingest.readers.clocks import zone_named
+from windsift.ingest.readers.columns import Columns
+from windsift.ingest.readers.errors import Unsettled
+from windsift.ingest.readers.row_counts import quoted, quoted_list
+from windsift.ingest.readers.sheets import Sheet
+from windsift.ingest.readers.texts import clean_label, clean_name, squashed
+from windsift.ingest.settings import NEXT_LINE, EventSource, FailureSource, RegisterSource, Source
+
+_TURBINE_STATEMENTS = ("turbine", "turbine name", "turbine id", "wind turbine", "wtg", "wec", "anlage", "风机")
+
+
+@dataclass
+class Layout:
+    """A sheet's key columns. The turbine comes from a column, is `turbine_name`, or is in the variables' names."""
+
+    time: tuple[str, ...] = ()
+    turbine: str | None = None
+    turbine_name: str | None = None
+    zone: tzinfo = UTC
+    tag: str | None = None
+    values: tuple[str, ...] = ()
+    end: tuple[str, ...] = ()
+    code: str | None = None
+    description: tuple[str, ...] = ()
+    component: str | None = None
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def keys(self) -> set[str]:
+        """The columns that are spoken for."""
+        single = (self.turbine, self.tag, self.code, self.component)
+        return {*self.time, *self.end, *self.description, *(name for name in single if name)}
+
+
+def kind_of(source: Source) -> str:
+    """The source's key in a farm."""
+    return {RegisterSource: "registers", EventSource: "events", FailureSource: "failures"}[type(source)]
+
+
+def time_columns(source: Source) -> tuple[str, ...]:
+    """The columns that the configuration gives for a row's time."""
+    return source.start if isinstance(source, EventSource) else getattr(source, "time", ())
+
+
+def named_columns(source: Source) -> set[str]:
+    """The columns that the configuration gives, folded."""
+    names = [source.turbine, *time_columns(source), *getattr(source, "end", ()), *getattr(source, "description", ())]
+    names += [getattr(source, "code", None), getattr(source, "component", None)]
+    if isinstance(source, RegisterSource) and source.long:
+        names += [source.long.variable, *source.long.value]
+    return {folded(name) for name in names if name}
+
+
+def find_column(name: str, names: list[str], key: str) -> str:
+    """The column that a configured name means, whatever its letter case."""
+    for same in (clean_name, folded, squashed):
+        if found := [other for other in names if same(other) == same(name) != ""]:
+            return found[0]
+    raise Unsettled(f"it has no column {quoted(name)}. {hint(name, names, 'Its columns')}", setting=f"Change `{key}`")
+
+
+def hint(name: str, names: Iterable[str], label: str) -> str:
+    """The nearest name, or else the names that there are."""
+    known = {folded(other): other for other in names}
+    near = difflib.get_close_matches(folded(name), list(known), n=1, cutoff=0.6)
+    return (
+        f"Did you mean {quoted(known[near[0]])}?" if near else f"{label} are {quoted_list(list(known.values()), 12)}."
+    )
+
+
+def settle_layout(sheet: Sheet, columns: Columns, source: Source, file: str, farm_zone: str) -> Layout:
+    """Raises `Unsettled` if a column that is needed is not there."""
+    key = "start" if isinstance(source, EventSource) else "time"
+    layout = Layout(time=_time(time_columns(source), columns, key) or columns.start())
+    if not layout.time:
+        raise Unsettled(f"no column of times was found among {quoted_list(columns.names, 12)}.", setting=f"Set `{key}`")
+    layout.turbine = source.turbine and find_column(source.turbine, columns.names, "turbine")
+    _configured_columns(layout, columns, source)
+    if not layout.turbine and not getattr(source, "turbine_from_variable", None):
+        _settle_turbine(layout, sheet, columns, source, file)
+    _detected_columns(layout, columns, source)
+    _settle_zone(layout, sheet, source, farm_zone)
+    return layout
+
+
+def _time(given: tuple[str, ...], columns: Columns, key: str) -> tuple[str, ...]:
+    found = tuple(find_column(name, columns.names, key) for name in given)
+    return columns.completed(found[0]) if len(found) == 1 else found
+
+
+def _configured_columns(layout: Layout, columns: Columns, source: Source) -> None:
+    names = columns.names
+    if isinstance(source, RegisterSource) and source.long:
+        layout.tag = find_column(source.long.variable, names, "long.variable")
+        layout.values = tuple(find_column(name, names, "long.value") for name in source.long.value)
+    if isinstance(source, EventSource):
+        layout.end = () if source.end == (NEXT_LINE,) else _time(source.end, columns, "end")
+        layout.code = source.code and find_column(source.code, names, "code")
+    if isinstance(source, FailureSource):
+        layout.component = source.component and find_column(source.component, names, "component")
+    layout.description = tuple(find_column(name, names, "description") for name in getattr(source, "description", ()))
+
+
+def _detected_columns(layout: Layout, columns: Columns, source: Source) -> None:
+    if isinstance(source, RegisterSource):
+        if not layout.tag and (long_form := columns.long_form(layout.keys)):
+            layout.tag, layout.values = long_form
+        return
+    if isinstance(source, EventSource):
+        layout.end = layout.end if source.end else columns.end(layout.time)
+        layout.code = layout.code or columns.code(layout.keys)
+    else:
+        layout.component = layout.component or columns.component(layout.keys)
+    if not layout.description and (description := columns.description(layout.keys)):
+        layout.description = (description,)
+    if isinstance(source, FailureSource) and not layout.component:
+        layout.remarks.append("No column names the component, so no subsystem has these failures. Set `component`.")
+
+
+def _settle_turbine(layout: Layout, sheet: Sheet, columns: Columns, source: Source, file: str) -> None:
+    base = posixpath.basename(file)
+    if source.turbine_name:
+        layout.turbine_name = clean_label(source.turbine_name) or source.turbine_name
+    elif source.turbine_from_name:
+        layout.turbine_name = turbine_in(source.turbine_from_name, base, sheet.title, file)
+        if layout.turbine_name is None:
+            cause = f"{quoted(source.turbine_from_name)} finds no turbine in the file's name."
+            raise Unsettled(cause, setting="Change `turbine_from_name`")
+    elif column := columns.turbine(layout.keys):
+        layout.turbine = column
+    elif stated := stated_turbine(sheet):
+        layout.turbine_name = stated
+    elif guess := turbine_in(vocabulary.TURBINE_IN_FILE_NAME, sheet.title, base, *file.split("/")[-2:-1]):
+        layout.turbine_name = guess
+        layout.remarks.append(f"No column names the turbine, so it is taken to be {guess}, from the file's name.")
+    else:
+        raise Unsettled(
+            f"nothing says which turbine it is about. Its columns are {quoted_list(columns.names, 12)}.",
+            setting="Set `turbine`, `turbine_from_name` or `turbine_name`",
+        )
+
+
+def stated_turbine(sheet: Sheet) -> str | None:
+    """The one turbine that the lines above the header name."""
+    stated = next((sheet.header.statements[key] for key in _TURBINE_STATEMENTS if key in sheet.header.statements), "")
+    return None if "," in stated else clean_label(stated)
+
+
+def turbine_in(pattern: str, *names: str | None) -> str | None:
+    """The pattern's first group, or its whole match, in the first name that has one."""
+    for name in names:
+        if name and (found := re.search(pattern, name)):
+            return clean_label(found.groupdict().get("turbine") or next(filter(None, found.groups()), found[0]))
+    return None
+
+
+def _settle_zone(layout: Layout, sheet: Sheet, source: Source, farm_zone: str) -> None:
+    statements = sheet.header.statements
+    stated = statements.get("time zone") or statements.get("timezone")
+    in_name = re.search(r"(?<![A-Za-z])(?:UTC|GMT)(?:\s*[+-]\s*\d\d?(?::?\d\d)?)?(?![A-Za-z])", layout.time[-1], re.I)
+    stated = stated or (in_name[0] if in_name else None)
+    own = zone_named(stated) if stated and not source.timezone else None
+    configured = zone_named(source.timezone or farm_zone) or UTC
+    layout.zone = own or configured
+    if own and own != configured:
+        layout.remarks.append(f"Its times are read in {own}, as the file says, and not in the farm's {farm_zone}.")
+    elif stated and not own and not source.timezone:
+        layout.remarks.append(f"Its time zone, {quoted(stated)}, is not understood. Times are read in {farm_zone}.")

@@ -1,0 +1,181 @@
+"""Merges registers that share a turbine and time: a value beats a missing one, then the later file wins.
+
+Each value remembers its file, so the result does not depend on the order in which files arrive.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from windsift.ingest.readers.listing import precedence
+
+_ROW = ""
+"""Stands among the columns for the row itself, which may have no value at all."""
+_CELLS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """One reading of one file."""
+
+    file: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Part:
+    """Rows of one file, in its order. NaN is missing."""
+
+    origin: Origin
+    time: np.ndarray
+    values: dict[str, np.ndarray]
+
+
+@dataclass
+class Overlap:
+    """How a file's rows met others.
+
+    Attributes:
+        repeats: rows whose key another row has too.
+        conflicts: values that differ from that other row's.
+        corrections: values that differ from those of the same file as it was before.
+    """
+
+    repeats: int = 0
+    conflicts: int = 0
+    corrections: int = 0
+
+    def __add__(self, other: "Overlap") -> "Overlap":
+        return Overlap(
+            self.repeats + other.repeats, self.conflicts + other.conflicts, self.corrections + other.corrections
+        )
+
+
+class Merge:
+    """One turbine's registers over some period, as a matrix of columns by sorted times."""
+
+    def __init__(self, stored: pa.Table, owners: bytes | None, known: Sequence[Origin], parts: Sequence[Part]) -> None:
+        """`stored` has `time` and a double per column. `owners` and `known` are what `packed_owners` gave for it."""
+        stored_time = stored["time"].cast(pa.int64()).to_numpy()
+        filled = [name for name in stored.column_names if name != "time" and stored[name].null_count < len(stored)]
+        self.columns = list(dict.fromkeys([*filled, *(name for part in parts for name in part.values)]))
+        self._places = {name: place for place, name in enumerate([*self.columns, _ROW])}
+        self.time = np.unique(np.concatenate([stored_time, *(part.time for part in parts)]))
+        self._stored, self._stored_rows = stored, np.searchsorted(self.time, stored_time)
+        self.values = np.full((len(self.columns), len(self.time)), np.nan)
+        for name in filled:
+            self.values[self._places[name], self._stored_rows] = stored[name].to_numpy()
+        self.present = np.zeros(len(self.time), dtype=bool)
+        self.present[self._stored_rows] = True
+
+        # Ranks ascend with precedence, and a file's new reading follows its earlier ones. 0 is an unknown origin.
+        entries = [*((origin, False) for origin in known), *dict.fromkeys((part.origin, True) for part in parts)]
+        entries.sort(key=lambda entry: (precedence(entry[0].file), entry[1]))
+        self._origins = [Origin("", ""), *(origin for origin, _ in entries)]
+        self._ranks = {entry: rank for rank, entry in enumerate(entries, start=1)}
+        self._owners = np.zeros((len(self._places), len(self.time)), dtype=np.min_scalar_type(len(entries)))
+        if owners:
+            self._unpack(owners, np.array([0, *(self._ranks[origin, False] for origin in known)]))
+
+    def withdraw(self, versions: Collection[str]) -> None:
+        """Take back what some readings gave, because they were made with settings that have changed since."""
+        gone = np.array([origin.version in versions for origin in self._origins])
+        if gone.any():
+            withdrawn = gone[self._owners]
+            self.values[withdrawn[:-1]] = np.nan
+            self._owners[withdrawn] = 0
+            self.present &= ~(withdrawn.any(axis=0) & np.isnan(self.values).all(axis=0))
+
+    def add(self, part: Part) -> Overlap:
+        """Merge in rows of one of the files that the merge was made with."""
+        rank, overlap = self._ranks[part.origin, True], Overlap()
+        is_earlier_self = np.array([origin.file == part.origin.file for origin in self._origins])
+        is_earlier_self[rank] = False
+        for rows in _layers(part.time):
+            at = np.searchsorted(self.time, part.time[rows])
+            repeated = np.zeros(len(at), dtype=bool) if part.values else self._owners[-1, at] == rank
+            names, step = list(part.values), _CELLS_AT_ONCE // len(at) + 1
+            is_fresh = not self.present[at].any()
+            for some in (names[first : first + step] for first in range(0, len(names), step)):
+                new = np.array([part.values[name][rows] for name in some])
+                cells = _cells(np.array([self._places[name] for name in some]), at)
+                if is_fresh:
+                    self.values[cells], self._owners[cells] = new, rank
+                else:
+                    repeated |= self._overlay(cells, new, rank, is_earlier_self, overlap)
+            self.present[at], self._owners[-1, at] = True, np.maximum(self._owners[-1, at], rank)
+            overlap.repeats += int(repeated.sum())
+        return overlap
+
+    def first_change(self) -> int | None:
+        """The time of the first register that is not as it was stored."""
+        changed = self.present.copy()
+        changed[self._stored_rows] = ~self.present[self._stored_rows]
+        for name, values in zip(self.columns, self.values, strict=True):
+            old, new = self._stored[name].to_numpy(), values[self._stored_rows]
+            changed[self._stored_rows] |= (old != new) & ~(np.isnan(old) & np.isnan(new))
+        return int(self.time[changed.argmax()]) if changed.any() else None
+
+    def packed_owners(self) -> tuple[bytes, list[Origin]]:
+        """Each value's origin, compressed, and the origins that still have a value."""
+        owners = self._owners if self.present.all() else self._owners[:, self.present]
+        used = np.zeros(len(self._origins), dtype=bool)
+        for row in owners:
+            used[row[np.r_[True, row[1:] != row[:-1]][: len(row)]]] = True
+        origins = list(dict.fromkeys(self._origins[rank] for rank in np.flatnonzero(used) if rank))
+        numbers = {origin: number for number, origin in enumerate(origins, start=1)}
+        codes = np.array([numbers.get(origin, 0) for origin in self._origins], dtype=owners.dtype)
+        # A column that has the rows' own owners is left out, and that is nearly every column.
+        own = {name: row for name, row in zip(self._places, owners, strict=True) if not np.array_equal(row, owners[-1])}
+        steps = np.diff(self.time[self.present], prepend=0)
+        table = pa.table([steps, codes[owners[-1]], *(codes[row] for row in own.values())], ["step", "row", *own])
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+            writer.write_table(table)
+        return sink.getvalue().to_pybytes(), origins
+
+    def _unpack(self, packed: bytes, ranks: np.ndarray) -> None:
+        """Joined on time, since a killed run may have stored registers and not their owners."""
+        table = pa.ipc.open_stream(packed).read_all()
+        time = np.cumsum(table.column(0).to_numpy())
+        _, at, rows = np.intersect1d(self.time, time, assume_unique=True, return_indices=True)
+        self._owners[:, at] = ranks[table.column(1).to_numpy()[rows]]
+        for name, codes in zip(table.column_names[2:], table.columns[2:], strict=True):
+            if name in self._places:
+                self._owners[self._places[name], at] = ranks[codes.to_numpy()[rows]]
+
+    def _overlay(
+        self, cells: tuple, new: np.ndarray, rank: int, is_earlier_self: np.ndarray, overlap: Overlap
+    ) -> np.ndarray:
+        """Lay values over cells that may have one. Returns which rows met a value of another row."""
+        old, owners = self.values[cells], self._owners[cells]
+        has_new, has_old = ~np.isnan(new), ~np.isnan(old)
+        both, is_own = has_new & has_old, is_earlier_self[owners]
+        differs = both & (new != old)
+        # The last digit depends on the program that wrote the number.
+        differs[differs] = ~np.isclose(new[differs], old[differs], rtol=1e-12, atol=0)
+        overlap.conflicts += int((differs & ~is_own).sum())
+        overlap.corrections += int((differs & is_own).sum())
+        wins = has_new & (~has_old | (owners <= rank))
+        self.values[cells], self._owners[cells] = np.where(wins, new, old), np.where(wins, rank, owners)
+        return np.asarray((both & ~is_own).any(axis=0))
+
+
+def _cells(columns: np.ndarray, rows: np.ndarray) -> tuple:
+    """An index for a block of the matrix. A slice is several times faster than a list."""
+    is_run = rows[-1] - rows[0] + 1 == len(rows)
+    return (columns, slice(rows[0], rows[-1] + 1)) if is_run else np.ix_(columns, rows)
+
+
+def _layers(time: np.ndarray) -> Iterator[np.ndarray | slice]:
+    """Rows in sets of distinct, sorted times: each time's first row, then its second, and so on."""
+    if (np.diff(time) > 0).all():
+        yield slice(None)
+        return
+    order = np.argsort(time, kind="stable")
+    is_new = np.r_[True, np.diff(time[order]) != 0]
+    repeat = np.arange(len(order)) - np.flatnonzero(is_new)[np.cumsum(is_new) - 1]
+    by_layer = np.argsort(repeat, kind="stable")
+    yield from np.split(order[by_layer], np.flatnonzero(np.diff(repeat[by_layer])) + 1)

@@ -1,0 +1,123 @@
+"""Opens an export, and settles how each table in it is read."""
+
+from dataclasses import dataclass, field
+
+from windsift.ingest.readers.columnar import delta_sheet, parquet_sheet
+from windsift.ingest.readers.columns import Columns
+from windsift.ingest.readers.delimited import DelimitedSheet
+from windsift.ingest.readers.errors import Foreign, Unreadable, Unsettled
+from windsift.ingest.readers.layouts import Layout, kind_of, named_columns, settle_layout, time_columns
+from windsift.ingest.readers.listing import Export, may_be_anything
+from windsift.ingest.readers.row_counts import RowCounts, quoted
+from windsift.ingest.readers.sheets import Sheet
+from windsift.ingest.readers.streams import check_packing, format_of, seekable, unpacked
+from windsift.ingest.readers.workbooks import workbook_sheets
+from windsift.ingest.settings import Source
+
+_CONTENTS = {"registers": "registers", "events": "an alarm log", "failures": "a logbook", None: "something else"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that decides how a source's files are read.
+
+    `day_first` and `interval_min` are what the source's other files show, for a file that leaves them open.
+    """
+
+    source: Source
+    timezone: str = "UTC"
+    exclude_turbines: tuple[str, ...] = ()
+    day_first: bool | None = None
+    interval_min: float | None = None
+
+
+@dataclass
+class Findings:
+    """What reading one export showed. Times are UTC microseconds."""
+
+    tally: RowCounts = field(default_factory=RowCounts)
+    notations: dict[str, None] = field(default_factory=dict)
+    day_first: bool | None = None
+    interval_min: float | None = None
+    turbines: set[str] = field(default_factory=set)
+    first: int | None = None
+    last: int | None = None
+    variables: dict[str, str | None] = field(default_factory=dict)
+    """With their units."""
+    placeholders: set[float] = field(default_factory=set)
+    """Values such as -9999 that may stand for a missing one."""
+
+
+Opened = list[tuple[Sheet, Layout]]
+
+
+def sheets_of(export: Export, source: Source) -> list[Sheet]:
+    """Every table in an export."""
+    if export.is_table:
+        return [delta_sheet(export, source)]
+    check_packing(export)
+    with unpacked(export) as stream:
+        kind = format_of(stream)
+        if kind == "workbook":
+            with seekable(stream) as file:
+                return workbook_sheets(file, source, named_columns(source))
+    if kind == "parquet":
+        return [parquet_sheet(export, source)]
+    return [DelimitedSheet(export, source, named_columns(source))]
+
+
+def open_export(export: Export, reading: Reading, tally: RowCounts, sheets: list[Sheet] | None = None) -> Opened:
+    """The tables that belong to the source. Raises `Foreign` if a file that came with others has none."""
+    try:
+        sheets = sheets or sheets_of(export, reading.source)
+    except Unreadable as error:
+        if export.swept and may_be_anything(export.name):
+            raise Foreign(f"passed over: {error.cause}") from None
+        raise
+    opened, refusals = [], []
+    for sheet in sheets:
+        try:
+            opened.append((sheet, _layout(sheet, export, reading, swept=export.swept or len(sheets) > 1)))
+        except Unsettled as error:
+            refusals.append((sheet, error))
+    if not opened:
+        error_of_most = max(refusals, key=lambda refusal: not isinstance(refusal[1], Foreign))[1]
+        if isinstance(error_of_most, Foreign) and not export.swept:
+            raise Unsettled(f"no sheet fits; the first is {error_of_most.cause}", setting="Set `sheet`")
+        raise error_of_most
+    for sheet, refusal in refusals:
+        tally.remark(f"Sheet {quoted(sheet.title or '')} is not read: {refusal.cause.removeprefix('passed over: ')}")
+    for _, layout in opened:
+        for remark in layout.remarks:
+            tally.remark(remark)
+    return opened
+
+
+def _layout(sheet: Sheet, export: Export, reading: Reading, swept: bool) -> Layout:
+    source = reading.source
+    columns = Columns(sheet, source.time_format)
+    try:
+        layout = settle_layout(sheet, columns, source, export.name, reading.timezone)
+    except Unsettled as error:
+        is_garbled = len(columns.names) < 2 and not sheet.title and not may_be_anything(export.name)
+        if swept and not is_garbled and (kind := columns.kind(sheet.title or export.name)) != kind_of(source):
+            raise Foreign(f"passed over: it seems to hold {_CONTENTS[kind]}, and {error.cause}") from None
+        raise
+    if swept and (kind := columns.kind(sheet.title or export.name)) not in (kind_of(source), None):
+        # A log has a turbine and a time too, so only its looks tell it from registers.
+        is_named = time_columns(source) and (kind != "registers" or len(named_columns(source)) > 2)
+        if not is_named or (kind_of(source) == "registers" and _has_no_measures(columns, layout)):
+            raise Foreign(f"passed over: it seems to hold {_CONTENTS[kind]}. Name it in `files` to have it read.")
+    elif kind_of(source) == "registers" and not time_columns(source) and _is_plainly_a_log(columns, layout):
+        raise Unsettled("it seems to hold an alarm log, not registers.", setting="Narrow `files`, or else set `time`,")
+    return layout
+
+
+def _is_plainly_a_log(columns: Columns, layout: Layout) -> bool:
+    has_keys = columns.code(layout.keys) and len(columns.names) < 20 and columns.description(layout.keys)
+    return bool(has_keys and _has_no_measures(columns, layout) and columns.kind("") == "events")
+
+
+def _has_no_measures(columns: Columns, layout: Layout) -> bool:
+    taken = layout.keys | {columns.code(layout.keys)}
+    return sum(columns.is_numeric(name) for name in columns.names if name not in taken) < 2 and not layout.tag

@@ -1,0 +1,244 @@
+"""Streams an export's registers as clean numbers, in wide form whatever form the file has."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from windsift.core.config.section import matches
+from windsift.ingest.readers.errors import Undecided, Unsettled
+from windsift.ingest.readers.headers import is_unnamed
+from windsift.ingest.readers.layouts import Layout
+from windsift.ingest.readers.limits import MAX_COLUMNS
+from windsift.ingest.readers.opening import Findings, Opened, Reading
+from windsift.ingest.readers.row_counts import quoted, quoted_list
+from windsift.ingest.readers.row_keys import Dated, Dater, note_span
+from windsift.ingest.readers.sheets import Sheet
+from windsift.ingest.readers.texts import as_text, clean_label, clean_name, coded
+from windsift.ingest.readers.times import MINUTE, SECOND
+from windsift.ingest.settings import RegisterSource
+
+USUAL_PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -9999.9, -999.25, 99999.0, 999999.0, -32768.0)
+_BATCHES_FOR_INTERVAL = 6
+_PIVOT_CELLS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Registers:
+    """Some rows in file order. `turbine` is a place in `turbines`, `time` is UTC microseconds, and NaN is missing."""
+
+    turbines: list[str]
+    turbine: np.ndarray
+    time: np.ndarray
+    values: dict[str, np.ndarray]
+
+
+def read_registers(opened: Opened, reading: Reading, findings: Findings) -> Iterator[Registers]:
+    """Every register of an export. `findings` is complete once the last has been taken."""
+    for sheet, layout in opened:
+        yield from _SheetReader(sheet, layout, reading, findings).registers()
+
+
+def usual_interval_min(turbine: np.ndarray, time: np.ndarray) -> float | None:
+    """The commonest step between a turbine's stamps. Drifting stamps count to the nearest minute."""
+    order = np.lexsort((time, turbine))
+    steps = np.diff(time[order])[np.diff(turbine[order]) == 0]
+    steps = steps[steps >= SECOND]
+    if not len(steps):
+        return None
+    unit = np.where(steps > 1.75 * MINUTE, MINUTE, SECOND)
+    lengths, counts = np.unique(np.round(steps / unit) * unit, return_counts=True)
+    return float(lengths[counts.argmax()] / MINUTE)
+
+
+class _SheetReader:
+    def __init__(self, sheet: Sheet, layout: Layout, reading: Reading, findings: Findings) -> None:
+        assert isinstance(reading.source, RegisterSource)
+        self._source, self._sheet, self._layout = reading.source, sheet, layout
+        self._reading, self._findings, self._tally = reading, findings, findings.tally
+        self._dater = Dater(sheet, layout, reading, findings, numbers=True)
+        self._seen = dict.fromkeys([] if layout.tag else filter(self._is_wanted, sheet.header.names))
+        self._numbers, self._stray = Counter[str](), Counter[str]()
+        self._stray_examples: dict[str, str] = {}
+        self._placeholders = Counter[float]()
+
+    def registers(self) -> Iterator[Registers]:
+        shift = self._shift()
+        for number, dated in enumerate(self._dater.rows()):
+            if self._findings.interval_min is None or (number == 1 and len(dated.time) > 1000):  # the first is small
+                self._findings.interval_min = usual_interval_min(dated.turbine, dated.time)
+            cells = dated.batch.cells
+            self._sheet.numbers.learn(cells[name] for name in cells.column_names if name not in self._layout.keys)
+            dated = replace(dated, time=dated.time - shift) if shift else dated
+            for wide in self._pivoted(dated) if self._layout.tag else [self._wide(dated)]:
+                for registers in self._by_turbine(wide) if self._source.turbine_from_variable else [wide]:
+                    note_span(self._findings, registers.turbines, registers.turbine, registers.time)
+                    yield registers
+        self._conclude()
+
+    def _shift(self) -> int:
+        if self._source.stamp == "start":
+            return 0
+        if self._source.interval_min:
+            return round(self._source.interval_min * MINUTE)
+        ahead = Dater(self._sheet, self._layout, self._reading, Findings(), numbers=True).rows()
+        turbines, times = [], []
+        for dated in islice(ahead, _BATCHES_FOR_INTERVAL):
+            turbines.append(np.array([hash(name) for name in dated.turbines])[dated.turbine])
+            times.append(dated.time)
+        if not times:
+            return 0
+        interval = usual_interval_min(np.concatenate(turbines), np.concatenate(times)) or self._reading.interval_min
+        if interval is None:
+            cause = "its stamps mark the end of an interval, and it has too few to show the interval's length."
+            raise Undecided(cause, setting="Set `interval_min`")
+        return round(interval * MINUTE)
+
+    def _is_wanted(self, name: str) -> bool:
+        return name not in self._layout.keys and not self._is_excluded(name)
+
+    def _is_excluded(self, name: str) -> bool:
+        return matches(self._split(name)[1], self._source.exclude) or matches(name, self._source.exclude)
+
+    def _wide(self, dated: Dated) -> Registers:
+        values = {}
+        for name in dated.batch.cells.column_names:
+            if name in self._seen or self._is_wanted(name):
+                column, stray = self._read(name, dated)
+                self._record(name, column, stray, name, dated)
+                if self._numbers[name] and not is_unnamed(name):
+                    values[name] = column
+        return Registers(dated.turbines, dated.turbine, dated.time, values)
+
+    def _read(self, name: str, dated: Dated) -> tuple[np.ndarray, np.ndarray]:
+        numbers = self._sheet.numbers.read(name, dated.batch.cells[name], dated.batch.lines)
+        values = numbers.values
+        if self._source.missing and (is_missing := np.isin(values, self._source.missing)).any():
+            values = np.where(is_missing, np.nan, values)
+            self._tally.count("Values listed in `missing`, read as missing: {}", is_missing.sum(), quoted(name))
+        return values, numbers.stray
+
+    def _record(self, variable: str, values: np.ndarray, stray: np.ndarray, column: str, dated: Dated) -> None:
+        """Keep count of a variable's numbers and of its other cells, which are rows of `dated`."""
+        self._seen.setdefault(variable)
+        self._numbers[variable] += len(values) - int(np.count_nonzero(np.isnan(values)))
+        self._stray[variable] += len(stray)
+        if len(stray) and variable not in self._stray_examples:
+            cell = as_text(dated.batch.cells[column][stray[0] : stray[0] + 1])[0].as_py()
+            self._stray_examples[variable] = f"line {dated.batch.lines[stray[0]]}, {quoted(variable)}: {quoted(cell)}"
+        for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}.intersection(USUAL_PLACEHOLDERS):
+            self._placeholders[float(extreme)] += int(np.count_nonzero(values == extreme))
+
+    def _pivoted(self, dated: Dated) -> Iterator[Registers]:
+        tag, tags = coded(dated.batch.cells[self._layout.tag], clean_name)
+        if len(self._seen.keys() | tags) > MAX_COLUMNS * (10 if self._source.turbine_from_variable else 1):
+            cause = f"{quoted(self._layout.tag or '')} names more than {MAX_COLUMNS:,} variables."
+            raise Unsettled(cause, setting="Check `long.variable`")
+        excluded = np.array([*map(self._is_excluded, tags), False])[tag]
+        for reason, unfit in (("no variable is named", tag < 0), ("the variable is excluded", excluded)):
+            self._tally.drop(reason, dated.batch.lines[unfit])
+            self._tally.kept -= int(unfit.sum())
+        rows = np.flatnonzero((tag >= 0) & ~excluded)
+        columns = {name: self._read(name, dated) for name in self._layout.values}
+        if len(rows):
+            yield from self._spread(dated, rows, tag, tags, columns)
+
+    def _spread(
+        self,
+        dated: Dated,
+        rows: np.ndarray,
+        tag: np.ndarray,
+        tags: list[str],
+        columns: dict[str, tuple[np.ndarray, np.ndarray]],
+    ) -> Iterator[Registers]:
+        """Long rows as wide ones. A value that comes twice gets a second row, so that the merge sees the repeat."""
+        place, first = _wide_rows(dated.turbine[rows], dated.time[rows], tag[rows])
+        if len(first) * len(np.unique(tag[rows])) > _PIVOT_CELLS and len(rows) > 1:
+            for half in np.array_split(rows, 2):
+                yield from self._spread(dated, half, tag, tags, columns)
+            return
+        order, values = np.argsort(tag[rows], kind="stable"), {}
+        for own in np.split(order, np.flatnonzero(np.diff(tag[rows][order])) + 1):
+            for column, (numbers, stray) in columns.items():
+                name = tags[tag[rows[own[0]]]] + (f" {column}" if len(columns) > 1 else "")
+                if self._is_excluded(name):
+                    continue
+                self._record(name, numbers[rows[own]], np.intersect1d(stray, rows[own]), column, dated)
+                if self._numbers[name]:
+                    values[name] = np.full(len(first), np.nan)
+                    values[name][place[own]] = numbers[rows[own]]
+        yield Registers(dated.turbines, dated.turbine[rows[first]], dated.time[rows[first]], values)
+
+    def _split(self, name: str) -> tuple[str | None, str]:
+        """The turbine in a variable's name, and the rest of the name."""
+        found = self._source.turbine_from_variable and re.search(self._source.turbine_from_variable, name)
+        if not found:
+            return None, name
+        turbine = clean_label(next(filter(None, found.groups()), found[0]))
+        rest = (name[: found.start()] + name[found.end() :]).strip(" ._-:/\\|")
+        return turbine and self._dater.turbine_of(turbine), rest or name
+
+    def _by_turbine(self, wide: Registers) -> Iterator[Registers]:
+        owned: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+        for name, values in wide.values.items():
+            turbine, variable = self._split(name)
+            if turbine and turbine not in self._reading.exclude_turbines:
+                owned[turbine][variable] = values
+        for turbine, variables in owned.items():
+            rows = np.flatnonzero(np.any([~np.isnan(values) for values in variables.values()], axis=0))
+            values_of = {name: values[rows] for name, values in variables.items()}
+            yield Registers([turbine], np.zeros(len(rows), dtype=np.int64), wide.time[rows], values_of)
+
+    def _conclude(self) -> None:
+        texts = [name for name in self._seen if self._stray[name] and not self._numbers[name]]
+        unnamed = [name for name in self._seen if is_unnamed(name) and self._numbers[name]]
+        variables = [name for name in self._seen if name not in texts and not is_unnamed(name)]
+        unowned = [name for name in variables if self._source.turbine_from_variable and not self._split(name)[0]]
+        spoken_for = {*self._layout.keys, *self._layout.values}
+        unused = [name for name in self._sheet.header.names if self._layout.tag and name not in spoken_for]
+        for why, names in (
+            ("hold no numbers", texts),
+            ("have no name", unnamed),
+            ("name no turbine", unowned),
+            ("are not part of the long form", [name for name in unused if not is_unnamed(name)]),
+        ):
+            if names:
+                self._tally.remark(f"Left out, since they {why}: {quoted_list(names)}.")
+        if repeated := [name for name in variables if re.sub(r" \(\d+\)$", "", name) in self._seen.keys() - {name}]:
+            self._tally.remark(f"Columns that repeat a name are numbered: {quoted_list(repeated)}.")
+        if self._tally.kept and len(unowned) == len(variables) and not self._findings.variables:
+            key = "turbine_from_variable" if unowned else "long"
+            raise Unsettled("it has no variable that holds numbers.", setting=f"Check `files`, `decimal` and `{key}`")
+        for name in variables:
+            if name not in unowned:
+                unit = self._sheet.header.units.get(name) or self._sheet.numbers.units.get(name) or _unit_in(name)
+                self._findings.variables.setdefault(self._split(name)[1], unit)
+                oddity = "Cells that are not numbers, read as missing: {}"
+                self._tally.count(oddity, self._stray[name], self._stray_examples.get(name, ""))
+        for value, count in self._placeholders.items():
+            if count > 2:
+                self._findings.placeholders.add(value)
+                self._tally.remark(
+                    f"{value:g} is stored as a value {count:,} times. If it is none, add it to `missing`."
+                )
+
+
+def _wide_rows(turbine: np.ndarray, time: np.ndarray, tag: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each long row's wide row, and one long row of each wide row."""
+    times, moment = np.unique(time, return_inverse=True)
+    register = turbine * len(times) + moment
+    cell = register * (tag.max() + 1) + tag
+    order = np.argsort(cell, kind="stable")
+    is_new = np.r_[True, np.diff(cell[order]) != 0]
+    repeat = np.empty(len(order), dtype=np.int64)
+    repeat[order] = np.arange(len(order)) - np.flatnonzero(is_new)[np.cumsum(is_new) - 1]
+    _, first, place = np.unique(register * (repeat.max() + 1) + repeat, return_index=True, return_inverse=True)
+    return place, first
+
+
+def _unit_in(name: str) -> str | None:
+    found = re.search(r"[\[(]([^\[\]()]{1,12})[\])]$", name)
+    return found[1] if found and not found[1].isdigit() else None

@@ -1,0 +1,109 @@
+"""Splits lines of text into cells the slow, forgiving way, and finds the separator."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+
+from windsift.ingest.readers.errors import Unsettled
+from windsift.ingest.readers.headers import Row, find_header, holds_time
+from windsift.ingest.readers.limits import MAX_COLUMNS, MAX_HEADER_LINE, MAX_LINE_BYTES
+
+MAX_LINES_PER_ROW = 200
+ALIGNED = "  "
+"""Columns that are lined up with spaces, whose cells may hold single ones."""
+SPACES = (ALIGNED, " ")
+_SEPARATORS = (",", ";", "\t", "|", *SPACES)
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+
+csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+
+
+def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -> Iterator[tuple[int, list[str]]]:
+    """Each row's first line, from 0, and its cells. A quote that is never closed takes no other row with it."""
+    number = 0
+    while number < len(lines):
+        line, used = lines[number], 1
+        if separator in SPACES:
+            line = line.strip()
+        if separator == ALIGNED:
+            cells = re.split(" {2,}", line)
+        elif '"' not in line:
+            cells = line.split(None if separator == " " else separator)
+        else:
+            cells, used = _quoted_row([line, *lines[number + 1 : number + MAX_LINES_PER_ROW]], separator, width)
+        yield number, cells
+        number += used
+
+
+def _quoted_row(lines: list[str], separator: str, width: int | None) -> tuple[list[str], int]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return _plain_row(lines[0], separator), 1
+    used = reader.line_num
+    if used == 1 and not cells[-1].endswith("\n"):
+        return cells, 1
+    is_closed = sum(line.count('"') for line in lines[:used]) % 2 == 0
+    between = [line.split(separator) for line in lines[1 : used - 1]]
+    took_rows = any(len(row) >= (width or len(cells)) and holds_time(row) for row in between)
+    # Of the last line, only what stands before the closing quote is in the cell.
+    took_rows |= holds_time(lines[used - 1].partition('"')[0].split(separator)[:-1])
+    return (cells, used) if is_closed and not took_rows else (_plain_row(lines[0], separator), 1)
+
+
+def _plain_row(line: str, separator: str) -> list[str]:
+    return [cell.strip().strip('"') for cell in line.split(separator)]
+
+
+def find_separator(lines: Sequence[str], wanted: Collection[str]) -> str:
+    """The separator that gives a header, rows as wide as it, and a time in each."""
+    if lines and (declared := _DECLARED.fullmatch(lines[0].strip())):
+        return declared[1]
+    present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
+    last = [line for line in lines[-12:] if line.strip()]
+    timed = [s for s in present if 2 * sum(holds_time(row) for _, row in split_rows(last, s)) > len(last)]
+    marks = [s for s in present if s not in SPACES]
+    if timed_marks := [s for s in marks if s in timed]:
+        present = timed_marks
+    elif marks and all(any(s in line for s in marks) for line in last) and not timed:
+        present = marks
+    if len(present) < 2:
+        return present[0] if present else ","
+    return max(present, key=lambda separator: _fit(lines, separator, wanted))
+
+
+def _fit(lines: Sequence[str], separator: str, wanted: Collection[str]) -> tuple[float, ...]:
+    rows = [cells[: MAX_COLUMNS - 1] for _, cells in split_rows(lines[: MAX_HEADER_LINE + 50], separator)]
+    try:
+        header = find_header(rows, wanted)
+    except Unsettled:
+        return (0,)
+    width = len(header.names)
+    data = [row for row in rows[header.data_row : header.data_row + 60] if "".join(row).strip()]
+    timed = sum(map(holds_time, data)) > len(data) / 2
+    even = sum(_used_width(row) <= width <= len(row) + 1 for row in data) >= 0.7 * len(data)
+    is_mark = separator not in SPACES
+    return (width > 1, (is_mark or even) + even + timed, is_mark, separator == ALIGNED, width)
+
+
+def _used_width(row: Row) -> int:
+    return next((place for place in range(len(row), 0, -1) if row[place - 1].strip()), 0)
+
+
+def usual_width(rows: Sequence[Row]) -> int | None:
+    """The commonest number of cells in rows that hold something."""
+    widths = Counter(len(row) for row in rows if _used_width(row) > 1)
+    return widths.most_common(1)[0][0] if widths else None
+
+
+def is_wrapped(lines: Sequence[str]) -> bool:
+    """Whether each line is one quoted cell, as when a spreadsheet saves a file whose separator it did not know."""
+    filled = [line for line in lines[:50] if line.strip()]
+    return len(filled) > 1 and all(re.fullmatch(r'"(?:[^"]|"")*+"[;,]*', line) for line in filled)
+
+
+def unwrapped(line: str) -> str:
+    """The line inside such a cell."""
+    return line.rstrip(";,")[1:-1].replace('""', '"') if line.startswith('"') else line

@@ -1,0 +1,130 @@
+"""Opens an export's bytes, unpacked, and tells its format from its content: file names often lie."""
+
+import bz2
+import gzip
+import io
+import lzma
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
+
+import pyarrow as pa
+
+from windsift.core.locations import filesystem
+from windsift.ingest.readers import limits
+from windsift.ingest.readers.errors import Unreadable
+from windsift.ingest.readers.listing import Export
+
+_UNPACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+_FORMATS = {b"PAR1": "parquet", b"PK\x03\x04": "workbook", b"PK\x05\x06": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}
+_MAX_LAYERS = 3
+_PROBE_BYTES = 8192
+
+
+class _Bounded(io.RawIOBase):
+    """An unpacked stream that ends in a refusal once it has grown past the limits."""
+
+    def __init__(self, stream: IO[bytes], packed_bytes: int) -> None:
+        self._stream = stream
+        self._allowed, self._count = allowed_bytes(packed_bytes), 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._stream.read(len(buffer))
+        self._count += len(data)
+        _check_size(self._count, self._allowed)
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def allowed_bytes(packed_bytes: int) -> int:
+    """How much a packed file may unpack to."""
+    return min(max(limits.FREE_UNPACKED_BYTES, packed_bytes * limits.MAX_PACKING_RATIO), limits.MAX_UNPACKED_BYTES)
+
+
+def _check_size(size: int, allowed: int) -> None:
+    if size > allowed:
+        raise Unreadable(
+            f"it unpacks to more than {allowed:,} bytes, the limit for its packed size. "
+            "If it is a real export, unpack it first."
+        )
+
+
+def check_packing(export: Export) -> None:
+    """Refuse an overpacked file before its rows are parsed: unpacking alone is many times quicker."""
+    if export.member is None:
+        with _raw(export) as raw:
+            start = raw.read(_PROBE_BYTES)
+        if start.startswith(b"\x1f\x8b") and len(zlib.decompressobj(31).decompress(start)) > _PROBE_BYTES * 200:
+            with unpacked(export) as stream:
+                while stream.read(1 << 22):
+                    pass
+
+
+def _raw(export: Export) -> IO[bytes]:
+    system, path = filesystem(export.location)
+    return open(path, "rb") if path == export.location else system.open(path)
+
+
+@contextmanager
+def unpacked(export: Export) -> Iterator[IO[bytes]]:
+    """The export's content, from the start."""
+    with ExitStack() as stack:
+        stream: Any = stack.enter_context(_raw(export))
+        packed_bytes = export.size
+        if export.member is not None:
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            packed_bytes = archive.getinfo(export.member).compress_size
+            _check_size(archive.getinfo(export.member).file_size, allowed_bytes(packed_bytes))
+            stream = io.BufferedReader(_Bounded(stack.enter_context(_member(archive, export.member)), packed_bytes))
+        for _ in range(_MAX_LAYERS):
+            start = _start(stream)
+            unpack = next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
+            if unpack is None:
+                break
+            stream = io.BufferedReader(_Bounded(stack.enter_context(unpack(stream)), packed_bytes))
+        yield stream
+
+
+def format_of(stream: IO[bytes]) -> str:
+    """`parquet`, `workbook` or `text`."""
+    return _FORMATS.get(_start(stream)[:4], "text")
+
+
+@contextmanager
+def seekable(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    """The same bytes with random access, which Parquet and workbooks need."""
+    if stream.seekable():
+        yield stream
+        return
+    with tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(stream, copy)
+        copy.seek(0)
+        yield copy
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    try:
+        return archive.open(name)
+    except RuntimeError as error:  # a password, or a method that Python lacks
+        cause = "it is protected by a password" if "password" in str(error) else str(error).lower()
+        raise Unreadable(f"it can't be unpacked: {cause}. Unpack the archive first.") from error
+
+
+def _start(stream: Any) -> bytes:
+    if hasattr(stream, "peek"):
+        return stream.peek(8)[:8]
+    start = stream.read(8)
+    stream.seek(0)
+    return start

@@ -1,0 +1,68 @@
+"""What ingest remembers of the exports. The tables that it fills for the other features are in `store.tables`."""
+
+from windsift.store.schema import BINARY, BOOL, INT, INTS, REAL, TEXT, TEXTS, TIME, TURBINE, Column, Table
+from windsift.store.tables import SOURCE
+
+FILES = Table(
+    "files",
+    "Each export that was read, and what became of its rows. A row stays when its file is archived.",
+    key=("source", "file"),
+    columns=(
+        SOURCE,
+        Column("file", TEXT, "Its path, from the configuration's folder where it has one."),
+        Column("size", INT, "Its size in bytes."),
+        Column("first", TIME, "Its first time."),
+        Column("last", TIME, "Its last time."),
+        Column("rows_read", INT, "The rows below its header: `rows_stored` and the sum of `rows_dropped`."),
+        Column("rows_stored", INT, "The rows that were merged into the store, repeats included."),
+        Column("rows_dropped", INTS, "The other rows, for each of `reasons`."),
+        Column("reasons", TEXTS, "Why they were not stored."),
+        Column("repeats", INT, "Stored rows whose key another row has too."),
+        Column("conflicts", INT, "Values that differed from that other row's."),
+        Column("notes", TEXTS, "What `problems` says of it."),
+        Column("passed_over", BOOL, "Whether it came in a folder or archive, and holds something else."),
+        Column("day_first", BOOL, "The order of day and month, if its own dates settle that."),
+        Column("stamp", TEXT, "Its time of change or checksum. Ingest reads it again when this or its size changes."),
+        Column("settings", TEXT, "A digest of the settings that it was read with."),
+        Column("selection", TEXT, "A digest of what was excluded then."),
+        Column("rules", TEXT, "A digest of the severity or repair rules that were applied to its lines."),
+    ),
+)
+
+
+ORIGINS = Table(
+    "origins",
+    "For ingest's own use: which file each stored value came from, so that the later file wins whenever it arrives.",
+    key=("source", "turbine", "period"),
+    columns=(
+        SOURCE,
+        TURBINE,
+        Column("period", TEXT, "A year of registers, or `all` for a log or logbook."),
+        Column("first", TIME, "The period's first row."),
+        Column("last", TIME, "Its last row."),
+        Column("rows", INT, "How many rows it has."),
+        Column("interval_min", REAL, "The usual step between its registers, in minutes."),
+        Column("files", TEXTS, "The files that they came from."),
+        Column("versions", TEXTS, "For each of those, a digest of the file and of how it was read."),
+        Column("owners", BINARY, "Each value's place in `files`, from 1, as a compressed Arrow stream."),
+    ),
+)
+
+LINES = Table(
+    "lines",
+    "For ingest's own use: each file's log and logbook lines, ignored ones too, so that rules can change later.",
+    key=("source", "turbine", "file", "time", "code", "description"),
+    columns=(
+        SOURCE,
+        TURBINE,
+        Column("file", TEXT, "The file that it came from."),
+        Column("version", TEXT, "A digest of that file and of how it was read."),
+        Column("line", INT, "Its line in the file."),
+        Column("time", TIME, "The event's start, or the logbook's time."),
+        Column("end", TIME, "The event's end."),
+        Column("has_end", BOOL, "Whether the line gives an end, be it one before its start."),
+        Column("code", TEXT, "The event's code, or the logbook's component."),
+        Column("description", TEXT, "Its text."),
+        Column("details", TEXT, "Its cells but for turbine and times, as a JSON object of texts."),
+    ),
+)

@@ -1,1 +1,0 @@
-"""The science, on NumPy arrays. No Spark, no files, no configuration objects."""

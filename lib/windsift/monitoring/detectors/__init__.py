@@ -1,0 +1,1 @@
+"""The detectors. Each looks for one kind of fault."""

@@ -1,0 +1,87 @@
+"""The columns that a normality model is linear in: its inputs, now and smoothed, since metal warms slowly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windsift.monitoring.methods.sensors import DRIVEN_ROLES, Checked, Sensor, check_sensor
+from windsift.monitoring.methods.slots import MEMORY_DAYS, PER_DAY, Slots, ratio, smooth
+
+TIME_CONSTANTS_H = (0.5, 2.0, 8.0)
+# Fans and thermostats bend the line of temperature against load. These shares of full load are where it may bend.
+BENDS = (0.1, 0.25, 0.5, 0.75)
+BEND_TIME_CONSTANT_H = 2.0
+
+
+@dataclass(frozen=True)
+class Features:
+    """`columns` is features by days by slots, and means something where `known`."""
+
+    names: tuple[str, ...]
+    columns: np.ndarray
+    known: np.ndarray
+
+    def combine(self, coefficients: Sequence[float]) -> np.ndarray:
+        """The linear combination. BLAS would round a slot differently depending on how many days come with it."""
+        total = np.zeros(self.known.shape)
+        for coefficient, column in zip(coefficients, self.columns, strict=True):
+            total += coefficient * column
+        return total
+
+
+class Readings:
+    """One turbine's slots, with the checks and features that its models share worked out once."""
+
+    def __init__(self, slots: Slots) -> None:
+        self.slots = slots
+        self._checked: dict[Sensor, Checked] = {}
+        self._features: tuple[tuple[Sensor, ...], Features] | None = None
+
+    def checked(self, sensor: Sensor) -> Checked:
+        if sensor not in self._checked:
+            self._checked[sensor] = check_sensor(sensor, self.slots)
+        return self._checked[sensor]
+
+    def features(self, inputs: tuple[Sensor, ...]) -> Features:
+        """Only the latest are kept: they are thirty times the size of a variable."""
+        if self._features is None or self._features[0] != inputs:
+            self._features = inputs, build_features(inputs, [self.checked(sensor).values for sensor in inputs])
+        return self._features[1]
+
+
+def build_features(inputs: Sequence[Sensor], grids: Sequence[np.ndarray]) -> Features:
+    """In an empty slot, load and speed count as zero. Any other input is smoothed over the slots that have it."""
+    known = np.logical_and.reduce([np.isfinite(grid) for grid in grids])
+    terms = [
+        (name, sensor, term)
+        for sensor, grid in zip(inputs, grids, strict=True)
+        for name, term in _terms(sensor, np.where(known, grid, 0.0))
+    ]
+    columns = {name: term for name, _, term in terms}
+    stack = np.array([known, *columns.values()], dtype=float)
+    for hours in TIME_CONSTANTS_H:
+        running, *smoothed = smooth(stack, hours)
+        columns[f"running share, {hours:g} h"] = running
+        for (name, sensor, _), column in zip(terms, smoothed, strict=True):
+            while_running = np.where(known, ratio(column, running), 0.0)
+            columns[f"{name}, {hours:g} h"] = column if sensor.role in DRIVEN_ROLES else while_running
+            if sensor.role == "load" and name == sensor.name and hours == BEND_TIME_CONSTANT_H:
+                for bend in BENDS:
+                    columns[f"{name} above {bend:.0%}, {hours:g} h"] = np.maximum(while_running - bend * sensor.high, 0)
+    return Features(tuple(columns), np.array(list(columns.values())), known)
+
+
+def steady_gains(inputs: Sequence[Sensor], coefficients: Sequence[float]) -> list[float]:
+    """How far the estimate moves per unit of each input, in steady running around the inputs' means."""
+    # One long history holds every case in turn, each for long enough that the smoothing forgets the one before.
+    nudges = np.kron(np.eye(len(inputs)), [-0.5, 0.5]).repeat(MEMORY_DAYS + 1, axis=1)
+    grids = [np.tile((s.mean + s.sd * nudge)[:, None], PER_DAY) for s, nudge in zip(inputs, nudges, strict=True)]
+    settled = build_features(inputs, grids).combine(coefficients)[MEMORY_DAYS :: MEMORY_DAYS + 1, -1]
+    return [float((high - low) / s.sd) for s, (low, high) in zip(inputs, settled.reshape(-1, 2), strict=True)]
+
+
+def _terms(sensor: Sensor, grid: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    if sensor.role != "load":
+        return [(sensor.name, grid)]
+    return [(sensor.name, grid), (f"{sensor.name} squared", grid**2), (f"{sensor.name} root", np.sqrt(np.abs(grid)))]

@@ -1,0 +1,1 @@
+"""The science that detectors share, on NumPy arrays."""

@@ -1,0 +1,1 @@
+"""The report's first screen, and its sections on alerts and the backtest."""

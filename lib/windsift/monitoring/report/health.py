@@ -1,0 +1,70 @@
+"""The turbine × time map of health, a page of turbines at a time."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+from windsift.monitoring.report.health_figures import health_map
+from windsift.monitoring.report.health_map import COLUMNS, Spell, spells
+from windsift.monitoring.report.visits import visits_of
+from windsift.monitoring.tables import HEALTH, SCORING
+from windsift.report.blocks import Block, Choice, Figure, Part, anchor
+from windsift.report.farm_tables import FarmTables
+from windsift.report.size_budget import SizeBudget, left_out
+from windsift.report.statuses import LOOKS
+
+PAGE_TURBINES = 25
+# A feed that has been dead for longer would leave no room for the days that were scored.
+LONGEST_DRAWN_SILENCE = timedelta(days=90)
+_TITLE = "Health by turbine and day"
+
+
+def health_maps(farms: Sequence[FarmTables], budget: SizeBudget) -> list[Block]:
+    """Each farm's map. Turbines that need a look come first, in the order of the visit list."""
+    parts: list[Part] = []
+    notes: list[Block] = []
+    for tables in farms:
+        if (scored := visits_of(tables).day) is None:
+            continue
+        turbines = _mapped(tables, budget)
+        parts += _pages(tables, turbines, scored, f"{tables.name}: " if len(farms) > 1 else "")
+        notes += left_out(tables, len(turbines), len(tables.turbines), "turbines", "those highest on the visit list")
+    return (
+        [Choice("Map of", parts), *notes]
+        if len(parts) > 1
+        else [block for one in parts for block in one.blocks] + notes
+    )
+
+
+def map_anchors(tables: FarmTables, budget: SizeBudget) -> dict[str, str]:
+    """For each turbine in the map, the page that it is on, where there is a choice of pages."""
+    turbines = _mapped(tables, budget) if visits_of(tables).day else []
+    return {name: anchor("map", tables.name, str(place // PAGE_TURBINES)) for place, name in enumerate(turbines)}
+
+
+def _mapped(tables: FarmTables, budget: SizeBudget) -> list[str]:
+    flagged = [visit.turbine for visit in visits_of(tables).visits if visit.status != "normal"]
+    most = 0 if budget.only else budget.mapped
+    every = dict.fromkeys([*flagged, *tables.turbines])
+    return [name for place, name in enumerate(every) if place < most or name in budget.first]
+
+
+def _pages(tables: FarmTables, turbines: Sequence[str], scored: date, prefix: str) -> Iterator[Part]:
+    today = visits_of(tables).today
+    last = today if visits_of(tables).warning and timedelta(0) < today - scored <= LONGEST_DRAWN_SILENCE else scored
+    starts = tables.read(SCORING)["first_day"].drop_null().to_pylist()
+    first = max(min([*starts, scored]), scored - timedelta(tables.config.report.days - 1))
+    health = tables.read(HEALTH, since=first, until=scored + timedelta(1), columns=COLUMNS)
+    targets = sum(len(subsystem.targets) for subsystem in tables.farm.subsystems.values())
+    by_turbine = spells(health, turbines, targets, first, last)
+    for start in range(0, len(turbines), PAGE_TURBINES):
+        page = {name: by_turbine[name] for name in turbines[start : start + PAGE_TURBINES]}
+        figure = Figure(_TITLE, health_map(page, first, last), _caption(page), wide=True)
+        title = f"{prefix}turbines {start + 1:,} to {start + len(page):,} of {len(turbines):,}"
+        yield Part(title, [figure], anchor=anchor("map", tables.name, str(start // PAGE_TURBINES)))
+
+
+def _caption(page: dict[str, list[Spell]]) -> str:
+    caption = "Each day shows the worst status among the turbine's targets."
+    if any(spell.status == "partly_assessed" for own in page.values() for spell in own):
+        caption += f" {LOOKS['partly_assessed'].label}: some were normal, and the others were not assessed."
+    return caption

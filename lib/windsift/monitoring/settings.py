@@ -1,0 +1,42 @@
+"""Settings of monitoring and its backtest."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from windsift.core.config.section import Section
+
+
+class MonitorSettings(Section):
+    """The `monitor` section. Keys that shape a model apply from its next fit; the others rescore every day."""
+
+    threshold: float = Field(2.25, gt=0, description="How far the trend may rise, in spreads of the train part's days.")
+    min_threshold: float = Field(1.0, gt=0, description="The least that a threshold can be, in the target's unit.")
+    confirm_days: int = Field(3, ge=1, le=60, description="Assessed days in a row that must be off to raise an alert.")
+    falls: bool = Field(True, description="Whether a deep fall raises an alert too.")
+    sisters: bool = Field(True, description="Whether turbines are compared with their sisters, and borrow from them.")
+    min_running_h: float = Field(3.0, gt=0, le=24, description="A day with fewer running hours is not assessed.")
+    min_train_days: int = Field(14, ge=3, description="The fewest usable days that a model is fitted on.")
+    new_turbine_days: int = Field(
+        45, ge=3, description="Usable days that a turbine collects for its model when the split leaves it too few."
+    )
+    before_failure_days: int = Field(30, ge=0, description="Days before each logbook line that no model is fitted on.")
+    relearn_days: int = Field(14, ge=1, description="Running days from which the level after a repair is learned.")
+    components: int | None = Field(None, ge=1, description="PLS components. Default: by validation in time order.")
+    filter: Literal["esd", "quantile", "hampel", "hampel3"] | None = Field(
+        None, description="A statistical filter for the train part. Default: none, as the 2018 paper advises."
+    )
+    stale_days: float = Field(3.0, gt=0, description="A turbine or farm with no register for longer has stale data.")
+
+
+class BacktestSettings(Section):
+    """The `backtest` section."""
+
+    earliest_days: int = Field(60, ge=1, description="An alert warns of a failure if it is open from this many days...")
+    latest_days: int = Field(2, ge=0, description="...to this many days before it.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.latest_days > self.earliest_days:
+            raise ValueError(f"latest_days ({self.latest_days}) is above earliest_days ({self.earliest_days})")
+        return self

@@ -1,0 +1,1 @@
+"""The ranked visit list, and the evidence for each entry."""

@@ -1,1 +1,0 @@
-"""Plotly figures, as plain dictionaries, from rows of the tables."""

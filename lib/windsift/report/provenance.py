@@ -1,0 +1,62 @@
+"""What made the page: the runs, the version and the configuration."""
+
+import json
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from hashlib import sha256
+from typing import Any
+
+import yaml
+
+from windsift.core.config.root import Config
+from windsift.report.blocks import Block, Cell, Code, Listing, Part, Section, Text
+from windsift.report.farm_tables import FarmTables
+from windsift.report.freshness import last_complete
+from windsift.report.wording import day_cell, moment
+from windsift.version import __version__
+
+_ADDRESS = re.compile(
+    r"(?P<scheme>\b[a-z][a-z0-9+.-]+://)(?:[^/@\s]*:[^/@\s]*@)?(?P<place>[^?\s]*)(?:\?(?=\S*=)\S*)?", re.I
+)
+
+
+def section(config: Config, farms: Sequence[FarmTables], made: datetime) -> Section:
+    """The last section of the page."""
+    settings = _without_secrets(json.loads(config.model_dump_json(by_alias=True, exclude={"spark"}, exclude_none=True)))
+    text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    source = config.path.name if config.path else "a configuration given in Python"
+    digest = sha256(text.encode()).hexdigest()[:12]
+    note = "With their defaults. Spark's settings, and passwords and tokens in addresses, are left out."
+    blocks: list[Block] = [
+        Text(
+            f"Made on {moment(made)} UTC by windsift {__version__}, from {source} (digest of its settings: {digest})."
+        ),
+        _runs(farms),
+        Part("The settings", [Text(note, "aside"), Code(text)], "fold"),
+    ]
+    return Section("about", "About this report", blocks, "")
+
+
+def _runs(farms: Sequence[FarmTables]) -> Listing:
+    """Each job's latest run, and the one whose result stands if that did not finish."""
+    rows: list[list[Cell | str]] = []
+    for tables in farms:
+        latest = {run["job"]: run for run in tables.runs}
+        shown = [*latest.values(), *(last_complete(tables, job) for job in latest)]
+        rows += [
+            [tables.name, run["job"], run["status"], day_cell(run["started"]), run["version"] or "", run["run_id"]]
+            for run in tables.runs
+            if run in shown
+        ]
+    headers = ["Farm", "Job", "Status", "Started (UTC)", "Version", "Run"]
+    return Listing("The runs behind it", headers, rows, command=farms[0].command("show", "runs"))
+
+
+def _without_secrets(value: Any) -> Any:
+    """A report gets forwarded, and `${NAME}` may have put a password or a signed token into an address."""
+    if isinstance(value, dict):
+        return {key: _without_secrets(item) for key, item in value.items() if item not in ([], {})}
+    if isinstance(value, list):
+        return [_without_secrets(item) for item in value]
+    return _ADDRESS.sub(r"\g<scheme>\g<place>", value) if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""The search's science, on NumPy arrays."""

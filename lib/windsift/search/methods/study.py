@@ -1,0 +1,183 @@
+"""One subsystem of one turbine under one protocol: the search, and all that is reported beside it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from windsift.search.knn.kernel import ONE_HIT
+from windsift.search.knn.scoring import WHOLE, Request, Scorer, Share, TestCounts, counts_of, require_neighbours
+from windsift.search.methods.intervals import Figures, on_held_out, on_splits, ranking_scores
+from windsift.search.methods.protocols import Labelled
+from windsift.search.methods.quasi_optimal import Rounds, SearchPlan, search
+from windsift.search.methods.splits import Caps, Split, block_splits, held_out_splits, random_splits
+
+SEARCH, ALWAYS_NORMAL, POWER_ALONE = "search", "always_normal", "power_alone"
+TRACED_CRITERION = "cmi"  # the paper's figure 5 shows it against k, beside the search
+HELD_OUT_DRAWS = 10
+HELD_OUT_BLOCKS = 10
+
+
+class Entry(NamedTuple):
+    """A subset that is reported."""
+
+    method: str
+    rank: int
+    variables: tuple[int, ...]
+
+
+class Scored(NamedTuple):
+    """An entry's figures."""
+
+    entry: Entry
+    evaluation: str
+    k: int
+    figures: Figures
+
+
+class Outline(NamedTuple):
+    """What it takes to direct a study. It holds no register, so it can go to the driver."""
+
+    plan: SearchPlan
+    shortlisted: int  # the search runs over the first so many variables
+    rivals: Sequence[Entry]
+    balanced: bool
+    k: int
+    max_k: int
+    tally: TestCounts
+    held_out: TestCounts | None
+    train_rows: float
+
+
+class Outcome(NamedTuple):
+    """Everything that a study found."""
+
+    scored: list[Scored]
+    runs: float
+    sampling_error: float
+
+
+@dataclass
+class Study:
+    """The rows and splits. `values` has the shortlist first, then any other variable of a criterion or a baseline."""
+
+    values: np.ndarray
+    label: np.ndarray
+    splits: list[Split]
+    held_out: list[Split]
+    k: int
+
+    def answer(self, request: Request, share: Share = WHOLE) -> np.ndarray:
+        """The hits of a request, or of a share of it."""
+        return (self._on_held_out if request.held_out else self._on_splits).hits(request, share)
+
+    def outline(self, plan: SearchPlan, shortlisted: int, rivals: Sequence[Entry], max_k: int) -> Outline:
+        """Raises `TooLittleData` if there are fewer train rows than neighbours."""
+        most = require_neighbours(self.splits, self.k)
+        return Outline(
+            plan=plan,
+            shortlisted=shortlisted,
+            rivals=rivals,
+            balanced=bool(self.held_out),
+            k=self.k,
+            max_k=min(max_k, most),
+            tally=counts_of(self.label, self.splits),
+            held_out=counts_of(self.label, self.held_out) if self.held_out else None,
+            train_rows=float(np.mean([len(split.train) for split in self.splits])),
+        )
+
+    @cached_property
+    def _on_splits(self) -> Scorer:
+        return Scorer(self.values, self.label, self.splits, self.k)
+
+    @cached_property
+    def _on_held_out(self) -> Scorer:
+        return Scorer(self.values, self.label, self.held_out, self.k)
+
+
+def split_study(values: np.ndarray, labelled: Labelled, count: int, caps: Caps, k: int, seed: int) -> Study:
+    """Split as the protocol says. Nothing about the held-out rows moves the search's splits."""
+    rng, part = np.random.default_rng(seed), labelled.searched_part
+    if labelled.protocol == "paper":
+        return Study(values, labelled.label, random_splits(labelled.label, count, caps, rng), [], k)
+    splits = block_splits(labelled.seconds[part], labelled.label[part], labelled.gap_s, count, caps, rng)
+    # Blocks end where an episode starts, so that each is a separate piece of evidence.
+    later_episodes = labelled.episodes(labelled.held_out_part)[1:]
+    edges = later_episodes[:: max(1, -(-len(later_episodes) // (HELD_OUT_BLOCKS - 1)))]
+    blocks = np.split(np.arange(labelled.searched, len(labelled.label)), edges)
+    held_out = held_out_splits(labelled.label, labelled.searched, blocks, HELD_OUT_DRAWS, caps, rng)
+    return Study(values, labelled.label, splits, held_out, k)
+
+
+def rivals_of(rankings: Mapping[str, Sequence[int]], max_size: int, power: int | None) -> list[Entry]:
+    """What stands beside the search: each criterion's first 1, 2, ... picks, and the baselines."""
+    entries = [
+        Entry(criterion, 1, tuple(picks[:size]))
+        for criterion, picks in rankings.items()
+        for size in range(1, min(max_size, len(picks)) + 1)
+    ]
+    return [*entries, Entry(ALWAYS_NORMAL, 1, ()), *([] if power is None else [Entry(POWER_ALONE, 1, (power,))])]
+
+
+def conduct(outline: Outline) -> Rounds[Outcome]:
+    """The search, then one round for the rivals, the other values of k and the held-out block."""
+    levels = yield from search(outline.shortlisted, outline.tally, outline.plan, outline.balanced)
+    found = {
+        Entry(SEARCH, rank + 1, tuple(level.subsets[rank].tolist())): level.hits[rank]
+        for level in levels
+        for rank in range(min(outline.plan.top, len(level.subsets)))
+    }
+    winners = [entry for entry in found if entry.rank == 1]
+    traced = winners + [entry for entry in outline.rivals if entry.method == TRACED_CRITERION]
+    ks = range(1, outline.max_k + 1)
+    groups = [
+        _requests(outline.rivals),
+        _requests(traced if ks else [], ks=ks),
+        _requests([*found, *outline.rivals] if outline.held_out else [], held_out=True),
+    ]
+    answers = iter((yield [request for group in groups for request in group]))
+    rivals, curves, held_out = (_by_subset(group, [next(answers) for _ in group]) for group in groups)
+
+    scores = {entry: ranking_scores(outline.tally, found[entry], outline.balanced) for entry in winners}
+    best = max(scores.values(), key=lambda each: round(each.mean(), 9))
+    hits = {(entry, outline.k): each for entry, each in found.items()}
+    hits |= {(entry, outline.k): _hits_of(entry, rivals, outline.tally) for entry in outline.rivals}
+    hits |= {
+        (entry, k): _hits_of(entry, curves, outline.tally)[k - 1] for entry in traced for k in ks if k != outline.k
+    }
+    scored = [
+        Scored(entry, "splits", k, on_splits(outline.tally, each, outline.balanced, best))
+        for (entry, k), each in hits.items()
+    ]
+    if (tally := outline.held_out) is not None:
+        scored += [
+            Scored(entry, "held_out", outline.k, on_held_out(tally, _hits_of(entry, held_out, tally), HELD_OUT_DRAWS))
+            for entry in (*found, *outline.rivals)
+        ]
+    error = best.std(ddof=1) / np.sqrt(len(best)) if len(best) > 1 else np.nan
+    return Outcome(scored, sum(level.runs for level in levels), error)
+
+
+def _requests(entries: Sequence[Entry], ks: range | None = None, held_out: bool = False) -> list[Request]:
+    """One request per size. Criteria often agree, and a subset is scored once."""
+    distinct = sorted({tuple(sorted(entry.variables)) for entry in entries} - {()})
+    return [
+        Request(np.array([subset for subset in distinct if len(subset) == size]), ks=ks, held_out=held_out)
+        for size in sorted({len(subset) for subset in distinct})
+    ]
+
+
+def _by_subset(requests: list[Request], answers: list[np.ndarray]) -> dict[tuple[int, ...], np.ndarray]:
+    return {
+        tuple(subset): hits
+        for request, answer in zip(requests, answers, strict=True)
+        for subset, hits in zip(request.subsets.tolist(), answer, strict=True)
+    }
+
+
+def _hits_of(entry: Entry, by_subset: Mapping[tuple[int, ...], np.ndarray], tally: TestCounts) -> np.ndarray:
+    if entry.method == ALWAYS_NORMAL:
+        return tally.tested * np.array([ONE_HIT, 0])
+    return by_subset[tuple(sorted(entry.variables))]

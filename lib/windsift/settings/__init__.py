@@ -1,1 +1,0 @@
-"""The sections of the configuration file, as typed and frozen models."""

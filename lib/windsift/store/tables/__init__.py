@@ -1,1 +1,0 @@
-"""The declared schema of every table, by the job that writes it."""

@@ -1,0 +1,54 @@
+"""The store's contract, on delta-rs. tests/platforms runs the same class on delta-spark."""
+
+import pytest
+from deltalake import DeltaTable
+
+from support.store_contract import DAYS, StoreContract, day_rows
+from windsift.core.config.loading import load_config
+from windsift.core.errors import StoreError
+from windsift.store.base import FORMAT
+from windsift.store.embedded import EmbeddedStore
+from windsift.store.opening import open_store
+from windsift.store.scopes import Scope
+from windsift.store.tables import STORE_FORMAT
+
+
+@pytest.fixture
+def store(tmp_path):
+    return EmbeddedStore(str(tmp_path / "my störe"))
+
+
+class TestEmbedded(StoreContract):
+    pass
+
+
+def test_a_plain_delta_reader_sees_the_current_rows(store):
+    store.replace(DAYS, "north", day_rows("A", 1, 5))
+    store.replace(DAYS, "north", day_rows("A", 4, 7, value=2.0), [Scope("A", since="2020-01-04")])
+    found = DeltaTable(store.folder(DAYS)).to_pyarrow_dataset().to_table().sort_by("day")
+    assert found["value"].to_pylist() == [1, 1, 1, 2, 2, 2]
+
+
+def test_a_later_format_is_refused(store):
+    store.replace(STORE_FORMAT, "all", [{"format": FORMAT + 1, "version": "9.0"}])
+    config = load_config({"store": store.location, "farms": [{"name": "a", "registers": {"files": "x"}}]})
+    with pytest.raises(StoreError, match=r"windsift 9\.0.*Upgrade"):
+        open_store(config)
+
+
+def test_a_table_with_deletion_vectors_is_refused(store):
+    DeltaTable.create(
+        store.folder(DAYS), DAYS.schema, partition_by=["farm"], configuration={"delta.enableDeletionVectors": "true"}
+    )
+    with pytest.raises(StoreError, match="deletion vectors"):
+        store.read(DAYS)
+
+
+def test_tidy_deletes_replaced_and_uncommitted_files(store, tmp_path):
+    for value in range(25):
+        store.replace(DAYS, "north", day_rows("A", 1, 5, value=value))
+    store.stage(DAYS, DAYS.conform(day_rows("B", 1, 5), "north"), None)
+    store.tidy(DAYS, keep_days=0)
+    assert len(list(tmp_path.glob("*/days/*.parquet"))) == 1
+    assert len(list(tmp_path.glob("*/days/_delta_log/*.json"))) < 5
+    assert EmbeddedStore(store.location).read(DAYS)["value"].to_pylist() == [24] * 4
