@@ -14,6 +14,7 @@ LIBRARIES = [
     "filelock>=3.13",
     "fsspec>=2025.2",  # later than the runtime's: the lock needs "create only if absent"
     "jinja2>=3.1.5",
+    "llvmlite>=0.44",
     "numba>=0.61",
     "numpy>=2.1.3",
     "pandas>=2.2.3,<3",

@@ -100,7 +100,14 @@ def _changed_since(tables: FarmTables, run: Row) -> Iterator[str]:
 
 
 def _differs(then: dict[str, Any], now: dict[str, Any], key: str) -> bool:
-    if key in _FARM_KEYS and "farms" in then and then["farms"][0].get(key) != now["farms"][0][key]:
+    if key in _FARM_KEYS and "farms" in then and _changed(then["farms"][0].get(key), now["farms"][0][key]):
         return True
     # Only the settings that the run knew of: one that a later release added is no change.
     return any(now[key].get(name) != value for name, value in then.get(key, {}).items())
+
+
+def _changed(then: Any, now: Any) -> bool:
+    """A key that a later release added is no change for as long as it is empty."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        return any(_changed(then.get(key), now.get(key)) for key in then.keys() | now.keys())
+    return bool(then != now and (then is not None or now not in ([], {})))

@@ -24,12 +24,22 @@ class Split(Section):
 
 
 class Roles(Section):
-    """The variables that drive a turbine's temperatures. Any may be absent."""
+    """The variables that describe the weather and how a turbine runs. Any may be absent."""
 
     power: str | None = Field(None, description="Active power. The turbine runs while it is above zero.")
     wind: str | None = Field(None, description="Wind speed.")
     ambient: str | None = Field(None, description="Outdoor temperature.")
     speed: str | None = Field(None, description="Rotor or generator speed.")
+    pitch: str | None = Field(None, description="Blade pitch angle.")
+    vane: str | None = Field(None, description="Wind direction relative to the nacelle.")
+    setpoint: str | None = Field(None, description="The limit set on active power, in the unit of `power`.")
+
+
+def _check_bounds(low: float | None, high: float | None) -> None:
+    if low is None and high is None:
+        raise ValueError("give min, max or both")
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"min ({low:g}) is above max ({high:g})")
 
 
 class Range(Section):
@@ -41,11 +51,29 @@ class Range(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.min is None and self.max is None:
-            raise ValueError("give min, max or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
+        _check_bounds(self.min, self.max)
         return self
+
+
+class Limit(Section):
+    """Real values that a running turbine must not reach. An impossible value belongs in `ranges`."""
+
+    min: float | None = Field(None, description="Lowest value that is tolerated.")
+    max: float | None = Field(None, description="Highest value that is tolerated.")
+    for_min: float = Field(0, ge=0, le=1440, description="Minutes in a row that it must be passed. 0 is one register.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        _check_bounds(self.min, self.max)
+        return self
+
+
+class Costs(Section):
+    """What work on a subsystem costs, in the currency of `price_per_mwh`."""
+
+    replacement: float = Field(ge=0, description="Replacing it after a failure.")
+    repair: float = Field(ge=0, description="Repairing it in time.")
+    inspection: float = Field(ge=0, description="A visit that finds nothing.")
 
 
 class EventMatch(LineMatch):
@@ -68,6 +96,11 @@ class Subsystem(Section):
     mandatory: Names = Field((), description="Variables that every criterion starts from, in this order.")
     audit_inputs: Names = Field((), description="Inputs of the audit's models. Default: pre-selection.")
     monitor_inputs: Names = Field((), description="Inputs of the monitoring models. Default: from the roles.")
+    twins: tuple[Names, ...] | None = Field(
+        None, description="Sets of sensors that should agree, such as three phases. Default: found among the targets."
+    )
+    threshold: float | None = Field(None, gt=0, description="In the place of `monitor.threshold`.")
+    costs: Costs | None = Field(None, description="What its replacement, repair and inspection cost.")
 
 
 class Period(Section):
@@ -94,8 +127,14 @@ class Farm(Section):
     registers: RegisterSource = Field(description="The SCADA exports.")
     events: EventSource | None = Field(None, description="The alarm log.")
     failures: FailureSource | None = Field(None, description="The maintenance logbook.")
-    roles: Roles = Field(Roles(), description="The variables that drive temperatures.")
+    roles: Roles = Field(Roles(), description="The variables that describe weather and operation.")
     ranges: dict[str, Range] = Field({}, description="Physical limits, by variable.")
+    limits: dict[str, Limit] = Field({}, description="Operating limits, by variable. Passing one raises an alert.")
+    directions: Names | None = Field(
+        None, description="Names or wildcards of the variables that are angles in degrees. Default: detected."
+    )
+    rename_variables: dict[str, str] = Field({}, description="Variables' names in the exports, and the names to store.")
+    price_per_mwh: float | None = Field(None, ge=0, description="What a MWh earns. Default: losses are in MWh alone.")
     subsystems: dict[str, Subsystem] = Field({}, description="The components to study, by name.")
     split: Split | None = Field(None, description="This farm's own split. Default: the top-level one.")
     exclude_periods: tuple[Period, ...] = Field((), description="Spans of time that no model is fitted on.")

@@ -133,7 +133,14 @@ def _first_day(job: Job, name: str, models: Sequence[Row]) -> int:
 
 def _settings(job: Job) -> str:
     """All that a day's status depends on, beside the data and the models."""
-    farm: dict[str, Any] = job.farm.model_dump(include={"roles", "ranges", "groups", "exclude_turbines"})
+    farm: dict[str, Any] = job.farm.model_dump(
+        include={
+            "roles": {"power", "wind", "ambient", "speed"},
+            "ranges": True,
+            "groups": True,
+            "exclude_turbines": True,
+        }
+    )
     components = [subsystem.failures for subsystem in job.farm.subsystems.values() if subsystem.targets]
     large = sum(len(group) > SMALL_GROUP for group in sister_groups(job))
     return repr((VERSION, rules_of(job), farm, monitored(job.farm), components, large))

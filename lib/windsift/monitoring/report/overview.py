@@ -106,8 +106,8 @@ def _finding(farms: Sequence[FarmTables], statuses: Sequence[tuple[str, str]]) -
     days = [scored for tables in farms if (scored := visits_of(tables).day)]
     having = {status: [name for name, worst in statuses if worst == status] for status in STATUSES}
     if not days or len(having["not_assessed"]) == len(statuses):
-        scored = any(last_complete(tables, "score") for tables in farms)
-        return "No turbine could be fully assessed." if scored else "No turbine has been assessed yet."
+        has_run = any(last_complete(tables, "score") for tables in farms)
+        return "No turbine could be fully assessed." if has_run else "No turbine has been assessed yet."
     if all(visits_of(tables).stale for tables in farms):
         alerts = _they(having["alert"], "had an alert", "had alerts") or "no alert was open"
         return f"Nothing is known after {day(max(days))}. On that day, {alerts}."
