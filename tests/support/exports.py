@@ -10,8 +10,8 @@ from support.fleet import table
 from support.inline import InlineSession
 from windsift.core.config.loading import load_config
 from windsift.ingest.readers.errors import damage_explained
-from windsift.ingest.readers.listing import list_exports
-from windsift.ingest.readers.opening import Findings, Reading, open_export
+from windsift.ingest.readers.files.listing import list_exports
+from windsift.ingest.readers.opening import FileSummary, Reading, open_export
 from windsift.ingest.readers.sources import rows_of
 from windsift.ingest.settings import EventSource, RegisterSource
 from windsift.store.catalogue import stored_registers, stored_variables
@@ -31,14 +31,14 @@ def utc(*texts):
 
 def _read(path, source, zone):
     (export,) = list_exports(str(path), path.parent)
-    reading, findings = Reading(source, zone), Findings()
+    reading, summary = Reading(source, zone), FileSummary()
     with damage_explained():
-        return list(rows_of(open_export(export, reading, findings.tally), reading, findings)), findings
+        return list(rows_of(open_export(export, reading, summary.counts), reading, summary)), summary
 
 
 def registers_in(path, zone="UTC", **source):
     """One file's registers as a DataFrame in file order, and what reading it found."""
-    batches, findings = _read(path, RegisterSource(files=str(path), **source), zone)
+    batches, summary = _read(path, RegisterSource(files=str(path), **source), zone)
     frames = [
         pd.DataFrame(
             {
@@ -49,12 +49,12 @@ def registers_in(path, zone="UTC", **source):
         )
         for batch in batches
     ]
-    return pd.concat(frames or [pd.DataFrame()], ignore_index=True), findings
+    return pd.concat(frames or [pd.DataFrame()], ignore_index=True), summary
 
 
 def lines_in(path, zone="UTC", **source):
-    batches, findings = _read(path, EventSource(files=str(path), **source), zone)
-    return pd.concat([batch.to_pandas() for batch in batches], ignore_index=True), findings
+    batches, summary = _read(path, EventSource(files=str(path), **source), zone)
+    return pd.concat([batch.to_pandas() for batch in batches], ignore_index=True), summary
 
 
 class Site:

@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from windsift.core.text import counted
-from windsift.ingest.readers.listing import Export
+from windsift.ingest.readers.files.listing import Export
 from windsift.ingest.readers.merging import Origin, Overlap
-from windsift.ingest.readers.opening import Findings, Reading
+from windsift.ingest.readers.opening import FileSummary, Reading
 from windsift.ingest.settings import NEXT_LINE
 from windsift.ingest.tables import FILES
 from windsift.store.base import Store
@@ -59,14 +59,14 @@ class FileRecord:
         is_same_span = new.first is not None and new.last is not None and new.first <= middle <= new.last
         return is_same_span or ((self.size, self.rows_read) == (new.size, new.rows_read) and self._is_near(new))
 
-    def take(self, findings: Findings) -> None:
+    def take(self, summary: FileSummary) -> None:
         """Fill in what reading the file showed."""
-        tally = findings.tally
-        dropped = {reason: count for reason, count in tally.dropped.items() if count}
-        self.first, self.last, self.day_first = moment(findings.first), moment(findings.last), findings.day_first
-        self.rows_read, self.rows_stored = tally.read, tally.kept
+        counts = summary.counts
+        dropped = {reason: count for reason, count in counts.dropped.items() if count}
+        self.first, self.last, self.day_first = moment(summary.first), moment(summary.last), summary.day_first
+        self.rows_read, self.rows_stored = counts.read, counts.kept
         self.reasons, self.rows_dropped = list(dropped), list(dropped.values())
-        self.notes = tally.notes() + ([] if tally.kept or tally.notes() else ["It has no rows."])
+        self.notes = counts.notes() + ([] if counts.kept or counts.notes() else ["It has no rows."])
 
     def meet(self, overlap: Overlap) -> None:
         """Fill in what merging its rows showed."""

@@ -18,12 +18,12 @@ from windsift.ingest.jobs.merging import DERIVED, Group, Merged, MergePlan, merg
 from windsift.ingest.jobs.precheck import precheck
 from windsift.ingest.jobs.reading import FileKey, Harvest, read_exports
 from windsift.ingest.jobs.turbines import Row, holdings, save_turbines
-from windsift.ingest.readers.listing import precedence
+from windsift.ingest.readers.cells.texts import squashed
+from windsift.ingest.readers.files.listing import precedence
 from windsift.ingest.readers.merging import Overlap
 from windsift.ingest.readers.naming import column_for, respelled
 from windsift.ingest.readers.row_counts import quoted, quoted_list
 from windsift.ingest.readers.sources import named_variables, reading_of, sources_of
-from windsift.ingest.readers.texts import squashed
 from windsift.ingest.tables import FILES, LINES, ORIGINS
 from windsift.store.schema import registers_table
 from windsift.store.scopes import Scope
@@ -75,7 +75,7 @@ def _name_variables(job: Job, harvest: Harvest) -> tuple[dict[str, str], dict[st
         outcome = harvest.outcomes[source, file]
         if source != "registers" or not outcome.record.rows_stored:
             continue
-        variables = outcome.findings.variables
+        variables = outcome.summary.variables
         if not variables.keys() <= rows.keys() and (spelling := respelled(variables, [*rows, *configured])):
             spellings[file], (given, meant) = spelling, next(iter(spelling.items()))
             others = f", and likewise {counted(len(spelling) - 1, 'other name')}" if len(spelling) > 1 else ""

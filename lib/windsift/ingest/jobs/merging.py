@@ -11,9 +11,9 @@ import pyarrow as pa
 from windsift.engine.messages import Message, Rows, Value
 from windsift.ingest.jobs.file_records import moment
 from windsift.ingest.jobs.reading import origin_of
-from windsift.ingest.readers.listing import precedence
+from windsift.ingest.readers.files.listing import precedence
 from windsift.ingest.readers.merging import Merge, Origin, Overlap, Part
-from windsift.ingest.readers.registers import usual_interval_min
+from windsift.ingest.readers.rows.registers import usual_interval_min
 from windsift.ingest.settings import EventSource, FailureSource, Source
 from windsift.ingest.tables import LINES, ORIGINS
 from windsift.store.schema import TIME, Table

@@ -12,10 +12,10 @@ from windsift.core.errors import ConfigError, InputError
 from windsift.core.text import folded
 from windsift.engine.session import needs_delta
 from windsift.ingest.jobs.file_records import FileRecord, settings_of, stored_records
-from windsift.ingest.readers.errors import Foreign, Undecided, Unreadable, Unsettled, damage_explained
-from windsift.ingest.readers.layouts import hint
-from windsift.ingest.readers.listing import Export
-from windsift.ingest.readers.opening import Findings, Opened, open_export
+from windsift.ingest.readers.errors import Ambiguous, OtherContent, SettingNeeded, Unreadable, damage_explained
+from windsift.ingest.readers.files.listing import Export
+from windsift.ingest.readers.layout.layouts import hint
+from windsift.ingest.readers.opening import FileSummary, Opened, open_export
 from windsift.ingest.readers.row_counts import quoted
 from windsift.ingest.readers.sources import (
     exports_of,
@@ -87,10 +87,10 @@ class _SourceCheck:
     def _some_file_reads(self) -> bool:
         refusals: list[tuple[Export, Unreadable]] = []
         for export in self._exports:
-            findings = Findings()
+            summary = FileSummary()
             try:
                 with damage_explained():
-                    next(rows_of(open_export(export, self._reading, findings.tally), self._reading, findings), None)
+                    next(rows_of(open_export(export, self._reading, summary.counts), self._reading, summary), None)
                 return True
             except Unreadable as error:
                 refusals.append((export, error))
@@ -100,9 +100,9 @@ class _SourceCheck:
         if not refusals or any(record.settings == settings for record in self._records):
             return False  # the settings have worked before, so it is the files that are at fault
         export, worst = min(refusals, key=lambda refusal: _mildness(refusal[1]))
-        if isinstance(worst, Undecided) and any(record.day_first is not None for record in self._records):
+        if isinstance(worst, Ambiguous) and any(record.day_first is not None for record in self._records):
             return True
-        if isinstance(worst, Unsettled) or (self._kind == "registers" and not self._is_stored):
+        if isinstance(worst, SettingNeeded) or (self._kind == "registers" and not self._is_stored):
             raise InputError(worst.explained(export.name, self._where))
         return False
 
@@ -132,7 +132,7 @@ class _SourceCheck:
         for number, export in enumerate(self._exports):
             try:
                 with damage_explained():
-                    yield from self._names_in(open_export(export, self._reading, Findings().tally))
+                    yield from self._names_in(open_export(export, self._reading, FileSummary().counts))
             except Unreadable:
                 continue
             if number == 0:
@@ -147,11 +147,11 @@ class _SourceCheck:
         if not getattr(self._source, "turbine_from_variable", None) and not any(layout.tag for _, layout in opened):
             yield [name for sheet, _ in opened for name in sheet.header.names]
             return
-        findings, reading = Findings(), replace(self._reading, day_first=True, interval_min=1)  # only names matter
-        yield from (list(registers.values) for registers in rows_of(opened, reading, findings))
-        yield list(findings.variables)
+        summary, reading = FileSummary(), replace(self._reading, day_first=True, interval_min=1)  # only names matter
+        yield from (list(registers.values) for registers in rows_of(opened, reading, summary))
+        yield list(summary.variables)
 
 
 def _mildness(error: Unreadable) -> int:
     """The refusal that says most about the configuration comes first."""
-    return 2 if isinstance(error, Foreign) else 0 if isinstance(error, Unsettled) else 1
+    return 2 if isinstance(error, OtherContent) else 0 if isinstance(error, SettingNeeded) else 1

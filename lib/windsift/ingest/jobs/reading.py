@@ -15,12 +15,12 @@ from windsift.engine.job import Job
 from windsift.engine.messages import Message, Output, Park, Value
 from windsift.engine.session import spark_cause
 from windsift.ingest.jobs.file_records import FileRecord, planned_record
-from windsift.ingest.readers.columnar import ColumnarSheet
-from windsift.ingest.readers.errors import Foreign, Undecided, Unreadable, damage_explained
-from windsift.ingest.readers.listing import Export
-from windsift.ingest.readers.opening import Findings, Reading, open_export
-from windsift.ingest.readers.registers import Registers
-from windsift.ingest.readers.sheets import Sheet
+from windsift.ingest.readers.errors import Ambiguous, OtherContent, Unreadable, damage_explained
+from windsift.ingest.readers.files.listing import Export
+from windsift.ingest.readers.formats.columnar import ColumnarSheet
+from windsift.ingest.readers.formats.sheets import Sheet
+from windsift.ingest.readers.opening import FileSummary, Reading, open_export
+from windsift.ingest.readers.rows.registers import Registers
 from windsift.ingest.readers.sources import agreed, exports_of, is_in_catalog, reading_of, rows_of, sources_of
 
 FileKey = tuple[str, str]
@@ -46,7 +46,7 @@ class Outcome:
     """What became of one export. `undecided` says what the source's other files have to settle first."""
 
     record: FileRecord
-    findings: Findings
+    summary: FileSummary
     attempt: int
     undecided: str | None = None
 
@@ -127,36 +127,36 @@ def _read(job: Job, tasks: dict[FileKey, ReadTask], harvest: Harvest) -> None:
 
 def _settled(job: Job, kind: str, harvest: Harvest, records: dict[FileKey, FileRecord]) -> Reading:
     """The source's reading, with what its other files show, archived ones too."""
-    found = [outcome.findings for key, outcome in harvest.outcomes.items() if key[0] == kind]
+    found = [outcome.summary for key, outcome in harvest.outcomes.items() if key[0] == kind]
     stored = [record for key, record in records.items() if key[0] == kind and key not in harvest.outcomes]
-    intervals = [findings.interval_min for findings in found if findings.interval_min]
+    intervals = [summary.interval_min for summary in found if summary.interval_min]
     intervals += [span.interval / np.timedelta64(1, "m") for span in job.turbines.values() if span.registers > 1]
     return replace(
         reading_of(job.farm, sources_of(job.farm)[kind]),
-        day_first=agreed([*(findings.day_first for findings in found), *(record.day_first for record in stored)]),
+        day_first=agreed([*(summary.day_first for summary in found), *(record.day_first for record in stored)]),
         interval_min=float(intervals[0]) if len(set(intervals)) == 1 else None,
     )
 
 
 def _read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[Message]:
-    record, findings = replace(task.record), Findings()
+    record, summary = replace(task.record), FileSummary()
     try:
         with damage_explained():
-            opened = open_export(task.export, task.reading, findings.tally, sheets)
-            for rows in rows_of(opened, task.reading, findings):
+            opened = open_export(task.export, task.reading, summary.counts, sheets)
+            for rows in rows_of(opened, task.reading, summary):
                 park = _parked_registers if isinstance(rows, Registers) else _parked_lines
                 yield from park(rows, record.source, {"file": record.file, "attempt": str(task.attempt)})
-    except Foreign as error:
+    except OtherContent as error:
         record.passed_over, record.notes = True, [error.explained(record.file, task.where)]
     except Unreadable as error:
-        if not isinstance(error, Undecided):
+        if not isinstance(error, Ambiguous):
             raise Skip(error.explained(record.file, task.where)) from error
-        yield Value("outcome", Outcome(record, findings, task.attempt, error.explained(record.file, task.where)))
+        yield Value("outcome", Outcome(record, summary, task.attempt, error.explained(record.file, task.where)))
         return
     else:
-        record.take(findings)
-    findings.turbines = set()  # the driver has them from the parked keys
-    yield Value("outcome", Outcome(record, findings, task.attempt))
+        record.take(summary)
+    summary.turbines = set()  # the driver has them from the parked keys
+    yield Value("outcome", Outcome(record, summary, task.attempt))
 
 
 def _read_partition(task: ReadTask, batches: Iterable[pa.RecordBatch]) -> Iterator[Message]:
@@ -173,12 +173,12 @@ def _read_partition(task: ReadTask, batches: Iterable[pa.RecordBatch]) -> Iterat
 
 
 def _combined(task: ReadTask, partitions: list[Outcome]) -> Outcome:
-    whole = Findings(day_first=agreed(outcome.findings.day_first for outcome in partitions))
-    for findings in (outcome.findings for outcome in partitions):
-        whole.tally.include(findings.tally)
-        whole.variables |= findings.variables
-        whole.interval_min = whole.interval_min or findings.interval_min
-        times = [time for time in (whole.first, whole.last, findings.first, findings.last) if time is not None]
+    whole = FileSummary(day_first=agreed(outcome.summary.day_first for outcome in partitions))
+    for summary in (outcome.summary for outcome in partitions):
+        whole.counts.include(summary.counts)
+        whole.variables |= summary.variables
+        whole.interval_min = whole.interval_min or summary.interval_min
+        times = [time for time in (whole.first, whole.last, summary.first, summary.last) if time is not None]
         whole.first, whole.last = min(times, default=None), max(times, default=None)
     record = replace(task.record)
     record.take(whole)

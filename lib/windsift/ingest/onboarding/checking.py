@@ -12,14 +12,14 @@ from windsift.core.config.root import Config
 from windsift.core.config.section import matches
 from windsift.core.text import counted
 from windsift.ingest.onboarding.labels import NEARLY_ALL, NEARLY_NONE, covered_days, labels_of
-from windsift.ingest.onboarding.sampling import Look, lines_of, look_at_all, turbines_of
+from windsift.ingest.onboarding.sampling import Preview, lines_of, preview_all, turbines_of
 from windsift.ingest.readers import logs
-from windsift.ingest.readers.errors import Foreign
-from windsift.ingest.readers.layouts import Layout
+from windsift.ingest.readers.cells.times import EITHER_ORDER
+from windsift.ingest.readers.errors import OtherContent
+from windsift.ingest.readers.layout.layouts import Layout
 from windsift.ingest.readers.naming import turbine_mismatches, turbine_twins
 from windsift.ingest.readers.row_counts import quoted, quoted_list
 from windsift.ingest.readers.sources import exports_of, is_in_catalog, reading_of, sources_of
-from windsift.ingest.readers.times import EITHER_ORDER
 
 SECONDS_PER_SOURCE = 5.0
 _MESSAGES_SHOWN = 8
@@ -34,7 +34,7 @@ class FarmCheck:
     seconds: float = SECONDS_PER_SOURCE
     unreadable: int = 0
     warnings: int = 0
-    _looks: dict[str, list[Look]] = field(default_factory=lambda: defaultdict(list))
+    _previews: dict[str, list[Preview]] = field(default_factory=lambda: defaultdict(list))
     _partial: set[str] = field(default_factory=set)
 
     def lines(self) -> Iterator[str]:
@@ -44,12 +44,12 @@ class FarmCheck:
             yield from self._source(kind)
         yield from self._turbine_names()
         events = covered = failures = None
-        if self.farm.events and len(lines := lines_of(self._looks["events"])):
+        if self.farm.events and len(lines := lines_of(self._previews["events"])):
             events = logs.events_of(logs.merged(lines, logs.key_of(self.farm.events)), self.farm.events)
             covered = self._covered(lines)
             kinds = ", ".join(f"{count:,} {name}" for name, count in Counter(events["severity"]).most_common())
             yield f"  log: {counted(len(lines), 'line')}, {counted(len(events), 'event')} ({kinds or 'all ignored'})"
-        if self.farm.failures and len(lines := lines_of(self._looks["failures"])):
+        if self.farm.failures and len(lines := lines_of(self._previews["failures"])):
             failures = logs.failures_of(logs.merged(lines, logs.key_of(self.farm.failures)), self.farm.failures)
             yield f"  logbook: {counted(len(failures), 'line')}, {counted(sum(failures['kind'] == 'repair'), 'repair')}"
         for name, subsystem in self.farm.subsystems.items():
@@ -73,35 +73,35 @@ class FarmCheck:
         exports, unmatched = exports_of(self.config, self.farm, source, kind)
         yield f"  {kind}: {counted(len(exports), 'file')}"
         yield from (self._warning(f"no file matches {pattern}.") for pattern in unmatched)
-        looks = self._looks[kind] = look_at_all(exports, reading_of(self.farm, source), self.seconds)
-        for look in looks:
-            yield f"    {look.export.name}"
-            yield from (f"      {line}" for line in _described(look))
-            if isinstance(look.refusal, Foreign):
-                yield f"      {look.refusal.cause}"
-            elif look.refusal:
+        previews = self._previews[kind] = preview_all(exports, reading_of(self.farm, source), self.seconds)
+        for preview in previews:
+            yield f"    {preview.export.name}"
+            yield from (f"      {line}" for line in _described(preview))
+            if isinstance(preview.refusal, OtherContent):
+                yield f"      {preview.refusal.cause}"
+            elif preview.refusal:
                 self.unreadable += 1
-                yield f"      error: {look.refusal.explained(look.export.name, where)}"
-        if len(looks) < len(exports) or not all(look.whole or look.refusal for look in looks):
+                yield f"      error: {preview.refusal.explained(preview.export.name, where)}"
+        if len(previews) < len(exports) or not all(preview.whole or preview.refusal for preview in previews):
             self._partial.add(kind)
-            unopened = f", and {len(exports) - len(looks):,} were not opened" if len(looks) < len(exports) else ""
+            unopened = f", and {len(exports) - len(previews):,} were not opened" if len(previews) < len(exports) else ""
             yield f"    To be quick, not every file was read to its end{unopened}. `--full` reads everything."
 
     def _turbine_names(self) -> Iterator[str]:
-        registered = turbines_of(self._looks["registers"])
+        registered = turbines_of(self._previews["registers"])
         notes = turbine_twins(registered, self.config.where(self.farm, "registers"))
         for kind, source in (("events", "alarm log"), ("failures", "logbook")):
             if "registers" not in self._partial:
                 where = self.config.where(self.farm, kind)
-                notes += turbine_mismatches(registered, turbines_of(self._looks[kind]), source, where)
+                notes += turbine_mismatches(registered, turbines_of(self._previews[kind]), source, where)
         yield f"  turbines: {', '.join(sorted(registered)) or 'none'}"
         yield from (self._warning(note, 2) for note in notes)
 
     def _covered(self, lines: pd.DataFrame) -> dict[str, set[int]]:
         first, last = (self.farm.events and self.farm.events.covers) or (lines["time"].min(), lines["time"].max())
         registered: dict[str, set[int]] = defaultdict(set)
-        for look in self._looks["registers"]:
-            for turbine, days in look.days.items():
+        for preview in self._previews["registers"]:
+            for turbine, days in preview.days.items():
                 registered[turbine] |= days
         if "registers" in self._partial or not registered:
             every_day = set(range(50_000))
@@ -109,7 +109,9 @@ class FarmCheck:
         return covered_days(registered, first, last)
 
     def _candidates(self, subsystem: Subsystem) -> Iterator[str]:
-        variables = {name for look in self._looks["registers"] for name in (*look.findings.variables, *look.variables)}
+        variables = {
+            name for preview in self._previews["registers"] for name in (*preview.summary.variables, *preview.variables)
+        }
         for pattern in subsystem.candidates:
             if variables and not any(matches(name, (pattern,)) for name in variables):
                 yield self._warning(f"the candidate {quoted(pattern)} matches no variable.")
@@ -157,30 +159,28 @@ class FarmCheck:
             )
 
 
-def _described(look: Look) -> Iterator[str]:
-    findings = look.findings
-    for dialect, layout in zip(look.dialects[:3], look.layouts, strict=False):
+def _described(preview: Preview) -> Iterator[str]:
+    summary = preview.summary
+    for dialect, layout in zip(preview.dialects[:3], preview.layouts, strict=False):
         yield ", ".join(value if key == "format" else f"{key} {value}" for key, value in dialect.items())
         yield _key_columns(layout)
-    if len(look.dialects) > 3:
-        yield f"and {counted(len(look.dialects) - 3, 'more sheet')}"
-    if look.refusal:
+    if len(preview.dialects) > 3:
+        yield f"and {counted(len(preview.dialects) - 3, 'more sheet')}"
+    if preview.refusal:
         return
-    if findings.first is not None and findings.last is not None:
-        notations = " and ".join([name for name in findings.notations if name != EITHER_ORDER] or [EITHER_ORDER])
-        yield f"time format {notations}; stamps with no offset are in {look.layouts[0].zone}"
-        first, last = (
-            str(np.datetime64(time, "us"))[:16].replace("T", " ") for time in (findings.first, findings.last)
-        )
-        interval = f", interval {findings.interval_min:g} min" if findings.interval_min else ""
-        variables = f", {counted(len(findings.variables or look.variables), 'variable')}" if look.days else ""
-        rows = counted(findings.tally.kept, "row")
-        yield f"{rows if look.whole else f'the first {rows}'}{variables}, span {first} to {last} UTC{interval}"
-        turbines = sorted(findings.turbines)
+    if summary.first is not None and summary.last is not None:
+        notations = " and ".join([name for name in summary.notations if name != EITHER_ORDER] or [EITHER_ORDER])
+        yield f"time format {notations}; stamps with no offset are in {preview.layouts[0].zone}"
+        first, last = (str(np.datetime64(time, "us"))[:16].replace("T", " ") for time in (summary.first, summary.last))
+        interval = f", interval {summary.interval_min:g} min" if summary.interval_min else ""
+        variables = f", {counted(len(summary.variables or preview.variables), 'variable')}" if preview.days else ""
+        rows = counted(summary.counts.kept, "row")
+        yield f"{rows if preview.whole else f'the first {rows}'}{variables}, span {first} to {last} UTC{interval}"
+        turbines = sorted(summary.turbines)
         yield f"turbines {', '.join(turbines[:20])}" + (f" and {len(turbines) - 20} more" if len(turbines) > 20 else "")
     else:
         yield "no rows"
-    yield from (f"note: {note}" for note in findings.tally.notes())
+    yield from (f"note: {note}" for note in summary.counts.notes())
 
 
 def _key_columns(layout: Layout) -> str:

@@ -15,11 +15,12 @@ from windsift.ingest.onboarding.farms import farms_in
 from windsift.ingest.onboarding.inventory import Entry, Inventory, take_inventory
 from windsift.ingest.onboarding.labels import NEARLY_ALL, covered_days, labels_of
 from windsift.ingest.onboarding.redundancy import dead, redundant
-from windsift.ingest.onboarding.sampling import Look, lines_of, look_at_all, turbines_of
+from windsift.ingest.onboarding.sampling import Preview, lines_of, preview_all, turbines_of
 from windsift.ingest.onboarding.turbine_keys import turbine_key
 from windsift.ingest.onboarding.yaml_text import Key
-from windsift.ingest.readers import logs, vocabulary
-from windsift.ingest.readers.errors import Foreign, Undecided
+from windsift.ingest.readers import logs
+from windsift.ingest.readers.errors import Ambiguous, OtherContent
+from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.naming import likely_turbine
 from windsift.ingest.readers.opening import Reading
 from windsift.ingest.settings import NEXT_LINE, EventSource, FailureSource, RegisterSource
@@ -68,11 +69,11 @@ class _FarmDraft:
         self._inventory = inventory
         self._entries = {kind: own for kind in _SOURCES if (own := [e for e in entries if e.kind == kind])}
         self._keys: dict[str, list[Key]] = {}
-        self._looks: dict[str, list[Look]] = defaultdict(list)
+        self._previews: dict[str, list[Preview]] = defaultdict(list)
         self.questions: list[str] = []
 
     def keys(self) -> list[Key]:
-        # Sources that name their turbines go first: they show what to look for in the others' file names.
+        # Sources that name their turbines go first: they show what to preview for in the others' file names.
         for kind in sorted(self._entries, key=lambda kind: self._entries[kind][0].turbine_column is None):
             self._read(kind)
         roles, targets = self._variables()
@@ -105,17 +106,21 @@ class _FarmDraft:
         is_shared = any(other.path in paths and other.kind != kind for other in self._inventory.entries)
         if is_shared and len({entry.sheet for entry in entries} - {None}) == 1:
             keys.append(Key("sheet", next(entry.sheet for entry in entries if entry.sheet), "guess"))
-        keys.append(turbine_key(entries, {name for looks in self._looks.values() for name in turbines_of(looks)}))
+        keys.append(
+            turbine_key(entries, {name for previews in self._previews.values() for name in turbines_of(previews)})
+        )
         reading = Reading(self._source(kind))
-        looks = look_at_all(exports, reading, _SECONDS_PER_SOURCE, _SAMPLES)
-        if any(isinstance(look.refusal, Undecided) for look in looks):
+        previews = preview_all(exports, reading, _SECONDS_PER_SOURCE, _SAMPLES)
+        if any(isinstance(preview.refusal, Ambiguous) for preview in previews):
             self._ask(
                 keys, "day_first", f"the dates of the {kind} can have the day or the month first: set true or false"
             )
-            looks = look_at_all(exports, replace(reading, day_first=True), _SECONDS_PER_SOURCE, _SAMPLES)
-        for look in [look for look in looks if look.refusal and not isinstance(look.refusal, Foreign)][:3]:
-            self._ask(keys, "", look.refusal.explained(look.export.name, f"`{kind}`") if look.refusal else "")
-        self._looks[kind] = looks
+            previews = preview_all(exports, replace(reading, day_first=True), _SECONDS_PER_SOURCE, _SAMPLES)
+        for preview in [
+            preview for preview in previews if preview.refusal and not isinstance(preview.refusal, OtherContent)
+        ][:3]:
+            self._ask(keys, "", preview.refusal.explained(preview.export.name, f"`{kind}`") if preview.refusal else "")
+        self._previews[kind] = previews
         keys += self._columns(kind)
 
     def _source(self, kind: str) -> Any:
@@ -127,7 +132,7 @@ class _FarmDraft:
 
     def _columns(self, kind: str) -> Iterator[Key]:
         """The key columns on which every file agrees. The others are detected file by file."""
-        layouts = [layout for look in self._looks[kind] for layout in look.layouts]
+        layouts = [layout for preview in self._previews[kind] for layout in preview.layouts]
         attributes = {"start" if kind == "events" else "time": "time"}
         attributes |= {name: name for name in ("end", "code", "component", "description")}
         for key, attribute in attributes.items():
@@ -144,7 +149,9 @@ class _FarmDraft:
             yield Key("stamp", "end", "guess: from the time column's name")
 
     def _timezone(self) -> Key:
-        notations = {name for looks in self._looks.values() for look in looks for name in look.findings.notations}
+        notations = {
+            name for previews in self._previews.values() for preview in previews for name in preview.summary.notations
+        }
         if all("offsets" in name or "epoch" in name for name in notations):
             return Key("timezone", "UTC", "of stamps with no offset")
         return Key(
@@ -152,21 +159,23 @@ class _FarmDraft:
         )
 
     def _variables(self) -> tuple[dict[str, str], dict[str, list[str]]]:
-        looks, keys = self._looks["registers"], self._keys["registers"]
+        previews, keys = self._previews["registers"], self._keys["registers"]
         units: dict[str, str | None] = {}
-        for look in looks:
+        for preview in previews:
             units |= {
-                name: unit for name, unit in (look.findings.variables or look.variables).items() if name not in units
+                name: unit
+                for name, unit in (preview.summary.variables or preview.variables).items()
+                if name not in units
             }
-        samples = [look.sample for look in looks if look.sample]
-        alive = {name for look in looks for name in look.variables}
+        samples = [preview.sample for preview in previews if preview.sample]
+        alive = {name for preview in previews for name in preview.variables}
         units = {name: unit for name, unit in units.items() if name in alive or name not in dead(samples, [name])}
         meaningful = {
             *signals.roles_of(units).values(),
             *(n for names in signals.targets_of(units).values() for n in names),
         }
         excluded = redundant(samples, meaningful)
-        if placeholders := sorted({value for look in looks for value in look.findings.placeholders}):
+        if placeholders := sorted({value for preview in previews for value in preview.summary.placeholders}):
             keys.append(Key("missing", placeholders, "guess: these seem to stand for no value"))
         if excluded:
             keys.append(Key("exclude", children=[Key("", n, f"guess: {excluded[n]}") for n in units if n in excluded]))
@@ -174,7 +183,7 @@ class _FarmDraft:
         return signals.roles_of(units), signals.targets_of(units)
 
     def _events(self) -> tuple[pd.DataFrame, dict[str, set[int]]] | None:
-        keys, lines = self._keys["events"], lines_of(self._looks["events"])
+        keys, lines = self._keys["events"], lines_of(self._previews["events"])
         if lines.empty:
             return None
         given = yaml_text.as_settings(keys)
@@ -192,7 +201,7 @@ class _FarmDraft:
         return events, covered_days(days, lines["time"].min(), lines["time"].max())
 
     def _failures(self) -> list[str]:
-        lines = lines_of(self._looks["failures"])
+        lines = lines_of(self._previews["failures"])
         self._renamed("failures")
         if lines["description"].notna().any():
             used = log_keys.used_words(log_keys.REPAIRS, lines).split("|")
@@ -201,7 +210,7 @@ class _FarmDraft:
         return sorted(set(lines["code"].dropna()))
 
     def _renamed(self, kind: str) -> dict[str, str]:
-        registered, logged = turbines_of(self._looks["registers"]), turbines_of(self._looks[kind])
+        registered, logged = turbines_of(self._previews["registers"]), turbines_of(self._previews[kind])
         meant = {name: likely_turbine(name, registered) for name in sorted(logged - registered)}
         renamed = {name: likely for name, likely in meant.items() if likely and likely not in logged}
         if renamed:

@@ -9,7 +9,7 @@ from itertools import combinations
 
 from windsift.core.text import folded
 from windsift.ingest.onboarding.inventory import Entry, Inventory
-from windsift.ingest.readers.vocabulary import words
+from windsift.ingest.readers.layout.vocabulary import words
 
 _NOT_A_FARM = re.compile(
     r"[\d ]*|(q|w|week|kw|t|wt|wtg|wec|turbine|part|batch|v) ?\d+.*|.*\b(raw|old|new|archive\w*|backup|"

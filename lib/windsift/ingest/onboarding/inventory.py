@@ -8,13 +8,13 @@ from pathlib import Path
 
 from windsift.core.errors import InputError
 from windsift.core.locations import absolute
-from windsift.ingest.readers.columns import Columns
-from windsift.ingest.readers.errors import Unreadable, Unsettled, damage_explained
-from windsift.ingest.readers.layouts import stated_turbine
-from windsift.ingest.readers.listing import Export, list_exports, stem
+from windsift.ingest.readers.cells.texts import clean_name, coded
+from windsift.ingest.readers.errors import SettingNeeded, Unreadable, damage_explained
+from windsift.ingest.readers.files.listing import Export, list_exports, stem
+from windsift.ingest.readers.formats.sheets import Sheet
+from windsift.ingest.readers.layout.columns import Columns
+from windsift.ingest.readers.layout.layouts import stated_turbine
 from windsift.ingest.readers.opening import sheets_of
-from windsift.ingest.readers.sheets import Sheet
-from windsift.ingest.readers.texts import clean_name, coded
 from windsift.ingest.settings import RegisterSource
 
 _OPENED_PER_SHAPE = 40
@@ -86,7 +86,7 @@ def _entries(export: Export, path: str, inventory: Inventory) -> list[Entry]:
         with damage_explained():
             entries = [_entry(export, path, sheet) for sheet in sheets_of(export, RegisterSource(files=(path,)))]
     except Unreadable as error:
-        (inventory.others if isinstance(error, Unsettled) else inventory.damaged)[path] = error.cause
+        (inventory.others if isinstance(error, SettingNeeded) else inventory.damaged)[path] = error.cause
         return []
     if not any(entries):
         inventory.others[path] = "no column of times was found."

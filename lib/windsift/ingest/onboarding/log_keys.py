@@ -8,8 +8,8 @@ import pandas as pd
 
 from windsift.core.config.section import LineMatch
 from windsift.ingest.onboarding.yaml_text import Key
+from windsift.ingest.readers.layout.vocabulary import words
 from windsift.ingest.readers.logs import fitting
-from windsift.ingest.readers.vocabulary import words
 
 REPAIRS = "replac|repair|exchang|renew|refurbish|getauscht|ersetzt|sustitu|更换|修复"
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from windsift.core.screening import constants, counters
-from windsift.ingest.readers.registers import Registers
+from windsift.ingest.readers.rows.registers import Registers
 
 _LAGS = (0, 1, 2, 3)
 _MIN_STEPS = 20

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from windsift.ingest.readers.vocabulary import words
+from windsift.ingest.readers.layout.vocabulary import words
 
 _NOT_AN_AVERAGE = re.compile(r"\b(min|minimum|max|maximum|std|sd|stdev|stddev|sdv|dev|deviation)\b|最大|最小|标准差")
 _AVERAGE = re.compile(r"\b(avg|ava|ave|average|mean|value|10 min|10 m)\b|平均值?")

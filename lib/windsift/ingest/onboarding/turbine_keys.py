@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 
 from windsift.ingest.onboarding.inventory import Entry
 from windsift.ingest.onboarding.yaml_text import Key
-from windsift.ingest.readers.layouts import turbine_in
-from windsift.ingest.readers.listing import stem
-from windsift.ingest.readers.vocabulary import TURBINE_IN_FILE_NAME
+from windsift.ingest.readers.files.listing import stem
+from windsift.ingest.readers.layout.layouts import turbine_in
+from windsift.ingest.readers.layout.vocabulary import TURBINE_IN_FILE_NAME
 
 _BEFORE_A_DATE = r"^(.+?)(?:[-_ ]+(?:19|20)\d\d.*)?\.[A-Za-z]"
 _MONTH = re.compile(

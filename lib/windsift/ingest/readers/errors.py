@@ -27,15 +27,15 @@ class Unreadable(InputError):
         return f"{place}: {self.cause}" + (f" {self.setting} under {where}." if self.setting else "")
 
 
-class Unsettled(Unreadable):
+class SettingNeeded(Unreadable):
     """The configuration is at fault: it names a column that is not there, or must settle an ambiguity."""
 
 
-class Undecided(Unsettled):
+class Ambiguous(SettingNeeded):
     """The file alone leaves something open that the source's other files may settle."""
 
 
-class Foreign(Unsettled):
+class OtherContent(SettingNeeded):
     """The file came with others, in a folder or an archive, and holds something else."""
 
 

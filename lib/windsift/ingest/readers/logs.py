@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from windsift.core.config.section import LineMatch
 from windsift.core.log_lines import matching_lines
-from windsift.ingest.readers.listing import precedence
+from windsift.ingest.readers.files.listing import precedence
 from windsift.ingest.readers.merging import Overlap
 from windsift.ingest.settings import NEXT_LINE, EventSource, FailureSource, SeverityRule
 

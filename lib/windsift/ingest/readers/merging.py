@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from windsift.ingest.readers.listing import precedence
+from windsift.ingest.readers.files.listing import precedence
 
 _ROW = ""
 """Stands among the columns for the row itself, which may have no value at all."""

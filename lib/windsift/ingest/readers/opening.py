@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, field
 
-from windsift.ingest.readers.columnar import delta_sheet, parquet_sheet
-from windsift.ingest.readers.columns import Columns
-from windsift.ingest.readers.delimited import DelimitedSheet
-from windsift.ingest.readers.errors import Foreign, Unreadable, Unsettled
-from windsift.ingest.readers.layouts import Layout, kind_of, named_columns, settle_layout, time_columns
-from windsift.ingest.readers.listing import Export, may_be_anything
+from windsift.ingest.readers.errors import OtherContent, SettingNeeded, Unreadable
+from windsift.ingest.readers.files.listing import Export, may_be_anything
+from windsift.ingest.readers.files.streams import check_packing, format_of, seekable, unpacked
+from windsift.ingest.readers.formats.columnar import delta_sheet, parquet_sheet
+from windsift.ingest.readers.formats.delimited import DelimitedSheet
+from windsift.ingest.readers.formats.sheets import Sheet
+from windsift.ingest.readers.formats.workbooks import workbook_sheets
+from windsift.ingest.readers.layout.columns import Columns
+from windsift.ingest.readers.layout.layouts import Layout, kind_of, named_columns, settle_layout, time_columns
 from windsift.ingest.readers.row_counts import RowCounts, quoted
-from windsift.ingest.readers.sheets import Sheet
-from windsift.ingest.readers.streams import check_packing, format_of, seekable, unpacked
-from windsift.ingest.readers.workbooks import workbook_sheets
 from windsift.ingest.settings import Source
 
 _CONTENTS = {"registers": "registers", "events": "an alarm log", "failures": "a logbook", None: "something else"}
@@ -32,10 +32,10 @@ class Reading:
 
 
 @dataclass
-class Findings:
+class FileSummary:
     """What reading one export showed. Times are UTC microseconds."""
 
-    tally: RowCounts = field(default_factory=RowCounts)
+    counts: RowCounts = field(default_factory=RowCounts)
     notations: dict[str, None] = field(default_factory=dict)
     day_first: bool | None = None
     interval_min: float | None = None
@@ -66,30 +66,30 @@ def sheets_of(export: Export, source: Source) -> list[Sheet]:
     return [DelimitedSheet(export, source, named_columns(source))]
 
 
-def open_export(export: Export, reading: Reading, tally: RowCounts, sheets: list[Sheet] | None = None) -> Opened:
-    """The tables that belong to the source. Raises `Foreign` if a file that came with others has none."""
+def open_export(export: Export, reading: Reading, counts: RowCounts, sheets: list[Sheet] | None = None) -> Opened:
+    """The tables that belong to the source. Raises `OtherContent` if a file that came with others has none."""
     try:
         sheets = sheets or sheets_of(export, reading.source)
     except Unreadable as error:
         if export.swept and may_be_anything(export.name):
-            raise Foreign(f"passed over: {error.cause}") from None
+            raise OtherContent(f"passed over: {error.cause}") from None
         raise
     opened, refusals = [], []
     for sheet in sheets:
         try:
             opened.append((sheet, _layout(sheet, export, reading, swept=export.swept or len(sheets) > 1)))
-        except Unsettled as error:
+        except SettingNeeded as error:
             refusals.append((sheet, error))
     if not opened:
-        error_of_most = max(refusals, key=lambda refusal: not isinstance(refusal[1], Foreign))[1]
-        if isinstance(error_of_most, Foreign) and not export.swept:
-            raise Unsettled(f"no sheet fits; the first is {error_of_most.cause}", setting="Set `sheet`")
+        error_of_most = max(refusals, key=lambda refusal: not isinstance(refusal[1], OtherContent))[1]
+        if isinstance(error_of_most, OtherContent) and not export.swept:
+            raise SettingNeeded(f"no sheet fits; the first is {error_of_most.cause}", setting="Set `sheet`")
         raise error_of_most
     for sheet, refusal in refusals:
-        tally.remark(f"Sheet {quoted(sheet.title or '')} is not read: {refusal.cause.removeprefix('passed over: ')}")
+        counts.remark(f"Sheet {quoted(sheet.title or '')} is not read: {refusal.cause.removeprefix('passed over: ')}")
     for _, layout in opened:
         for remark in layout.remarks:
-            tally.remark(remark)
+            counts.remark(remark)
     return opened
 
 
@@ -98,18 +98,20 @@ def _layout(sheet: Sheet, export: Export, reading: Reading, swept: bool) -> Layo
     columns = Columns(sheet, source.time_format)
     try:
         layout = settle_layout(sheet, columns, source, export.name, reading.timezone)
-    except Unsettled as error:
+    except SettingNeeded as error:
         is_garbled = len(columns.names) < 2 and not sheet.title and not may_be_anything(export.name)
         if swept and not is_garbled and (kind := columns.kind(sheet.title or export.name)) != kind_of(source):
-            raise Foreign(f"passed over: it seems to hold {_CONTENTS[kind]}, and {error.cause}") from None
+            raise OtherContent(f"passed over: it seems to hold {_CONTENTS[kind]}, and {error.cause}") from None
         raise
     if swept and (kind := columns.kind(sheet.title or export.name)) not in (kind_of(source), None):
         # A log has a turbine and a time too, so only its looks tell it from registers.
         is_named = time_columns(source) and (kind != "registers" or len(named_columns(source)) > 2)
         if not is_named or (kind_of(source) == "registers" and _has_no_measures(columns, layout)):
-            raise Foreign(f"passed over: it seems to hold {_CONTENTS[kind]}. Name it in `files` to have it read.")
+            raise OtherContent(f"passed over: it seems to hold {_CONTENTS[kind]}. Name it in `files` to have it read.")
     elif kind_of(source) == "registers" and not time_columns(source) and _is_plainly_a_log(columns, layout):
-        raise Unsettled("it seems to hold an alarm log, not registers.", setting="Narrow `files`, or else set `time`,")
+        raise SettingNeeded(
+            "it seems to hold an alarm log, not registers.", setting="Narrow `files`, or else set `time`,"
+        )
     return layout
 
 

@@ -7,13 +7,13 @@ from typing import Any
 from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
 from windsift.core.errors import InputError
-from windsift.ingest.readers.columnar import delta_export
 from windsift.ingest.readers.errors import Unreadable, damage_explained
-from windsift.ingest.readers.lines import read_lines
-from windsift.ingest.readers.listing import Export, in_order, list_exports
-from windsift.ingest.readers.opening import Findings, Opened, Reading, open_export
-from windsift.ingest.readers.registers import read_registers
-from windsift.ingest.readers.row_keys import Dater
+from windsift.ingest.readers.files.listing import Export, in_order, list_exports
+from windsift.ingest.readers.formats.columnar import delta_export
+from windsift.ingest.readers.opening import FileSummary, Opened, Reading, open_export
+from windsift.ingest.readers.rows.lines import read_lines
+from windsift.ingest.readers.rows.registers import read_registers
+from windsift.ingest.readers.rows.row_keys import RowKeyReader
 from windsift.ingest.settings import RegisterSource, Source
 
 
@@ -48,10 +48,10 @@ def exports_of(config: Config, farm: Farm, source: Source, kind: str) -> tuple[l
     return in_order(exports), [pattern for pattern, some in found.items() if not some]
 
 
-def rows_of(opened: Opened, reading: Reading, findings: Findings) -> Iterator[Any]:
+def rows_of(opened: Opened, reading: Reading, summary: FileSummary) -> Iterator[Any]:
     """An export's registers or lines, whichever the source holds."""
     read = read_registers if isinstance(reading.source, RegisterSource) else read_lines
-    return read(opened, reading, findings)
+    return read(opened, reading, summary)
 
 
 def agreed(orders: Iterable[bool | None]) -> bool | None:
@@ -62,11 +62,11 @@ def agreed(orders: Iterable[bool | None]) -> bool | None:
 
 def own_order(export: Export, reading: Reading) -> bool | None:
     """The order of day and month that an export's own dates settle. May read all of it."""
-    findings = Findings()
+    summary = FileSummary()
     try:
         with damage_explained():
-            opened = open_export(export, reading, findings.tally)
-            return agreed(Dater(*sheet, reading, findings, numbers=False).own_order() for sheet in opened)
+            opened = open_export(export, reading, summary.counts)
+            return agreed(RowKeyReader(*sheet, reading, summary, numbers=False).own_order() for sheet in opened)
     except Unreadable:
         return None
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from windsift.core.text import folded
-from windsift.ingest.readers import vocabulary
-from windsift.ingest.readers.errors import Unreadable, Unsettled
+from windsift.ingest.readers.cells.numbers import is_number
+from windsift.ingest.readers.cells.texts import NO_VALUE, clean_name
+from windsift.ingest.readers.cells.times import is_clock, is_time
+from windsift.ingest.readers.errors import SettingNeeded, Unreadable
+from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.limits import MAX_COLUMNS, MAX_HEADER_LINE
-from windsift.ingest.readers.numbers import is_number
-from windsift.ingest.readers.texts import NO_VALUE, clean_name
-from windsift.ingest.readers.times import is_clock, is_time
 
 Row = Sequence[str]
 
@@ -83,7 +83,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str], at: int | None = N
     """The header among `rows`. `wanted` are the folded names that the configuration gives, and `at` its row."""
     row = _likeliest(rows, wanted) if at is None else at
     if row is None or row >= len(rows) or not _filled(rows[row]):
-        raise Unsettled("no line of column names was found.", setting="Add one to the file, or set `header_line`")
+        raise SettingNeeded("no line of column names was found.", setting="Add one to the file, or set `header_line`")
     cells, data_row, units = uncommented(rows[row]), row + 1, list[str]()
     if row and at is None and _is_upper_storey(rows[row - 1], cells):
         cells = _stacked(rows[row - 1], cells)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from windsift.ingest.readers.headers import Header
-from windsift.ingest.readers.numbers import NumberReader
+from windsift.ingest.readers.cells.numbers import NumberReader
+from windsift.ingest.readers.layout.headers import Header
 from windsift.ingest.readers.row_counts import RowCounts
 
 SAMPLE_ROWS = 600
@@ -27,7 +27,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Wants:
+class ColumnRequest:
     """What a reader needs of a sheet's columns.
 
     Attributes:
@@ -54,8 +54,8 @@ class Sheet(ABC):
     numbers: NumberReader
 
     @abstractmethod
-    def batches(self, wants: Wants, tally: RowCounts) -> Iterator[Batch]:
-        """Every row below the header, from the start. Rows that can't be split into cells go to `tally`."""
+    def batches(self, request: ColumnRequest, counts: RowCounts) -> Iterator[Batch]:
+        """Every row below the header, from the start. Rows that can't be split into cells go to `counts`."""
 
     @abstractmethod
     def dialect(self) -> dict[str, str]:

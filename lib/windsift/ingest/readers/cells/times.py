@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windsift.ingest.readers.texts import NO_VALUE, as_text
+from windsift.ingest.readers.cells.texts import NO_VALUE, as_text
 
 NAT = np.iinfo(np.int64).min
 SECOND = 1_000_000

@@ -7,13 +7,13 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 
+from windsift.ingest.readers.cells.numbers import NumberReader
 from windsift.ingest.readers.errors import Unreadable
-from windsift.ingest.readers.headers import Header, distinct_names
-from windsift.ingest.readers.listing import Export
-from windsift.ingest.readers.numbers import NumberReader
+from windsift.ingest.readers.files.listing import Export
+from windsift.ingest.readers.files.streams import seekable, unpacked
+from windsift.ingest.readers.formats.sheets import SAMPLE_ROWS, Batch, ColumnRequest, Sheet
+from windsift.ingest.readers.layout.headers import Header, distinct_names
 from windsift.ingest.readers.row_counts import RowCounts
-from windsift.ingest.readers.sheets import SAMPLE_ROWS, Batch, Sheet, Wants
-from windsift.ingest.readers.streams import seekable, unpacked
 from windsift.ingest.settings import Source
 
 _BATCH_CELLS = 4_000_000
@@ -35,7 +35,7 @@ class ColumnarSheet(Sheet):
     def dialect(self) -> dict[str, str]:
         return {"format": self._kind}
 
-    def batches(self, wants: Wants, tally: RowCounts) -> Iterator[Batch]:
+    def batches(self, request: ColumnRequest, counts: RowCounts) -> Iterator[Batch]:
         row = 1
         for batch in self._scan(min(_BATCH_CELLS // len(self.header.names), 500_000)):
             if batch.num_rows:

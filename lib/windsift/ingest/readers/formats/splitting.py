@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
-from windsift.ingest.readers.errors import Unsettled
-from windsift.ingest.readers.headers import Row, find_header, holds_time
+from windsift.ingest.readers.errors import SettingNeeded
+from windsift.ingest.readers.layout.headers import Row, find_header, holds_time
 from windsift.ingest.readers.limits import MAX_COLUMNS, MAX_HEADER_LINE, MAX_LINE_BYTES
 
 MAX_LINES_PER_ROW = 200
@@ -78,7 +78,7 @@ def _fit(lines: Sequence[str], separator: str, wanted: Collection[str]) -> tuple
     rows = [cells[: MAX_COLUMNS - 1] for _, cells in split_rows(lines[: MAX_HEADER_LINE + 50], separator)]
     try:
         header = find_header(rows, wanted)
-    except Unsettled:
+    except SettingNeeded:
         return (0,)
     width = len(header.names)
     data = [row for row in rows[header.data_row : header.data_row + 60] if "".join(row).strip()]

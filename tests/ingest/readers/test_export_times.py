@@ -4,7 +4,7 @@ import pytest
 
 from support.exports import lines_in, registers_in, utc, write
 from windsift.core.errors import InputError
-from windsift.ingest.readers.errors import Undecided, Unsettled
+from windsift.ingest.readers.errors import Ambiguous, SettingNeeded
 
 
 def times_of(tmp_path, cells, header="Time", zone="UTC", **source):
@@ -65,7 +65,7 @@ def test_one_late_date_settles_the_order_of_a_long_file(tmp_path):
 
 
 def test_an_open_order_names_line_value_and_key(tmp_path):
-    with pytest.raises(Undecided) as refusal:
+    with pytest.raises(Ambiguous) as refusal:
         times_of(tmp_path, ["04/04/2017 00:00", "03/04/2017 00:00"])
     message = refusal.value.explained("a.csv", "here")
     assert message.startswith('a.csv, line 3: "03/04/2017 00:00"')
@@ -83,16 +83,16 @@ def test_an_open_order_names_line_value_and_key(tmp_path):
     ],
 )
 def test_dates_that_would_be_misread_are_refused(tmp_path, cells, source, cause):
-    with pytest.raises(Unsettled, match=cause):
+    with pytest.raises(SettingNeeded, match=cause):
         times_of(tmp_path, cells, **source)
 
 
 def test_impossible_and_placeholder_times_are_counted(tmp_path):
     rows = ["2017-02-28 10:00", "2017-02-30 10:00", "2017-02-28 25:00", "1970-01-01 00:00", "2017-02-28 10:10"]
     text = "Time,Power\n" + "".join(f"{row},1\n" for row in rows)
-    found, findings = registers_in(write(tmp_path / "T1.csv", text), time="Time")
+    found, summary = registers_in(write(tmp_path / "T1.csv", text), time="Time")
     assert list(found.time) == utc("2017-02-28 10:00", "2017-02-28 10:10")
-    assert findings.tally.dropped == {"the time can't be read": 2, "it has no time": 1}
+    assert summary.counts.dropped == {"the time can't be read": 2, "it has no time": 1}
 
 
 @pytest.mark.parametrize("zone", ["Europe/Lisbon", "America/Chicago", "Australia/Lord_Howe"])
@@ -104,17 +104,17 @@ def test_a_year_of_local_time_loses_no_hour(tmp_path, zone, order, stamp):
     rows = pd.concat(pd.DataFrame({"Turbine": name, "Time": local, "n": range(len(truth))}) for name in "AB")
     rows = rows.sort_values("Time" if order == "by local time" else "n", kind="stable")
     (rows[::-1] if order == "newest first" else rows).to_csv(tmp_path / "a.csv", index=False)
-    found, findings = registers_in(tmp_path / "a.csv", zone, stamp=stamp)
+    found, summary = registers_in(tmp_path / "a.csv", zone, stamp=stamp)
     assert len(found) == 2 * len(truth)
     assert np.array_equal(found.time, truth[found.n.astype(int)])
-    assert findings.tally.notes() == []
+    assert summary.counts.notes() == []
 
 
 def test_a_register_in_the_skipped_hour_does_not_overwrite_a_real_one(tmp_path):
     text = "Time,Power\n2017-03-26 01:50,1\n2017-03-26 02:10,2\n2017-03-26 03:10,3\n"
-    found, findings = registers_in(write(tmp_path / "T1.csv", text), "Europe/Paris", turbine_name="T1")
+    found, summary = registers_in(write(tmp_path / "T1.csv", text), "Europe/Paris", turbine_name="T1")
     assert list(found.time) == utc("2017-03-26 00:50", "2017-03-26 01:10")
-    assert "check `timezone`" in findings.tally.notes()[0]
+    assert "check `timezone`" in summary.counts.notes()[0]
 
 
 def test_an_event_across_the_autumn_change_ends_after_it_starts(tmp_path):

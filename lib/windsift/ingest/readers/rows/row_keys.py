@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windsift.core.text import folded
-from windsift.ingest.readers import vocabulary
-from windsift.ingest.readers.clocks import Instants, instants_of, second_pass
-from windsift.ingest.readers.errors import Undecided, Unsettled
-from windsift.ingest.readers.layouts import Layout
-from windsift.ingest.readers.opening import Findings, Reading
+from windsift.ingest.readers.cells.texts import as_text, clean_label, coded
+from windsift.ingest.readers.cells.times import DAY, NAT, Stamps, read_stamps
+from windsift.ingest.readers.cells.zones import Instants, instants_of, second_pass
+from windsift.ingest.readers.errors import Ambiguous, SettingNeeded
+from windsift.ingest.readers.formats.sheets import Batch, ColumnRequest, Sheet
+from windsift.ingest.readers.layout import vocabulary
+from windsift.ingest.readers.layout.layouts import Layout
+from windsift.ingest.readers.opening import FileSummary, Reading
 from windsift.ingest.readers.row_counts import EMPTY, HEADER, RowCounts, quoted
-from windsift.ingest.readers.sheets import Batch, Sheet, Wants
-from windsift.ingest.readers.texts import as_text, clean_label, coded
-from windsift.ingest.readers.times import DAY, NAT, Stamps, read_stamps
 
 _UNREADABLE_TIME = "the time can't be read"
 _EXCLUDED = "the turbine is excluded"
@@ -28,7 +28,7 @@ _ROWS_EXAMINED = 200
 
 
 @dataclass(frozen=True)
-class Dated:
+class KeyedRows:
     """Rows with a turbine, as a place in `turbines`, and a time in UTC microseconds."""
 
     batch: Batch
@@ -36,48 +36,48 @@ class Dated:
     turbines: list[str]
     time: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Dated":
+    def take(self, rows: np.ndarray) -> "KeyedRows":
         """The rows at the given places."""
-        return Dated(self.batch.take(rows), self.turbine[rows], self.turbines, self.time[rows])
+        return KeyedRows(self.batch.take(rows), self.turbine[rows], self.turbines, self.time[rows])
 
 
-class Dater:
+class RowKeyReader:
     """Reads one sheet's turbines and times."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, reading: Reading, findings: Findings, numbers: bool) -> None:
-        self._sheet, self._layout, self._reading, self._findings = sheet, layout, reading, findings
-        self._tally, self._source = findings.tally, reading.source
+    def __init__(self, sheet: Sheet, layout: Layout, reading: Reading, summary: FileSummary, numbers: bool) -> None:
+        self._sheet, self._layout, self._reading, self._summary = sheet, layout, reading, summary
+        self._counts, self._source = summary.counts, reading.source
         prose = layout.description[0] if layout.description else None
-        self._wants = Wants(numbers, layout.keys, layout.time[0], prose)
+        self._request = ColumnRequest(numbers, layout.keys, layout.time[0], prose)
         self._day_first = self._source.day_first
         self._contradictions: set[str] = set()
         self._direction = 0
 
-    def rows(self) -> Iterator[Dated]:
+    def rows(self) -> Iterator[KeyedRows]:
         """The rows in file order, except that those in the hour that autumn repeats come last."""
-        held, kept_before, lost_before = [], self._tally.kept, self._tally.dropped[_UNREADABLE_TIME]
-        for batch in self._sheet.batches(self._wants, self._tally):
+        held, kept_before, lost_before = [], self._counts.kept, self._counts.dropped[_UNREADABLE_TIME]
+        for batch in self._sheet.batches(self._request, self._counts):
             stamps = self.stamps(batch, self._layout.time)
             instants = instants_of(stamps, self._layout.zone)
-            dated = Dated(batch, *self._turbines(batch), instants.early)
-            keep = self._usable(dated, stamps, instants)
-            self._tally.kept += int(keep.sum())
+            keyed = KeyedRows(batch, *self._turbines(batch), instants.early)
+            keep = self._usable(keyed, stamps, instants)
+            self._counts.kept += int(keep.sum())
             self._direction += int(np.sign(np.diff(instants.early[keep])).sum())
-            if not self._tally.kept and self._tally.dropped[_UNREADABLE_TIME] > 1000:
-                self._check_yield(0, self._tally.dropped[_UNREADABLE_TIME])
+            if not self._counts.kept and self._counts.dropped[_UNREADABLE_TIME] > 1000:
+                self._check_yield(0, self._counts.dropped[_UNREADABLE_TIME])
             if len(twice := np.flatnonzero(keep & (instants.early != instants.late))):
-                held.append((dated.take(twice), instants.late[twice]))
+                held.append((keyed.take(twice), instants.late[twice]))
                 keep[twice] = False
             if keep.any():
-                yield dated if keep.all() else dated.take(np.flatnonzero(keep))
+                yield keyed if keep.all() else keyed.take(np.flatnonzero(keep))
         yield from self._resolved(held)
-        self._check_yield(self._tally.kept - kept_before, self._tally.dropped[_UNREADABLE_TIME] - lost_before)
+        self._check_yield(self._counts.kept - kept_before, self._counts.dropped[_UNREADABLE_TIME] - lost_before)
 
     def stamps(self, batch: Batch, columns: tuple[str, ...]) -> Stamps:
         """The times in some columns, once the order of day and month is settled."""
         stamps = self._read(batch, columns)
         if stamps.year_may_lead and self._source.day_first is None:
-            raise Unsettled(
+            raise SettingNeeded(
                 f"dates like {quoted(_cell(batch, columns, 0))} may have the year first or last.",
                 line=int(batch.lines[0]),
                 setting=_FORMAT_SETTING,
@@ -86,12 +86,12 @@ class Dater:
             self._day_first = self._settle_order(stamps, batch, columns)
             stamps = self._read(batch, columns)
         self._check_order(stamps)
-        self._findings.notations.update(dict.fromkeys(stamps.notations))
+        self._summary.notations.update(dict.fromkeys(stamps.notations))
         return stamps
 
     def own_order(self) -> bool | None:
         """Whether the day comes first, by the first date in the sheet that tells."""
-        for batch in self._sheet.batches(self._wants, RowCounts()):
+        for batch in self._sheet.batches(self._request, RowCounts()):
             for columns in filter(None, (self._layout.time, self._layout.end)):
                 if (order := _order(self._read(batch, columns))) is not None:
                     return order
@@ -106,11 +106,11 @@ class Dater:
 
     def _settle_order(self, stamps: Stamps, batch: Batch, columns: tuple[str, ...]) -> bool:
         own = _order(stamps)
-        self._findings.day_first = own = self.own_order() if own is None else own
+        self._summary.day_first = own = self.own_order() if own is None else own
         order = self._reading.day_first if own is None else own
         if order is None:
             row = int(stamps.open_order[0])
-            raise Undecided(
+            raise Ambiguous(
                 f"{quoted(_cell(batch, columns, row))} can have the day or the month first, "
                 "and the dates in this source's files do not settle it.",
                 line=int(batch.lines[row]),
@@ -125,29 +125,29 @@ class Dater:
             first, other = ("day", "month") if self._day_first else ("month", "day")
             cause = f"dates such as {min(self._contradictions)} have the {other} first"
             if self._source.day_first is not None:
-                raise Unsettled(f"{cause}.", setting="Change or remove `day_first`")
-            raise Unsettled(f"{cause}, and others the {first}. Export it again with one kind of date.")
+                raise SettingNeeded(f"{cause}.", setting="Change or remove `day_first`")
+            raise SettingNeeded(f"{cause}, and others the {first}. Export it again with one kind of date.")
 
     def _turbines(self, batch: Batch) -> tuple[np.ndarray, list[str]]:
         if self._layout.turbine is None:
             return np.zeros(len(batch.lines), dtype=np.int64), [self.turbine_of(self._layout.turbine_name or "")]
         return coded(batch.cells[self._layout.turbine], lambda cell: self.turbine_of(clean_label(cell) or ""))
 
-    def _usable(self, dated: Dated, stamps: Stamps, instants: Instants) -> np.ndarray:
-        batch, keep = dated.batch, stamps.micros != NAT
+    def _usable(self, keyed: KeyedRows, stamps: Stamps, instants: Instants) -> np.ndarray:
+        batch, keep = keyed.batch, stamps.micros != NAT
         if not keep.all():
             self._explain(batch.take(np.flatnonzero(~keep)), stamps.blank[~keep])
-        excluded = np.array([*(name in self._reading.exclude_turbines for name in dated.turbines), False])
-        totals = np.array([*(bool(vocabulary.TOTAL.fullmatch(name.rstrip(":"))) for name in dated.turbines), False])
-        reasons = {"no turbine is named": dated.turbine < 0, _EXCLUDED: excluded[dated.turbine]}
-        comments = np.array([*(bool(re.match(r"# ?[^\W\d]", name)) for name in dated.turbines), False])
-        reasons |= {_TOTALS: totals[dated.turbine], HEADER: comments[dated.turbine]}
-        if self._wants.numbers:  # such a register would overwrite the real one an hour later
+        excluded = np.array([*(name in self._reading.exclude_turbines for name in keyed.turbines), False])
+        totals = np.array([*(bool(vocabulary.TOTAL.fullmatch(name.rstrip(":"))) for name in keyed.turbines), False])
+        reasons = {"no turbine is named": keyed.turbine < 0, _EXCLUDED: excluded[keyed.turbine]}
+        comments = np.array([*(bool(re.match(r"# ?[^\W\d]", name)) for name in keyed.turbines), False])
+        reasons |= {_TOTALS: totals[keyed.turbine], HEADER: comments[keyed.turbine]}
+        if self._request.numbers:  # such a register would overwrite the real one an hour later
             zone = self._layout.zone
             is_edge = (getattr(self._source, "stamp", "") == "end") & (stamps.micros % (DAY // 24) == 0)
             reasons[f"summer time skips that hour in {zone}, so check `timezone`"] = instants.skipped & ~is_edge
         for reason, unfit in reasons.items():
-            self._tally.drop(reason, batch.lines[keep & unfit])
+            self._counts.drop(reason, batch.lines[keep & unfit])
             keep &= ~unfit
         return keep
 
@@ -157,15 +157,15 @@ class Dater:
         for column in batch.cells.columns:
             if is_empty.any():
                 is_empty &= coded(column, str.strip)[0] < 0
-        self._tally.drop(EMPTY, batch.lines[is_empty])
+        self._counts.drop(EMPTY, batch.lines[is_empty])
         rows = np.flatnonzero(~is_empty)
         for row in rows[:_ROWS_EXAMINED]:
             cells = [text for column in batch.cells.columns[:30] if (text := str(column[row].as_py() or "").strip())]
             time = _cell(batch, self._layout.time, row)
-            self._tally.drop(self._reason(cells or [""], time, blank[row]), [batch.lines[row]], time)
+            self._counts.drop(self._reason(cells or [""], time, blank[row]), [batch.lines[row]], time)
         rest = rows[_ROWS_EXAMINED:]
-        self._tally.drop("it has no time", batch.lines[rest[blank[rest]]])
-        self._tally.drop(_UNREADABLE_TIME, batch.lines[rest[~blank[rest]]])
+        self._counts.drop("it has no time", batch.lines[rest[blank[rest]]])
+        self._counts.drop(_UNREADABLE_TIME, batch.lines[rest[~blank[rest]]])
 
     def _reason(self, cells: list[str], time: str, blank: bool) -> str:
         if any(map(vocabulary.TOTAL.match, (cells[0], cells[-1], time))):
@@ -178,40 +178,42 @@ class Dater:
         return "it has no time" if blank else _UNREADABLE_TIME
 
     def _check_yield(self, kept: int, lost: int) -> None:
-        excluded = self._tally.dropped[_EXCLUDED]
+        excluded = self._counts.dropped[_EXCLUDED]
         if lost > (max(kept + excluded, 10) if kept + excluded else 0):
-            example = self._tally.example_of(_UNREADABLE_TIME)
+            example = self._counts.example_of(_UNREADABLE_TIME)
             cause = f"{lost:,} of the times in {quoted(' '.join(self._layout.time))} can't be read ({example})."
-            raise Unsettled(cause, setting=_FORMAT_SETTING)
-        unexpected = [reason for reason, n in self._tally.dropped.items() if n and reason not in (EMPTY, HEADER)]
-        if not self._tally.kept and not excluded and unexpected and unexpected != [_TOTALS]:
-            raise Unsettled(f"no row can be used: {unexpected[0]} ({self._tally.example_of(unexpected[0])}).")
+            raise SettingNeeded(cause, setting=_FORMAT_SETTING)
+        unexpected = [reason for reason, n in self._counts.dropped.items() if n and reason not in (EMPTY, HEADER)]
+        if not self._counts.kept and not excluded and unexpected and unexpected != [_TOTALS]:
+            raise SettingNeeded(f"no row can be used: {unexpected[0]} ({self._counts.example_of(unexpected[0])}).")
 
-    def _resolved(self, held: list[tuple[Dated, np.ndarray]]) -> Iterator[Dated]:
+    def _resolved(self, held: list[tuple[KeyedRows, np.ndarray]]) -> Iterator[KeyedRows]:
         """Rows in a repeated hour, each in the pass that the order of its series shows."""
         series = defaultdict(list)
-        for part, (dated, _) in enumerate(held):
-            cells = dated.batch.cells
+        for part, (keyed, _) in enumerate(held):
+            cells = keyed.batch.cells
             contents = [hash(row) for row in zip(*(as_text(c).to_pylist() for c in cells.columns), strict=True)]
             tags = cells[self._layout.tag].to_pylist() if self._layout.tag else [None] * len(contents)
-            for row, time in enumerate(dated.time):
-                key = (dated.turbines[dated.turbine[row]], tags[row], (time + DAY // 2) // (30 * DAY))
+            for row, time in enumerate(keyed.time):
+                key = (keyed.turbines[keyed.turbine[row]], tags[row], (time + DAY // 2) // (30 * DAY))
                 series[key].append((part, row, time, contents[row]))
-        times = [dated.time.copy() for dated, _ in held]
+        times = [keyed.time.copy() for keyed, _ in held]
         for rows in series.values():
-            contents_of = [row[3] for row in rows] if self._wants.numbers else None
+            contents_of = [row[3] for row in rows] if self._request.numbers else None
             stamps, line = np.array([row[2] for row in rows]), held[rows[0][0]][0].batch.lines[rows[0][1]]
             later = second_pass(stamps, self._direction < 0, contents_of)
             if later is None:
-                self._tally.count(
+                self._counts.count(
                     _REPEATED_HOUR + "nothing to tell which, read as the first: {}", len(rows), f"line {line}"
                 )
                 continue
             if min((np.diff(stamps) < 0).sum(), (np.diff(stamps) > 0).sum()) > 1:
-                self._tally.count(_REPEATED_HOUR + "no order, so the two may be swapped: {}", len(rows), f"line {line}")
+                self._counts.count(
+                    _REPEATED_HOUR + "no order, so the two may be swapped: {}", len(rows), f"line {line}"
+                )
             for part, row, *_ in (row for row, is_later in zip(rows, later, strict=True) if is_later):
                 times[part][row] = held[part][1][row]
-        yield from (replace(dated, time=time) for (dated, _), time in zip(held, times, strict=True))
+        yield from (replace(keyed, time=time) for (keyed, _), time in zip(held, times, strict=True))
 
 
 def _order(stamps: Stamps) -> bool | None:
@@ -222,10 +224,10 @@ def _cell(batch: Batch, columns: tuple[str, ...], row: int) -> str:
     return " ".join(as_text(batch.cells[name][row : row + 1])[0].as_py() or "" for name in columns).strip()
 
 
-def note_span(findings: Findings, turbines: list[str], turbine: np.ndarray, time: np.ndarray) -> None:
+def note_span(summary: FileSummary, turbines: list[str], turbine: np.ndarray, time: np.ndarray) -> None:
     """Add some stored rows to what is known of the file."""
     if len(time):
-        findings.turbines.update(turbines[place] for place in np.flatnonzero(np.bincount(turbine)))
+        summary.turbines.update(turbines[place] for place in np.flatnonzero(np.bincount(turbine)))
         first, last = int(time.min()), int(time.max())
-        findings.first = first if findings.first is None else min(findings.first, first)
-        findings.last = last if findings.last is None else max(findings.last, last)
+        summary.first = first if summary.first is None else min(summary.first, first)
+        summary.last = last if summary.last is None else max(summary.last, last)

@@ -17,7 +17,7 @@ import pytest
 
 from support.exports import lines_in, registers_in, utc, write
 from windsift.ingest.readers import limits
-from windsift.ingest.readers.errors import Unreadable, Unsettled
+from windsift.ingest.readers.errors import SettingNeeded, Unreadable
 
 HEADER = "Turbine,Time,Power,Oil\n"
 ROWS = ["007,2017-03-25 00:00,1500.5,50\n", "007,2017-03-25 00:10,-2.25,51\n", "007,2017-03-25 00:20,3,52\n"]
@@ -33,9 +33,9 @@ EXPECTED = pd.DataFrame(
 
 
 def assert_as_expected(path, **source):
-    found, findings = registers_in(path, **source)
+    found, summary = registers_in(path, **source)
     pd.testing.assert_frame_equal(found, EXPECTED, check_like=True, check_exact=True)
-    return findings
+    return summary
 
 
 UNTIDY = {
@@ -101,9 +101,9 @@ def test_settings_overrule_detection(tmp_path):
 
 def test_statistics_under_their_sensors_name(tmp_path):
     text = "Time,Power,,Oil,\n,Avg,Max,Avg,Max\n,kW,kW,°C,°C\n2017-03-25 00:00,1,2,3,4\n"
-    found, findings = registers_in(write(tmp_path / "T1.csv", text))
+    found, summary = registers_in(write(tmp_path / "T1.csv", text))
     assert found.iloc[0, 2:].to_dict() == {"Power Avg": 1, "Power Max": 2, "Oil Avg": 3, "Oil Max": 4}
-    assert findings.variables["Oil Max"] == "°C"
+    assert summary.variables["Oil Max"] == "°C"
 
 
 def test_repeated_and_numeric_names_are_all_kept(tmp_path):
@@ -114,8 +114,8 @@ def test_repeated_and_numeric_names_are_all_kept(tmp_path):
 
 def power_of(tmp_path, cells, **source):
     rows = "".join(f"2017-03-25 00:{n:02};{cell}\n" for n, cell in enumerate(cells))
-    found, findings = registers_in(write(tmp_path / "a.csv", "Time;Power\n" + rows), turbine_name="T1", **source)
-    return [None if np.isnan(value) else value for value in found.Power], findings.tally.notes()
+    found, summary = registers_in(write(tmp_path / "a.csv", "Time;Power\n" + rows), turbine_name="T1", **source)
+    return [None if np.isnan(value) else value for value in found.Power], summary.counts.notes()
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_numbers(tmp_path, cells, expected):
 
 @pytest.mark.parametrize("cells", [["987", "1.234"], ["987", "1,234"]])
 def test_a_mark_that_nothing_settles_is_not_guessed(tmp_path, cells):
-    with pytest.raises(Unsettled, match="decimal or a thousands mark") as refusal:
+    with pytest.raises(SettingNeeded, match="decimal or a thousands mark") as refusal:
         power_of(tmp_path, cells)
     assert refusal.value.line == 3
     assert power_of(tmp_path, cells, decimal=cells[1][1])[0] == [987, 1.234]
@@ -166,10 +166,10 @@ def test_what_shows_only_late_in_a_file_is_read_right(tmp_path):
 
 def test_every_row_is_kept_or_counted(tmp_path):
     odd = ",2017-03-25 01:00,1,1\n007,2017-03-25 01:10,1,5,1\n\n007,,1,1\n007,2017-03-25 01:20,7\nTotal,,1,1\n"
-    found, findings = registers_in(write(tmp_path / "a.csv", HEADER + BODY + odd + "007,2017-03-25 01:30,15"))
+    found, summary = registers_in(write(tmp_path / "a.csv", HEADER + BODY + odd + "007,2017-03-25 01:30,15"))
     assert list(found.Power) == [1500.5, -2.25, 3, 7]
-    assert (findings.tally.read, findings.tally.kept, len(findings.tally.dropped)) == (10, 4, 6)
-    assert "the file ends in the middle of it (line 11)" in " ".join(findings.tally.notes())
+    assert (summary.counts.read, summary.counts.kept, len(summary.counts.dropped)) == (10, 4, 6)
+    assert "the file ends in the middle of it (line 11)" in " ".join(summary.counts.notes())
 
 
 def test_a_logs_text_survives_bad_quoting(tmp_path):
@@ -196,9 +196,9 @@ def test_long_form_equals_wide(tmp_path):
 
 def test_turbines_in_the_variables_names(tmp_path):
     text = "Time,T1.Power,T2.Power,T2.Oil,Mast\n2017-03-25 00:00,1,2,3,4\n"
-    found, findings = registers_in(write(tmp_path / "a.csv", text), turbine_from_variable=r"^(T\d+)\.")
+    found, summary = registers_in(write(tmp_path / "a.csv", text), turbine_from_variable=r"^(T\d+)\.")
     assert found.drop(columns="time").fillna(0).values.tolist() == [["T1", 1, 0], ["T2", 2, 3]]
-    assert findings.tally.notes() == ['Left out, since they name no turbine: "Mast".']
+    assert summary.counts.notes() == ['Left out, since they name no turbine: "Mast".']
 
 
 def test_parquet_of_any_types(tmp_path):

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from windsift.ingest.readers import vocabulary
-from windsift.ingest.readers.headers import is_unnamed
-from windsift.ingest.readers.numbers import is_number
-from windsift.ingest.readers.sheets import Sheet
-from windsift.ingest.readers.texts import NO_VALUE, as_text
-from windsift.ingest.readers.times import DAY, MINUTE, NAT, is_clock, is_time, read_stamps
-from windsift.ingest.readers.vocabulary import words
+from windsift.ingest.readers.cells.numbers import is_number
+from windsift.ingest.readers.cells.texts import NO_VALUE, as_text
+from windsift.ingest.readers.cells.times import DAY, MINUTE, NAT, is_clock, is_time, read_stamps
+from windsift.ingest.readers.formats.sheets import Sheet
+from windsift.ingest.readers.layout import vocabulary
+from windsift.ingest.readers.layout.headers import is_unnamed
+from windsift.ingest.readers.layout.vocabulary import words
 
 _PARTS_OF_A_TIME = ("year|jahr", "month|monat", "day|tag", "hour|stunde", "minute|min", "second|sec|sekunde")
 _LOGBOOK = re.compile(r"failure|log.?book|mainten|repair|work.?order|replace|wartung|damage|aver[ií]a|维修", re.I)

@@ -17,7 +17,7 @@ import pyarrow as pa
 from windsift.core.locations import filesystem
 from windsift.ingest.readers import limits
 from windsift.ingest.readers.errors import Unreadable
-from windsift.ingest.readers.listing import Export
+from windsift.ingest.readers.files.listing import Export
 
 _UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,

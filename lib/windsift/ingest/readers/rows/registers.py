@@ -9,16 +9,16 @@ from itertools import islice
 import numpy as np
 
 from windsift.core.config.section import matches
-from windsift.ingest.readers.errors import Undecided, Unsettled
-from windsift.ingest.readers.headers import is_unnamed
-from windsift.ingest.readers.layouts import Layout
+from windsift.ingest.readers.cells.texts import as_text, clean_label, clean_name, coded
+from windsift.ingest.readers.cells.times import MINUTE, SECOND
+from windsift.ingest.readers.errors import Ambiguous, SettingNeeded
+from windsift.ingest.readers.formats.sheets import Sheet
+from windsift.ingest.readers.layout.headers import is_unnamed
+from windsift.ingest.readers.layout.layouts import Layout
 from windsift.ingest.readers.limits import MAX_COLUMNS
-from windsift.ingest.readers.opening import Findings, Opened, Reading
+from windsift.ingest.readers.opening import FileSummary, Opened, Reading
 from windsift.ingest.readers.row_counts import quoted, quoted_list
-from windsift.ingest.readers.row_keys import Dated, Dater, note_span
-from windsift.ingest.readers.sheets import Sheet
-from windsift.ingest.readers.texts import as_text, clean_label, clean_name, coded
-from windsift.ingest.readers.times import MINUTE, SECOND
+from windsift.ingest.readers.rows.row_keys import KeyedRows, RowKeyReader, note_span
 from windsift.ingest.settings import RegisterSource
 
 USUAL_PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -9999.9, -999.25, 99999.0, 999999.0, -32768.0)
@@ -36,10 +36,10 @@ class Registers:
     values: dict[str, np.ndarray]
 
 
-def read_registers(opened: Opened, reading: Reading, findings: Findings) -> Iterator[Registers]:
-    """Every register of an export. `findings` is complete once the last has been taken."""
+def read_registers(opened: Opened, reading: Reading, summary: FileSummary) -> Iterator[Registers]:
+    """Every register of an export. `summary` is complete once the last has been taken."""
     for sheet, layout in opened:
-        yield from _SheetReader(sheet, layout, reading, findings).registers()
+        yield from _SheetReader(sheet, layout, reading, summary).registers()
 
 
 def usual_interval_min(turbine: np.ndarray, time: np.ndarray) -> float | None:
@@ -55,11 +55,11 @@ def usual_interval_min(turbine: np.ndarray, time: np.ndarray) -> float | None:
 
 
 class _SheetReader:
-    def __init__(self, sheet: Sheet, layout: Layout, reading: Reading, findings: Findings) -> None:
+    def __init__(self, sheet: Sheet, layout: Layout, reading: Reading, summary: FileSummary) -> None:
         assert isinstance(reading.source, RegisterSource)
         self._source, self._sheet, self._layout = reading.source, sheet, layout
-        self._reading, self._findings, self._tally = reading, findings, findings.tally
-        self._dater = Dater(sheet, layout, reading, findings, numbers=True)
+        self._reading, self._summary, self._counts = reading, summary, summary.counts
+        self._key_reader = RowKeyReader(sheet, layout, reading, summary, numbers=True)
         self._seen = dict.fromkeys([] if layout.tag else filter(self._is_wanted, sheet.header.names))
         self._numbers, self._stray = Counter[str](), Counter[str]()
         self._stray_examples: dict[str, str] = {}
@@ -67,15 +67,15 @@ class _SheetReader:
 
     def registers(self) -> Iterator[Registers]:
         shift = self._shift()
-        for number, dated in enumerate(self._dater.rows()):
-            if self._findings.interval_min is None or (number == 1 and len(dated.time) > 1000):  # the first is small
-                self._findings.interval_min = usual_interval_min(dated.turbine, dated.time)
-            cells = dated.batch.cells
+        for number, keyed in enumerate(self._key_reader.rows()):
+            if self._summary.interval_min is None or (number == 1 and len(keyed.time) > 1000):  # the first is small
+                self._summary.interval_min = usual_interval_min(keyed.turbine, keyed.time)
+            cells = keyed.batch.cells
             self._sheet.numbers.learn(cells[name] for name in cells.column_names if name not in self._layout.keys)
-            dated = replace(dated, time=dated.time - shift) if shift else dated
-            for wide in self._pivoted(dated) if self._layout.tag else [self._wide(dated)]:
+            keyed = replace(keyed, time=keyed.time - shift) if shift else keyed
+            for wide in self._pivoted(keyed) if self._layout.tag else [self._wide(keyed)]:
                 for registers in self._by_turbine(wide) if self._source.turbine_from_variable else [wide]:
-                    note_span(self._findings, registers.turbines, registers.turbine, registers.time)
+                    note_span(self._summary, registers.turbines, registers.turbine, registers.time)
                     yield registers
         self._conclude()
 
@@ -84,17 +84,17 @@ class _SheetReader:
             return 0
         if self._source.interval_min:
             return round(self._source.interval_min * MINUTE)
-        ahead = Dater(self._sheet, self._layout, self._reading, Findings(), numbers=True).rows()
+        ahead = RowKeyReader(self._sheet, self._layout, self._reading, FileSummary(), numbers=True).rows()
         turbines, times = [], []
-        for dated in islice(ahead, _BATCHES_FOR_INTERVAL):
-            turbines.append(np.array([hash(name) for name in dated.turbines])[dated.turbine])
-            times.append(dated.time)
+        for keyed in islice(ahead, _BATCHES_FOR_INTERVAL):
+            turbines.append(np.array([hash(name) for name in keyed.turbines])[keyed.turbine])
+            times.append(keyed.time)
         if not times:
             return 0
         interval = usual_interval_min(np.concatenate(turbines), np.concatenate(times)) or self._reading.interval_min
         if interval is None:
             cause = "its stamps mark the end of an interval, and it has too few to show the interval's length."
-            raise Undecided(cause, setting="Set `interval_min`")
+            raise Ambiguous(cause, setting="Set `interval_min`")
         return round(interval * MINUTE)
 
     def _is_wanted(self, name: str) -> bool:
@@ -103,62 +103,62 @@ class _SheetReader:
     def _is_excluded(self, name: str) -> bool:
         return matches(self._split(name)[1], self._source.exclude) or matches(name, self._source.exclude)
 
-    def _wide(self, dated: Dated) -> Registers:
+    def _wide(self, keyed: KeyedRows) -> Registers:
         values = {}
-        for name in dated.batch.cells.column_names:
+        for name in keyed.batch.cells.column_names:
             if name in self._seen or self._is_wanted(name):
-                column, stray = self._read(name, dated)
-                self._record(name, column, stray, name, dated)
+                column, stray = self._read(name, keyed)
+                self._record(name, column, stray, name, keyed)
                 if self._numbers[name] and not is_unnamed(name):
                     values[name] = column
-        return Registers(dated.turbines, dated.turbine, dated.time, values)
+        return Registers(keyed.turbines, keyed.turbine, keyed.time, values)
 
-    def _read(self, name: str, dated: Dated) -> tuple[np.ndarray, np.ndarray]:
-        numbers = self._sheet.numbers.read(name, dated.batch.cells[name], dated.batch.lines)
+    def _read(self, name: str, keyed: KeyedRows) -> tuple[np.ndarray, np.ndarray]:
+        numbers = self._sheet.numbers.read(name, keyed.batch.cells[name], keyed.batch.lines)
         values = numbers.values
         if self._source.missing and (is_missing := np.isin(values, self._source.missing)).any():
             values = np.where(is_missing, np.nan, values)
-            self._tally.count("Values listed in `missing`, read as missing: {}", is_missing.sum(), quoted(name))
+            self._counts.count("Values listed in `missing`, read as missing: {}", is_missing.sum(), quoted(name))
         return values, numbers.stray
 
-    def _record(self, variable: str, values: np.ndarray, stray: np.ndarray, column: str, dated: Dated) -> None:
-        """Keep count of a variable's numbers and of its other cells, which are rows of `dated`."""
+    def _record(self, variable: str, values: np.ndarray, stray: np.ndarray, column: str, keyed: KeyedRows) -> None:
+        """Keep count of a variable's numbers and of its other cells, which are rows of `keyed`."""
         self._seen.setdefault(variable)
         self._numbers[variable] += len(values) - int(np.count_nonzero(np.isnan(values)))
         self._stray[variable] += len(stray)
         if len(stray) and variable not in self._stray_examples:
-            cell = as_text(dated.batch.cells[column][stray[0] : stray[0] + 1])[0].as_py()
-            self._stray_examples[variable] = f"line {dated.batch.lines[stray[0]]}, {quoted(variable)}: {quoted(cell)}"
+            cell = as_text(keyed.batch.cells[column][stray[0] : stray[0] + 1])[0].as_py()
+            self._stray_examples[variable] = f"line {keyed.batch.lines[stray[0]]}, {quoted(variable)}: {quoted(cell)}"
         for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}.intersection(USUAL_PLACEHOLDERS):
             self._placeholders[float(extreme)] += int(np.count_nonzero(values == extreme))
 
-    def _pivoted(self, dated: Dated) -> Iterator[Registers]:
-        tag, tags = coded(dated.batch.cells[self._layout.tag], clean_name)
+    def _pivoted(self, keyed: KeyedRows) -> Iterator[Registers]:
+        tag, tags = coded(keyed.batch.cells[self._layout.tag], clean_name)
         if len(self._seen.keys() | tags) > MAX_COLUMNS * (10 if self._source.turbine_from_variable else 1):
             cause = f"{quoted(self._layout.tag or '')} names more than {MAX_COLUMNS:,} variables."
-            raise Unsettled(cause, setting="Check `long.variable`")
+            raise SettingNeeded(cause, setting="Check `long.variable`")
         excluded = np.array([*map(self._is_excluded, tags), False])[tag]
         for reason, unfit in (("no variable is named", tag < 0), ("the variable is excluded", excluded)):
-            self._tally.drop(reason, dated.batch.lines[unfit])
-            self._tally.kept -= int(unfit.sum())
+            self._counts.drop(reason, keyed.batch.lines[unfit])
+            self._counts.kept -= int(unfit.sum())
         rows = np.flatnonzero((tag >= 0) & ~excluded)
-        columns = {name: self._read(name, dated) for name in self._layout.values}
+        columns = {name: self._read(name, keyed) for name in self._layout.values}
         if len(rows):
-            yield from self._spread(dated, rows, tag, tags, columns)
+            yield from self._spread(keyed, rows, tag, tags, columns)
 
     def _spread(
         self,
-        dated: Dated,
+        keyed: KeyedRows,
         rows: np.ndarray,
         tag: np.ndarray,
         tags: list[str],
         columns: dict[str, tuple[np.ndarray, np.ndarray]],
     ) -> Iterator[Registers]:
         """Long rows as wide ones. A value that comes twice gets a second row, so that the merge sees the repeat."""
-        place, first = _wide_rows(dated.turbine[rows], dated.time[rows], tag[rows])
+        place, first = _wide_rows(keyed.turbine[rows], keyed.time[rows], tag[rows])
         if len(first) * len(np.unique(tag[rows])) > _PIVOT_CELLS and len(rows) > 1:
             for half in np.array_split(rows, 2):
-                yield from self._spread(dated, half, tag, tags, columns)
+                yield from self._spread(keyed, half, tag, tags, columns)
             return
         order, values = np.argsort(tag[rows], kind="stable"), {}
         for own in np.split(order, np.flatnonzero(np.diff(tag[rows][order])) + 1):
@@ -166,11 +166,11 @@ class _SheetReader:
                 name = tags[tag[rows[own[0]]]] + (f" {column}" if len(columns) > 1 else "")
                 if self._is_excluded(name):
                     continue
-                self._record(name, numbers[rows[own]], np.intersect1d(stray, rows[own]), column, dated)
+                self._record(name, numbers[rows[own]], np.intersect1d(stray, rows[own]), column, keyed)
                 if self._numbers[name]:
                     values[name] = np.full(len(first), np.nan)
                     values[name][place[own]] = numbers[rows[own]]
-        yield Registers(dated.turbines, dated.turbine[rows[first]], dated.time[rows[first]], values)
+        yield Registers(keyed.turbines, keyed.turbine[rows[first]], keyed.time[rows[first]], values)
 
     def _split(self, name: str) -> tuple[str | None, str]:
         """The turbine in a variable's name, and the rest of the name."""
@@ -179,7 +179,7 @@ class _SheetReader:
             return None, name
         turbine = clean_label(next(filter(None, found.groups()), found[0]))
         rest = (name[: found.start()] + name[found.end() :]).strip(" ._-:/\\|")
-        return turbine and self._dater.turbine_of(turbine), rest or name
+        return turbine and self._key_reader.turbine_of(turbine), rest or name
 
     def _by_turbine(self, wide: Registers) -> Iterator[Registers]:
         owned: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
@@ -206,22 +206,24 @@ class _SheetReader:
             ("are not part of the long form", [name for name in unused if not is_unnamed(name)]),
         ):
             if names:
-                self._tally.remark(f"Left out, since they {why}: {quoted_list(names)}.")
+                self._counts.remark(f"Left out, since they {why}: {quoted_list(names)}.")
         if repeated := [name for name in variables if re.sub(r" \(\d+\)$", "", name) in self._seen.keys() - {name}]:
-            self._tally.remark(f"Columns that repeat a name are numbered: {quoted_list(repeated)}.")
-        if self._tally.kept and len(unowned) == len(variables) and not self._findings.variables:
+            self._counts.remark(f"Columns that repeat a name are numbered: {quoted_list(repeated)}.")
+        if self._counts.kept and len(unowned) == len(variables) and not self._summary.variables:
             key = "turbine_from_variable" if unowned else "long"
-            raise Unsettled("it has no variable that holds numbers.", setting=f"Check `files`, `decimal` and `{key}`")
+            raise SettingNeeded(
+                "it has no variable that holds numbers.", setting=f"Check `files`, `decimal` and `{key}`"
+            )
         for name in variables:
             if name not in unowned:
                 unit = self._sheet.header.units.get(name) or self._sheet.numbers.units.get(name) or _unit_in(name)
-                self._findings.variables.setdefault(self._split(name)[1], unit)
+                self._summary.variables.setdefault(self._split(name)[1], unit)
                 oddity = "Cells that are not numbers, read as missing: {}"
-                self._tally.count(oddity, self._stray[name], self._stray_examples.get(name, ""))
+                self._counts.count(oddity, self._stray[name], self._stray_examples.get(name, ""))
         for value, count in self._placeholders.items():
             if count > 2:
-                self._findings.placeholders.add(value)
-                self._tally.remark(
+                self._summary.placeholders.add(value)
+                self._counts.remark(
                     f"{value:g} is stored as a value {count:,} times. If it is none, add it to `missing`."
                 )
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from windsift.core.text import folded
 from windsift.ingest.readers import limits
-from windsift.ingest.readers.errors import Unreadable, Unsettled
-from windsift.ingest.readers.headers import find_header, sample_of
-from windsift.ingest.readers.numbers import NumberReader, decimal_mark
+from windsift.ingest.readers.cells.numbers import NumberReader, decimal_mark
+from windsift.ingest.readers.errors import SettingNeeded, Unreadable
+from windsift.ingest.readers.files.streams import allowed_bytes
+from windsift.ingest.readers.formats.sheets import SAMPLE_ROWS, Batch, ColumnRequest, Sheet, table_of
+from windsift.ingest.readers.layout.headers import find_header, sample_of
 from windsift.ingest.readers.row_counts import RowCounts, quoted, quoted_list
-from windsift.ingest.readers.sheets import SAMPLE_ROWS, Batch, Sheet, Wants, table_of
-from windsift.ingest.readers.streams import allowed_bytes
 from windsift.ingest.settings import Source
 
 _BATCH_CELLS = 500_000
@@ -38,7 +38,7 @@ class WorkbookSheet(Sheet):
     def dialect(self) -> dict[str, str]:
         return {"format": "workbook", "sheet": str(self.title), "header line": str(self.header.row + 1)}
 
-    def batches(self, wants: Wants, tally: RowCounts) -> Iterator[Batch]:
+    def batches(self, request: ColumnRequest, counts: RowCounts) -> Iterator[Batch]:
         rows, line = islice(self._rows(), self.header.data_row, None), self.header.data_row + 1
         while some := list(islice(rows, _BATCH_CELLS // len(self.header.names) + 1)):
             yield Batch(table_of(some, self.header.names), np.arange(line, line + len(some)))
@@ -72,7 +72,7 @@ def workbook_sheets(file: IO[bytes], source: Source, wanted: Collection[str]) ->
         names = [name for name in book.sheet_names if source.sheet is None or folded(name) == folded(source.sheet)]
         if not names and source.sheet is not None:
             cause = f"it has no sheet {quoted(source.sheet)}, only {quoted_list(book.sheet_names)}."
-            raise Unsettled(cause, setting="Change `sheet`")
+            raise SettingNeeded(cause, setting="Change `sheet`")
         filled = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.start is not None]
     except CalamineError as error:
         raise Unreadable(f"it can't be opened as a workbook ({error}). Save it again, with no password.") from error
@@ -81,7 +81,7 @@ def workbook_sheets(file: IO[bytes], source: Source, wanted: Collection[str]) ->
     for sheet in filled:
         try:
             sheets.append(WorkbookSheet(sheet, source, wanted))
-        except Unsettled as error:
+        except SettingNeeded as error:
             refusal = error
     if not sheets:
         raise refusal

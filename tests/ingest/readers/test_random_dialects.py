@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.exports import lines_in, registers_in, write
-from windsift.ingest.readers import delimited
+from windsift.ingest.readers.formats import delimited
 
 WORDS = {
     "cp1252": ["Öltemperatur [°C]", "Puissance réactive", "Größe", "Pressão"],
@@ -101,9 +101,9 @@ def test_registers_are_read_back_equal(tmp_path_factory, dialect, marks, missing
     path = saved(tmp_path_factory.mktemp("registers"), dialect, ["Turbine", "Timestamp", *names], rows)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "BLOCK_BYTES", dialect["block"])
-        found, findings = registers_in(path)
+        found, summary = registers_in(path)
     pd.testing.assert_frame_equal(found, expected, check_like=True, check_exact=True)
-    assert findings.tally.kept == count
+    assert summary.counts.kept == count
 
 
 @settings(max_examples=100)

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windsift.ingest.readers.errors import Unsettled
+from windsift.ingest.readers.cells.texts import NO_VALUE, as_text
+from windsift.ingest.readers.errors import SettingNeeded
 from windsift.ingest.readers.row_counts import quoted
-from windsift.ingest.readers.texts import NO_VALUE, as_text
 
 _UNIT = r"%|°[CF]?|deg ?[CF]?|[kM]?Wh?|[kM]?var|k?V|A|Hz|rpm|m/s|bar|Nm"
 _WITH_UNIT = re.compile(rf"(.*[0-9]) ?({_UNIT})", re.IGNORECASE)
@@ -132,7 +132,7 @@ class NumberReader:
         if "." in example and (self._separator in (",", None) or not (has_whole_numbers or self._separator == ";")):
             return "."
         row = pc.index(pc.utf8_trim_whitespace(column), example).as_py()
-        raise Unsettled(
+        raise SettingNeeded(
             f"the mark in {quoted(example)}, in column {quoted(name)}, can be a decimal or a thousands mark, "
             "and no other number settles it.",
             line=int(lines[row]),

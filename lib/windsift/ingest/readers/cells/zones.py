@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from windsift.ingest.readers.times import DAY, NAT, Stamps
+from windsift.ingest.readers.cells.times import DAY, NAT, Stamps
 
 _OFFSET = re.compile(r"\(?(?:UTC|GMT)\s*(?:([+-])\s*(\d{1,2})(?::?(\d\d))?)?(?!\w)", re.IGNORECASE)
 

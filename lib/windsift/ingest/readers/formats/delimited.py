@@ -9,10 +9,14 @@ import pyarrow as pa
 from pyarrow import csv
 
 from windsift.core.text import folded
-from windsift.ingest.readers import splitting
-from windsift.ingest.readers.encodings import Decoder
+from windsift.ingest.readers.cells.numbers import NumberReader, decimal_mark
 from windsift.ingest.readers.errors import Unreadable
-from windsift.ingest.readers.headers import (
+from windsift.ingest.readers.files.encodings import Decoder
+from windsift.ingest.readers.files.listing import Export
+from windsift.ingest.readers.files.streams import unpacked
+from windsift.ingest.readers.formats import splitting
+from windsift.ingest.readers.formats.sheets import SAMPLE_ROWS, Batch, ColumnRequest, Sheet, table_of
+from windsift.ingest.readers.layout.headers import (
     Header,
     distinct_names,
     find_header,
@@ -21,11 +25,7 @@ from windsift.ingest.readers.headers import (
     sample_of,
     uncommented,
 )
-from windsift.ingest.readers.listing import Export
-from windsift.ingest.readers.numbers import NumberReader, decimal_mark
 from windsift.ingest.readers.row_counts import EMPTY, HEADER, RowCounts
-from windsift.ingest.readers.sheets import SAMPLE_ROWS, Batch, Sheet, Wants, table_of
-from windsift.ingest.readers.streams import unpacked
 from windsift.ingest.settings import Source
 
 BLOCK_BYTES = 8 << 20
@@ -66,8 +66,8 @@ class DelimitedSheet(Sheet):
             "header line": str(self._header_line),
         }
 
-    def batches(self, wants: Wants, tally: RowCounts) -> Iterator[Batch]:
-        parser = _Parser(self._separator, self.header.names, wants, self.numbers, tally)
+    def batches(self, request: ColumnRequest, counts: RowCounts) -> Iterator[Batch]:
+        parser = _Parser(self._separator, self.header.names, request, self.numbers, counts)
         line, to_skip = self._lines_above + 1, self._lines_above
         for block in self._blocks():
             while to_skip and block:
@@ -148,29 +148,31 @@ def _fitted(header: Header, data: list[list[str]]) -> Header:
 class _Parser:
     """Turns blocks of lines into batches, following the header where it changes in mid-file."""
 
-    def __init__(self, separator: str, names: list[str], wants: Wants, numbers: NumberReader, tally: RowCounts) -> None:
-        self._separator, self._names, self._wants = separator, names, wants
-        self._numbers, self._tally = numbers, tally
+    def __init__(
+        self, separator: str, names: list[str], request: ColumnRequest, numbers: NumberReader, counts: RowCounts
+    ) -> None:
+        self._separator, self._names, self._request = separator, names, request
+        self._numbers, self._counts = numbers, counts
         self._first_names = {folded(name): name for name in names}
-        self._as_text = set(wants.keys)
+        self._as_text = set(request.keys)
 
     def parse(self, block: bytes, line: int) -> Iterator[Batch]:
         start = 0
         for begin, end, names in self._headers_in(block):
             yield from self._rows(block[start:begin], line)
             line += block.count(b"\n", start, begin)
-            self._tally.drop(HEADER, [line])
+            self._counts.drop(HEADER, [line])
             self._names, start, line = names or self._names, end, line + 1
         yield from self._rows(block[start:] if start else block, line)
 
     def _headers_in(self, block: bytes) -> Iterator[tuple[int, int, list[str] | None]]:
         """Where the header comes again, and its names if they are others."""
-        name, end, misses = self._wants.time.encode(), 0, 0
+        name, end, misses = self._request.time.encode(), 0, 0
         while misses < 1000 and (place := block.find(name, end)) >= 0:
             begin, end = block.rfind(b"\n", 0, place) + 1, block.find(b"\n", place) + 1 or len(block)
             _, cells = next(splitting.split_rows([block[begin:end].decode().rstrip("\n")], self._separator))
             names = [self._first_names.get(folded(name), name) for name in distinct_names(uncommented(cells))]
-            if holds_time(cells) or not {self._wants.time, *self._wants.keys} <= set(names):
+            if holds_time(cells) or not {self._request.time, *self._request.keys} <= set(names):
                 misses += 1
                 continue
             named = [[name for name in row if not is_unnamed(name)] for row in (names, self._names)]
@@ -178,7 +180,7 @@ class _Parser:
 
     def _rows(self, block: bytes, line: int) -> Iterator[Batch]:
         if not block or block.isspace():
-            self._tally.drop(EMPTY, range(line, line + block.count(b"\n")))
+            self._counts.drop(EMPTY, range(line, line + block.count(b"\n")))
         elif self._separator not in splitting.SPACES and (table := self._tidy(block)) is not None:
             yield Batch(table, np.arange(line, line + table.num_rows))
         elif len(block) > 1 << 18 and (half := _last_row_end(block[: block.find(b"\n", len(block) // 2) + 1])):
@@ -197,7 +199,7 @@ class _Parser:
             return None
         mark = self._numbers.of_file or ("." if self._separator == "," else None)
         for attempt in range(3):
-            numeric = self._wants.numbers and mark is not None and attempt < 2
+            numeric = self._request.numbers and mark is not None and attempt < 2
             try:
                 table = self._by_arrow(block, numeric, mark or ".")
             except pa.ArrowInvalid as error:
@@ -223,7 +225,7 @@ class _Parser:
         rows, starts = [], []
         for number, cells in splitting.split_rows(lines, self._separator, width):
             if not lines[number]:
-                self._tally.drop(EMPTY, [line + number])
+                self._counts.drop(EMPTY, [line + number])
             elif len(cells) == width or self._mend(cells, line + number, number == unfinished):
                 rows.append(cells)
                 starts.append(line + number)
@@ -235,19 +237,19 @@ class _Parser:
         """Whether a row of another width than the header's can be kept."""
         named = max(place for place, name in enumerate(self._names, start=1) if not is_unnamed(name))
         if len(cells) < named and holds_time(cells):
-            if self._separator in splitting.SPACES and self._wants.numbers:
-                self._tally.drop("a cell is missing, and spaces do not show which", [line])
+            if self._separator in splitting.SPACES and self._request.numbers:
+                self._counts.drop("a cell is missing, and spaces do not show which", [line])
                 return False
-            if unfinished and (self._wants.numbers or not self._tally.oddities[_SHORT]):
-                self._tally.drop("the file ends in the middle of it", [line])
+            if unfinished and (self._request.numbers or not self._counts.oddities[_SHORT]):
+                self._counts.drop("the file ends in the middle of it", [line])
                 return False
-            self._tally.count(_SHORT, 1, f"line {line}")
+            self._counts.count(_SHORT, 1, f"line {line}")
         elif "".join(cells[len(self._names) :]).strip():
-            if self._wants.prose not in self._names:
-                self._tally.drop("more cells than the header has names", [line], self._separator.join(cells))
+            if self._request.prose not in self._names:
+                self._counts.drop("more cells than the header has names", [line], self._separator.join(cells))
                 return False
-            first = self._names.index(self._wants.prose)
+            first = self._names.index(self._request.prose)
             last = first + len(cells) - len(self._names) + 1
             cells[first:last] = [self._separator.join(cells[first:last])]
-            self._tally.count("Rows with too many cells, read as a separator in the text: {}", 1, f"line {line}")
+            self._counts.count("Rows with too many cells, read as a separator in the text: {}", 1, f"line {line}")
         return True

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
 from windsift.core.text import folded
-from windsift.ingest.readers import vocabulary
-from windsift.ingest.readers.clocks import zone_named
-from windsift.ingest.readers.columns import Columns
-from windsift.ingest.readers.errors import Unsettled
+from windsift.ingest.readers.cells.texts import clean_label, clean_name, squashed
+from windsift.ingest.readers.cells.zones import zone_named
+from windsift.ingest.readers.errors import SettingNeeded
+from windsift.ingest.readers.formats.sheets import Sheet
+from windsift.ingest.readers.layout import vocabulary
+from windsift.ingest.readers.layout.columns import Columns
 from windsift.ingest.readers.row_counts import quoted, quoted_list
-from windsift.ingest.readers.sheets import Sheet
-from windsift.ingest.readers.texts import clean_label, clean_name, squashed
 from windsift.ingest.settings import NEXT_LINE, EventSource, FailureSource, RegisterSource, Source
 
 _TURBINE_STATEMENTS = ("turbine", "turbine name", "turbine id", "wind turbine", "wtg", "wec", "anlage", "风机")
@@ -67,7 +67,9 @@ def find_column(name: str, names: list[str], key: str) -> str:
     for same in (clean_name, folded, squashed):
         if found := [other for other in names if same(other) == same(name) != ""]:
             return found[0]
-    raise Unsettled(f"it has no column {quoted(name)}. {hint(name, names, 'Its columns')}", setting=f"Change `{key}`")
+    raise SettingNeeded(
+        f"it has no column {quoted(name)}. {hint(name, names, 'Its columns')}", setting=f"Change `{key}`"
+    )
 
 
 def hint(name: str, names: Iterable[str], label: str) -> str:
@@ -80,11 +82,13 @@ def hint(name: str, names: Iterable[str], label: str) -> str:
 
 
 def settle_layout(sheet: Sheet, columns: Columns, source: Source, file: str, farm_zone: str) -> Layout:
-    """Raises `Unsettled` if a column that is needed is not there."""
+    """Raises `SettingNeeded` if a column that is needed is not there."""
     key = "start" if isinstance(source, EventSource) else "time"
     layout = Layout(time=_time(time_columns(source), columns, key) or columns.start())
     if not layout.time:
-        raise Unsettled(f"no column of times was found among {quoted_list(columns.names, 12)}.", setting=f"Set `{key}`")
+        raise SettingNeeded(
+            f"no column of times was found among {quoted_list(columns.names, 12)}.", setting=f"Set `{key}`"
+        )
     layout.turbine = source.turbine and find_column(source.turbine, columns.names, "turbine")
     _configured_columns(layout, columns, source)
     if not layout.turbine and not getattr(source, "turbine_from_variable", None):
@@ -136,7 +140,7 @@ def _settle_turbine(layout: Layout, sheet: Sheet, columns: Columns, source: Sour
         layout.turbine_name = turbine_in(source.turbine_from_name, base, sheet.title, file)
         if layout.turbine_name is None:
             cause = f"{quoted(source.turbine_from_name)} finds no turbine in the file's name."
-            raise Unsettled(cause, setting="Change `turbine_from_name`")
+            raise SettingNeeded(cause, setting="Change `turbine_from_name`")
     elif column := columns.turbine(layout.keys):
         layout.turbine = column
     elif stated := stated_turbine(sheet):
@@ -145,7 +149,7 @@ def _settle_turbine(layout: Layout, sheet: Sheet, columns: Columns, source: Sour
         layout.turbine_name = guess
         layout.remarks.append(f"No column names the turbine, so it is taken to be {guess}, from the file's name.")
     else:
-        raise Unsettled(
+        raise SettingNeeded(
             f"nothing says which turbine it is about. Its columns are {quoted_list(columns.names, 12)}.",
             setting="Set `turbine`, `turbine_from_name` or `turbine_name`",
         )

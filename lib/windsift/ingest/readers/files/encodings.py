@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from windsift.ingest.readers.errors import Unreadable, Unsettled
+from windsift.ingest.readers.errors import SettingNeeded, Unreadable
 from windsift.ingest.readers.limits import MAX_LINE_BYTES
 
 _MARKS = (
@@ -76,7 +76,9 @@ class Decoder:
             try:
                 return piece.decode(self._configured).encode()
             except UnicodeError as error:
-                raise Unsettled(f"it is not {self._configured} text.", setting="Change or remove `encoding`") from error
+                raise SettingNeeded(
+                    f"it is not {self._configured} text.", setting="Change or remove `encoding`"
+                ) from error
         if _is_utf8(piece):
             return piece
         lines = piece.splitlines(keepends=True)

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from windsift.ingest.readers.clocks import instants_of
-from windsift.ingest.readers.headers import is_unnamed
-from windsift.ingest.readers.layouts import Layout
-from windsift.ingest.readers.opening import Findings, Opened, Reading
+from windsift.ingest.readers.cells.texts import as_text, clean_label, cleaned
+from windsift.ingest.readers.cells.times import DAY, NAT
+from windsift.ingest.readers.cells.zones import instants_of
+from windsift.ingest.readers.layout.headers import is_unnamed
+from windsift.ingest.readers.layout.layouts import Layout
+from windsift.ingest.readers.opening import FileSummary, Opened, Reading
 from windsift.ingest.readers.row_counts import RowCounts, quoted
-from windsift.ingest.readers.row_keys import Dated, Dater, note_span
-from windsift.ingest.readers.texts import as_text, clean_label, cleaned
-from windsift.ingest.readers.times import DAY, NAT
+from windsift.ingest.readers.rows.row_keys import KeyedRows, RowKeyReader, note_span
 
 _TIME = pa.timestamp("us", tz="UTC")
 LINE_SCHEMA = pa.schema(
@@ -31,18 +31,18 @@ LINE_SCHEMA = pa.schema(
 """A logbook's component stands in `code`."""
 
 
-def read_lines(opened: Opened, reading: Reading, findings: Findings) -> Iterator[pa.Table]:
-    """Every line of an export. `findings` is complete once the last has been taken."""
+def read_lines(opened: Opened, reading: Reading, summary: FileSummary) -> Iterator[pa.Table]:
+    """Every line of an export. `summary` is complete once the last has been taken."""
     for sheet, layout in opened:
-        dater = Dater(sheet, layout, reading, findings, numbers=False)
-        findings.variables.update(dict.fromkeys(sheet.header.names))
-        for dated in dater.rows():
-            note_span(findings, dated.turbines, dated.turbine, dated.time)
-            yield _lines(dated, layout, dater, findings.tally)
+        key_reader = RowKeyReader(sheet, layout, reading, summary, numbers=False)
+        summary.variables.update(dict.fromkeys(sheet.header.names))
+        for keyed in key_reader.rows():
+            note_span(summary, keyed.turbines, keyed.turbine, keyed.time)
+            yield _lines(keyed, layout, key_reader, summary.counts)
 
 
-def _lines(dated: Dated, layout: Layout, dater: Dater, tally: RowCounts) -> pa.Table:
-    cells, count = dated.batch.cells, len(dated.time)
+def _lines(keyed: KeyedRows, layout: Layout, key_reader: RowKeyReader, counts: RowCounts) -> pa.Table:
+    cells, count = keyed.batch.cells, len(keyed.time)
     unsaid = {*layout.time, *layout.end, layout.turbine}
     texts = {name: cleaned(cells[name]) for name in cells.column_names if name not in unsaid and not is_unnamed(name)}
     if layout.code:
@@ -50,16 +50,18 @@ def _lines(dated: Dated, layout: Layout, dater: Dater, tally: RowCounts) -> pa.T
     if layout.component:
         texts[layout.component] = cleaned(cells[layout.component], lambda cell: clean_label(cell.strip(". ")))
     described = zip(*(texts.get(name) or cleaned(cells[name]) for name in layout.description), strict=True)
-    end, has_end = _ends(dated, layout, dater, tally) if layout.end else (np.full(count, NAT), np.zeros(count, bool))
+    end, has_end = (
+        _ends(keyed, layout, key_reader, counts) if layout.end else (np.full(count, NAT), np.zeros(count, bool))
+    )
     columns = {
-        "turbine": pa.array(dated.turbines, pa.string()).take(dated.turbine),
-        "time": dated.time,
+        "turbine": pa.array(keyed.turbines, pa.string()).take(keyed.turbine),
+        "time": keyed.time,
         "end": pa.array(end, _TIME, mask=end == NAT),
         "has_end": has_end,
         "code": texts.get(layout.code or layout.component or "", [None] * count),
         "description": [" ".join(filter(None, parts)) or None for parts in described] or [None] * count,
         "details": _details(texts) or ["{}"] * count,
-        "line": dated.batch.lines,
+        "line": keyed.batch.lines,
     }
     return pa.table(columns, schema=LINE_SCHEMA)
 
@@ -73,21 +75,23 @@ def _details(texts: dict[str, list[str | None]]) -> list[str]:
     return [written[row] for row in rows]
 
 
-def _ends(dated: Dated, layout: Layout, dater: Dater, tally: RowCounts) -> tuple[np.ndarray, np.ndarray]:
+def _ends(
+    keyed: KeyedRows, layout: Layout, key_reader: RowKeyReader, counts: RowCounts
+) -> tuple[np.ndarray, np.ndarray]:
     """Each line's end, and whether it gives one, be it a wrong one."""
-    stamps = dater.stamps(dated.batch, layout.end)
+    stamps = key_reader.stamps(keyed.batch, layout.end)
     instants = instants_of(stamps, layout.zone)
-    end = np.where(instants.early < dated.time, instants.late, instants.early)
-    blank = stamps.blank | np.array([text is None for text in cleaned(dated.batch.cells[layout.end[-1]], clean_label)])
+    end = np.where(instants.early < keyed.time, instants.late, instants.early)
+    blank = stamps.blank | np.array([text is None for text in cleaned(keyed.batch.cells[layout.end[-1]], clean_label)])
     end[blank] = NAT
     if len(layout.end) == 2 and layout.end[0] == layout.time[0]:  # one date for both, so it ran past midnight
-        end[(end != NAT) & (end < dated.time)] += DAY
+        end[(end != NAT) & (end < keyed.time)] += DAY
     has_end = end != NAT
     for oddity, odd in (
         ("Ends that can't be read, stored as unknown: {}", ~has_end & ~blank),
-        ("Lines that end before they start, stored with no end: {}", has_end & (end < dated.time)),
+        ("Lines that end before they start, stored with no end: {}", has_end & (end < keyed.time)),
     ):
         if len(rows := np.flatnonzero(odd)):
-            cell = as_text(dated.batch.cells[layout.end[-1]])[rows[0]].as_py()
-            tally.count(oddity, len(rows), f"line {dated.batch.lines[rows[0]]}: {quoted(cell)}")
-    return np.where(end < dated.time, NAT, end), has_end
+            cell = as_text(keyed.batch.cells[layout.end[-1]])[rows[0]].as_py()
+            counts.count(oddity, len(rows), f"line {keyed.batch.lines[rows[0]]}: {quoted(cell)}")
+    return np.where(end < keyed.time, NAT, end), has_end

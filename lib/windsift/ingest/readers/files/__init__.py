@@ -1,0 +1,1 @@
+"""From a source's patterns to each file's unpacked, decoded bytes."""

@@ -1,0 +1,1 @@
+"""From a table and its layout to registers and log lines, each with its turbine and UTC time."""
