@@ -1,7 +1,5 @@
 """What the page says, read without a browser."""
 
-from datetime import UTC, datetime, timedelta
-
 import fsspec
 import pandas as pd
 import pytest
@@ -9,12 +7,10 @@ import pytest
 import windsift
 from support.fleet import stored_farm, table
 from support.report_fleet import (
-    FROZEN,
     HEALTHY,
     OIL,
     REMARK,
     REPAIRED,
-    SILENT,
     TODAY,
     WARMING,
     WARNING,
@@ -26,16 +22,6 @@ from windsift.report import page
 from windsift.store.opening import open_store
 from windsift.store.scopes import Scope
 from windsift.store.tables import CHANGES, PROBLEMS, RUNS
-
-
-def test_first_screen_ranks_what_was_planted(report):
-    listed = [(status.split(",")[0], turbine) for status, turbine, *_ in report.rows["overview"][1:]]
-    assert listed == [("Alert", WARMING), ("No data", SILENT), ("Sensor fault", FROZEN)]
-    text = report.text("overview")
-    assert f"1 turbine needs a visit, and {SILENT} sends no data." in text
-    assert "1 Alert 1 No data 1 Sensor fault 0 Watch 0 Not assessed 4 Normal" in text
-    assert f"What could not be assessed {FROZEN} (hydraulics)" in text
-    assert '"Normal" is no guarantee' in text
 
 
 def test_every_section_has_figures_and_says_what_it_cannot_show(report):
@@ -86,51 +72,6 @@ def test_one_turbine_with_nothing_configured(tmp_path, inline):
     assert "To fill this section" not in " ".join(map(report.text, report.words))
 
 
-def test_a_healthy_turbine_alone_needs_no_visit(tmp_path, inline):
-    config = planted_farm(tmp_path, HEALTHY[:1])
-    windsift.run(config, spark=inline, jobs=["select", "train", "score", "backtest"], as_of=TODAY)
-    report = Page(config)
-    assert "No turbine needs a visit." in report.text("overview")
-    assert "No alert was raised" in report.text("alerts")
-    assert "What the information criteria picked" in report.text("search")
-
-
-def test_a_turbine_with_a_target_that_has_no_model_is_not_normal(tmp_path, inline):
-    config = planted_farm(tmp_path, HEALTHY, without=("T9", "Hydraulic_Oil_Temp"))
-    windsift.run(config, spark=inline, jobs=["train", "score"], as_of=TODAY)
-    report = Page(config)
-    assert "No alert is open, but T9 could not be fully assessed." in report.text("overview")
-    assert "1 Not assessed 2 Normal" in report.text("overview")
-    (figure,) = report.figures["overview"]
-    row = figure["layout"]["yaxis"]["ticktext"].index("T9")
-    assert "Normal" not in {bars["name"] for bars in figure["data"] if row in bars["y"]}
-
-
-def test_a_dead_feed_is_said_first_and_leaves_no_turbine_normal(planted, tmp_path):
-    report = Page(changed(planted, report={"path": str(tmp_path / "late.html")}), TODAY + timedelta(days=30))
-    text = report.text("overview")
-    assert text.index("Stale data") < text.index("Nothing is known after 10 Apr 2023") < text.index("Where to look")
-    assert "0 Normal" in text
-    assert report.figures["overview"][0]["layout"]["xaxis"]["range"][1] == "2023-05-12"
-
-
-def test_an_earlier_day_shows_the_alerts_as_they_stood(planted, tmp_path):
-    report = Page(changed(planted, report={"path": str(tmp_path / "early.html")}), datetime(2023, 3, 15, tzinfo=UTC))
-    assert f"{REPAIRED} needs a visit" in report.text("overview")
-    assert "1 alert was open on 15 Mar 2023." in report.text("alerts")
-    assert WARMING not in report.text("alerts")
-
-
-def test_unscored_days_are_not_normal_and_the_next_run_says_what_is_new(tmp_path, inline):
-    config = planted_farm(tmp_path, (WARMING, *HEALTHY), days=75)
-    windsift.run(config, spark=inline, jobs=["train", "score"])
-    assert "This is the first run" in Page(config).text("overview")
-    planted_farm(tmp_path, (WARMING, *HEALTHY))
-    assert "4 Not assessed 0 Normal" in Page(config).text("overview")
-    windsift.run(config, spark=inline, jobs=["train", "score"])
-    assert f"New alerts since the last run: {WARMING} (gearbox)." in Page(config).text("overview")
-
-
 def test_failed_runs_skipped_files_and_old_results_are_said(planted, tmp_path):
     config = changed(planted, tmp_path)
     store, later = open_store(config), "29990101T000000.000-"
@@ -150,16 +91,6 @@ def test_failed_runs_skipped_files_and_old_results_are_said(planted, tmp_path):
 def test_a_changed_setting_dates_only_the_results_that_depend_on_it(planted, tmp_path):
     report = Page(changed(planted, search={"splits": 5}, report={"path": str(tmp_path / "other.html")}))
     assert [name for name in report.words if "older than its inputs" in report.text(name)] == ["search"]
-
-
-def test_several_farms_share_the_first_screen(planted, tmp_path):
-    north = planted.farms[0].model_dump(by_alias=True, exclude_unset=True)
-    farms = [north | {"exclude_turbines": [SILENT]}, north | {"name": "south"}]
-    report = Page(changed(planted, farms=farms, report={"path": str(tmp_path / "both.html")}))
-    assert "Farm south. No data" in report.text("overview")
-    assert report.rows["overview"][1][1:3] == [WARMING, "north"]
-    assert "Farm south The audit job has not given a result yet." in report.text("audit")
-    assert not any(SILENT in row for rows in report.rows.values() for row in rows)
 
 
 def test_500_turbines_fit_and_the_page_says_what_was_left_out(large_report):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from support.fleet import stored_farm
+from support.fleet import stored_farm, table
 from windsift.demo.physics import PER_DAY, simulate_turbine, simulate_weather
 from windsift.report.page import write_report
 from windsift.store.catalogue import declared_tables
@@ -93,11 +93,11 @@ def multiply(config, count):
     store, farm, tables = open_store(config), config.farms[0].name, declared_tables()
     names = store.read(tables["turbines"], farm)["turbine"].to_pylist()
     sources = {f"WTG{number:03}": names[number % len(names)] for number in range(count)}
-    for table in tables.values():
-        if "turbine" in table.schema.names and table.name not in ("outliers", "checkpoints", "origins", "lines"):
-            rows = store.read(table, farm)
+    for declared in tables.values():
+        if "turbine" in declared.schema.names and declared.name not in ("outliers", "checkpoints", "origins", "lines"):
+            rows = store.read(declared, farm)
             own = {name: rows.filter(pa.compute.field("turbine") == name) for name in names}
-            store.replace(table, farm, pa.concat_tables(_renamed(own[old], new) for new, old in sources.items()))
+            store.replace(declared, farm, pa.concat_tables(_renamed(own[old], new) for new, old in sources.items()))
     return sources
 
 
@@ -149,3 +149,19 @@ class Page(HTMLParser):
             self.words[self._section].append(data)
             if self._in_cell:
                 self.rows[self._section][-1][-1] += data
+
+
+def find(figures, *words):
+    """The first figure whose title has all the words."""
+    return next(figure for title, figure in figures.items() if all(word in title for word in words))
+
+
+def named(figure, name):
+    """The figure's first trace whose name starts so."""
+    return next(trace for trace in figure.data if (trace.name or "").startswith(name))
+
+
+def rows_of(config, name, **equal):
+    """A table's rows that have these values."""
+    rows = table(config, name)
+    return rows[np.logical_and.reduce([rows[column] == value for column, value in equal.items()])]

@@ -1,3 +1,5 @@
+"""Fixtures for the tests of pages: the planted farm, its report, and a browser."""
+
 import os
 import shutil
 from pathlib import Path

@@ -1,0 +1,124 @@
+"""The report's first screen and its alerts: what they say, and what their figures show."""
+
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import pyarrow as pa
+from hypothesis import given
+from hypothesis import strategies as st
+
+import windsift
+from support.report_fleet import (
+    FROZEN,
+    HEALTHY,
+    OIL,
+    REPAIRED,
+    SILENT,
+    TODAY,
+    WARMING,
+    Page,
+    changed,
+    find,
+    named,
+    planted_farm,
+    rows_of,
+)
+from windsift.monitoring.report.health_map import spells
+
+
+def test_first_screen_ranks_what_was_planted(report):
+    listed = [(status.split(",")[0], turbine) for status, turbine, *_ in report.rows["overview"][1:]]
+    assert listed == [("Alert", WARMING), ("No data", SILENT), ("Sensor fault", FROZEN)]
+    text = report.text("overview")
+    assert f"1 turbine needs a visit, and {SILENT} sends no data." in text
+    assert "1 Alert 1 No data 1 Sensor fault 0 Watch 0 Not assessed 4 Normal" in text
+    assert f"What could not be assessed {FROZEN} (hydraulics)" in text
+    assert '"Normal" is no guarantee' in text
+
+
+def test_a_healthy_turbine_alone_needs_no_visit(tmp_path, inline):
+    config = planted_farm(tmp_path, HEALTHY[:1])
+    windsift.run(config, spark=inline, jobs=["select", "train", "score", "backtest"], as_of=TODAY)
+    report = Page(config)
+    assert "No turbine needs a visit." in report.text("overview")
+    assert "No alert was raised" in report.text("alerts")
+    assert "What the information criteria picked" in report.text("search")
+
+
+def test_a_turbine_with_a_target_that_has_no_model_is_not_normal(tmp_path, inline):
+    config = planted_farm(tmp_path, HEALTHY, without=("T9", "Hydraulic_Oil_Temp"))
+    windsift.run(config, spark=inline, jobs=["train", "score"], as_of=TODAY)
+    report = Page(config)
+    assert "No alert is open, but T9 could not be fully assessed." in report.text("overview")
+    assert "1 Not assessed 2 Normal" in report.text("overview")
+    (figure,) = report.figures["overview"]
+    row = figure["layout"]["yaxis"]["ticktext"].index("T9")
+    assert "Normal" not in {bars["name"] for bars in figure["data"] if row in bars["y"]}
+
+
+def test_a_dead_feed_is_said_first_and_leaves_no_turbine_normal(planted, tmp_path):
+    report = Page(changed(planted, report={"path": str(tmp_path / "late.html")}), TODAY + timedelta(days=30))
+    text = report.text("overview")
+    assert text.index("Stale data") < text.index("Nothing is known after 10 Apr 2023") < text.index("Where to look")
+    assert "0 Normal" in text
+    assert report.figures["overview"][0]["layout"]["xaxis"]["range"][1] == "2023-05-12"
+
+
+def test_an_earlier_day_shows_the_alerts_as_they_stood(planted, tmp_path):
+    report = Page(changed(planted, report={"path": str(tmp_path / "early.html")}), datetime(2023, 3, 15, tzinfo=UTC))
+    assert f"{REPAIRED} needs a visit" in report.text("overview")
+    assert "1 alert was open on 15 Mar 2023." in report.text("alerts")
+    assert WARMING not in report.text("alerts")
+
+
+def test_unscored_days_are_not_normal_and_the_next_run_says_what_is_new(tmp_path, inline):
+    config = planted_farm(tmp_path, (WARMING, *HEALTHY), days=75)
+    windsift.run(config, spark=inline, jobs=["train", "score"])
+    assert "This is the first run" in Page(config).text("overview")
+    planted_farm(tmp_path, (WARMING, *HEALTHY))
+    assert "4 Not assessed 0 Normal" in Page(config).text("overview")
+    windsift.run(config, spark=inline, jobs=["train", "score"])
+    assert f"New alerts since the last run: {WARMING} (gearbox)." in Page(config).text("overview")
+
+
+def test_several_farms_share_the_first_screen(planted, tmp_path):
+    north = planted.farms[0].model_dump(by_alias=True, exclude_unset=True)
+    farms = [north | {"exclude_turbines": [SILENT]}, north | {"name": "south"}]
+    report = Page(changed(planted, farms=farms, report={"path": str(tmp_path / "both.html")}))
+    assert "Farm south. No data" in report.text("overview")
+    assert report.rows["overview"][1][1:3] == [WARMING, "north"]
+    assert "Farm south The audit job has not given a result yet." in report.text("audit")
+    assert not any(SILENT in row for rows in report.rows.values() for row in rows)
+
+
+def test_evidence_shows_the_stored_days_in_the_users_name_and_unit(planted):
+    figure = find(windsift.figures(planted, "alerts", turbine=WARMING), "real and expected")
+    health = rows_of(planted, "health", turbine=WARMING, target=OIL)
+    assert list(named(figure, "Real").x) == [day.isoformat() for day in health["day"]]
+    np.testing.assert_allclose(np.array(named(figure, "Expected").y, float), health["expected"], rtol=1e-3)
+    assert figure.layout.yaxis.title.text == "&lt;i&gt;Oil&lt;/i&gt; &amp; Temp (°C)"
+    assert figure.layout.shapes[0].x0 == rows_of(planted, "alerts", turbine=WARMING)["raised"].item().isoformat()
+
+
+STATUSES = ["alert", "sensor_fault", "watch", "not_assessed", "normal", None]
+
+
+@given(st.lists(st.tuples(st.sampled_from(STATUSES), st.sampled_from(STATUSES)), min_size=1, max_size=30))
+def test_map_shows_each_days_worst_status_and_normal_only_if_every_target_was(days):
+    first = date(2023, 1, 1)
+    rows = [
+        ("T1", subsystem, first + timedelta(number), status)
+        for number, pair in enumerate(days)
+        for subsystem, status in zip("ab", pair, strict=True)
+        if status
+    ]
+    schema = pa.schema({"turbine": pa.string(), "subsystem": pa.string(), "day": pa.date32(), "status": pa.string()})
+    health = pa.Table.from_pylist([dict(zip(schema.names, row, strict=True)) for row in rows], schema)
+    found = spells(health, ["T1", "T2"], 2, first, first + timedelta(len(days) - 1))
+
+    def expected(pair):
+        findings = [status for status in STATUSES[:3] if status in pair]
+        return findings[0] if findings else ["not_assessed", "partly_assessed", "normal"][pair.count("normal")]
+
+    assert [spell.status for spell in found["T1"] for _ in range(spell.days)] == list(map(expected, days))
+    assert [(spell.status, spell.days) for spell in found["T2"]] == [("not_assessed", len(days))]
