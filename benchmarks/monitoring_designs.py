@@ -15,12 +15,12 @@ from harness import print_table
 from monitoring import FAULT_DAYS, after_a_year, after_two_months, degrees, gearbox, starts
 from monitoring_fleets import edp, window
 from windsift.core.pls import fit_pls
+from windsift.monitoring.backtest.matching import merged, observed
 from windsift.monitoring.detectors.drift import alarm_rule as alerting
 from windsift.monitoring.detectors.drift import training
 from windsift.monitoring.detectors.drift.features import Readings
 from windsift.monitoring.detectors.drift.residuals import Hourly
 from windsift.monitoring.detectors.drift.sisters import compare
-from windsift.monitoring.methods.backtest import merged, observed
 from windsift.monitoring.methods.episodes import Episode
 from windsift.monitoring.methods.slots import by_hour, weighted_mean
 

@@ -30,16 +30,16 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 JOBS = {
-    "ingest": "ingest",
-    "profile": "audit",
-    "audit": "audit",
-    "select": "search",
-    "search": "search",
-    "train": "monitoring",
-    "score": "monitoring",
-    "backtest": "monitoring",
+    "ingest": "ingest.jobs.ingest",
+    "profile": "audit.jobs.profile",
+    "audit": "audit.jobs.audit",
+    "select": "search.jobs.select",
+    "search": "search.jobs.search",
+    "train": "monitoring.jobs.train",
+    "score": "monitoring.jobs.score",
+    "backtest": "monitoring.backtest.job",
 }
-"""The jobs in order, each with the feature that has it in its `jobs` folder."""
+"""The jobs in order, each with the module that has its `run`."""
 
 EVERY_JOB = (*JOBS, "report")
 UPDATE = ("ingest", "train", "score", "report")
@@ -157,7 +157,7 @@ class _Runner:
         self._record(farm.name, record, status="running")
         _say(title)
         try:
-            import_module(f"windsift.{JOBS[name]}.jobs.{name}").run(job)
+            import_module(f"windsift.{JOBS[name]}").run(job)
             self._save_problems(job)
         except BaseException as error:
             with suppress(WindsiftError):  # if the store itself failed, the next run closes the record

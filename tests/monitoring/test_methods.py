@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.signal import lfilter
 
+from windsift.monitoring.backtest.matching import Watched, Window, merged, over_fixed_limit, random_record
 from windsift.monitoring.detectors.drift.alarm_rule import Detector, Observed
 from windsift.monitoring.detectors.drift.features import build_features, steady_gains
 from windsift.monitoring.detectors.drift.residuals import Hourly, robust_mean
 from windsift.monitoring.detectors.drift.sisters import compare
-from windsift.monitoring.methods.backtest import Watched, Window, merged, over_fixed_limit, random_record
 from windsift.monitoring.methods.episodes import Episode, same_alerts
 from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import Cause, Sensor, check_sensor, learn_sensor

@@ -7,7 +7,8 @@ from difflib import get_close_matches
 from windsift.cli.arguments import add_config, config_of
 from windsift.cli.output import printable
 from windsift.core.errors import ConfigError
-from windsift.monitoring.tables import ACKNOWLEDGEMENTS, ALERTS
+from windsift.monitoring.tables import ALERTS
+from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
 from windsift.store.opening import open_store
 from windsift.store.scopes import Scope
 

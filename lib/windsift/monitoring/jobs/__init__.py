@@ -1,1 +1,1 @@
-"""The train, score and backtest jobs."""
+"""The train and score jobs."""

@@ -7,8 +7,10 @@ from datetime import UTC, date, datetime, timedelta
 
 from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
-from windsift.monitoring.tables import ACKNOWLEDGEMENTS, ALERTS, BACKTEST_SUMMARY, HEALTH, SCORING
+from windsift.monitoring.backtest.tables import BACKTEST_SUMMARY
+from windsift.monitoring.tables import ALERTS, HEALTH, SCORING
 from windsift.monitoring.visits.entries import RECENT, STATUSES, Context, Row, Visit, turbine_visits
+from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
 from windsift.monitoring.visits.track_record import record_sentence
 from windsift.store.base import Store
 from windsift.store.catalogue import units_of

@@ -14,12 +14,7 @@ from windsift.core.days import as_date, day_number
 from windsift.core.history import select_failures
 from windsift.engine.job import Job
 from windsift.engine.messages import Rows, Stored, Value
-from windsift.monitoring.detectors.drift.model import Key
-from windsift.monitoring.jobs.alerts import episode_of
-from windsift.monitoring.jobs.incremental import stored_progress
-from windsift.monitoring.jobs.model_rows import Row, stored_rows
-from windsift.monitoring.jobs.shared import logbook_days, repairs_by_subsystem, rules_of
-from windsift.monitoring.methods.backtest import (
+from windsift.monitoring.backtest.matching import (
     Watched,
     Window,
     first_warning,
@@ -29,9 +24,15 @@ from windsift.monitoring.methods.backtest import (
     random_record,
     replay,
 )
+from windsift.monitoring.backtest.tables import BACKTEST, BACKTEST_SUMMARY
+from windsift.monitoring.detectors.drift.model import Key
+from windsift.monitoring.jobs.alerts import episode_of
+from windsift.monitoring.jobs.incremental import stored_progress
+from windsift.monitoring.jobs.model_rows import Row, stored_rows
+from windsift.monitoring.jobs.shared import logbook_days, repairs_by_subsystem, rules_of
 from windsift.monitoring.methods.episodes import Episode
 from windsift.monitoring.methods.rules import Rules
-from windsift.monitoring.tables import ALERTS, BACKTEST, BACKTEST_SUMMARY, HEALTH
+from windsift.monitoring.tables import ALERTS, HEALTH
 from windsift.store.scopes import Scope
 from windsift.store.tables import FAILURES
 

@@ -1,0 +1,1 @@
+"""The alerts against the logbook: failures warned of, false alerts, baselines and the saving."""
