@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from support.inline import InlineSession
-from support.page_fixtures import chromium, large_report, planted, report, visit  # noqa: F401
+from support.page_fixtures import chromium, large_report, planted, report, scored, visit  # noqa: F401
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

@@ -9,6 +9,7 @@ import pytest
 import windsift
 from support.inline import InlineSession
 from support.report_fleet import TODAY, Page, changed, multiply, planted_farm
+from windsift.pipeline import UPDATE
 
 JOBS = ["profile", "audit", "select", "search", "train", "score", "backtest"]
 FLAGS = [
@@ -25,6 +26,15 @@ def planted(tmp_path_factory):
     """The configuration of the planted farm, after every job. Tests that change its store take a copy."""
     config = planted_farm(tmp_path_factory.mktemp("planted"))
     windsift.run(config, spark=InlineSession(), jobs=JOBS, as_of=TODAY)
+    return config
+
+
+@pytest.fixture(scope="session")
+def scored(tmp_path_factory):
+    """The same farm after the scheduled jobs alone, which is quicker."""
+    config = planted_farm(tmp_path_factory.mktemp("scored"))
+    jobs = [job for job in UPDATE if job not in ("ingest", "report")]
+    windsift.run(config, spark=InlineSession(), jobs=jobs, as_of=TODAY)
     return config
 
 

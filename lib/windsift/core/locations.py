@@ -2,6 +2,7 @@
 
 import os
 import re
+from ipaddress import ip_address
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,14 @@ _SCHEME = re.compile(r"^[a-zA-Z][a-zA-Z0-9+.-]+:/")
 def is_uri(location: str) -> bool:
     """Whether `location` starts with a scheme, such as `s3://`."""
     return _SCHEME.match(location) is not None
+
+
+def is_loopback(host: str) -> bool:
+    """Whether a host's name or IP address can only mean this machine."""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
 
 
 def absolute(location: str, folder: Path) -> str:

@@ -67,6 +67,8 @@ def _cause(detail: Any, place: Place) -> str:
         return str(detail["ctx"]["error"]).rstrip(".") + "."
     expected = {"model_type": "should hold keys", "dict_type": "should hold keys", "tuple_type": "should be a list"}
     message = expected.get(detail["type"], detail["msg"].removeprefix("Input ").split(", unable")[0])
+    if place[:1] == ("notify",):  # any value there may be a secret
+        return f"{message}."
     return f"{message}, not {str(detail['input'])[:60]!r}."
 
 
