@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from windsift.core.config.farm import EventMatch, Farm, Split
 from windsift.core.days import instant, instants
+from windsift.core.intervals import register_lengths
 from windsift.core.log_lines import matching_lines, passes
 from windsift.core.states import ALARM, UNKNOWN, WARNING, close_open_events, label_states, overlapped
 
@@ -42,7 +43,9 @@ def train_end(split: Split, span: TurbineSpan, time: np.ndarray) -> np.datetime6
     fixed = fixed_train_end(split, span)
     if fixed is not None:
         return fixed
-    count = int(len(time) * (split.train_share or 1) + 1e-9)
+    # A share of the time that the registers cover, so that weeks at a finer interval do not outweigh the years.
+    covered = np.cumsum(register_lengths(time, span.interval) / span.interval)
+    count = int(np.searchsorted(covered, covered[-1:].sum() * (split.train_share or 1) + 1e-9, side="right"))
     return time[count] if count < len(time) else span.last + span.interval
 
 
@@ -113,8 +116,17 @@ class History:
 
     @property
     def interval(self) -> np.timedelta64:
-        """The length of a register."""
+        """The usual length of a register."""
         return self.span.interval
+
+    @cached_property
+    def intervals(self) -> np.ndarray:
+        """The length of each register, as `timedelta64[us]`. It depends on no later day, and on four earlier ones.
+
+        Under a configured `interval_min`, longer steps are gaps.
+        """
+        lengths = register_lengths(self.time, self.interval)
+        return np.minimum(lengths, self.interval) if self.farm.registers.interval_min else lengths
 
     def matrix(self, variables: Sequence[str]) -> np.ndarray:
         """Registers by variables."""
@@ -149,13 +161,13 @@ class History:
         start, end = instants(self.events["start"]), instants(self.events["end"])
         if not any(name in self.values for name in (self.farm.roles.power, self.farm.roles.speed)):
             return np.where(np.isnat(end), start, end)
-        return close_open_events(start, end, self.time, self.interval, self.running)
+        return close_open_events(start, end, self.time, self.intervals, self.running)
 
     @cached_property
     def maintenance(self) -> np.ndarray:
         """Which registers are under maintenance."""
         chosen = passes(self.events["severity"], lambda severity: severity == "maintenance")
-        return overlapped(self.time, self.interval, instants(self.events["start"])[chosen], self.event_ends[chosen])
+        return overlapped(self.time, self.intervals, instants(self.events["start"])[chosen], self.event_ends[chosen])
 
     @cached_property
     def excluded(self) -> np.ndarray:
@@ -171,7 +183,7 @@ class History:
         """Which registers lie in the period that the log covers."""
         if self.span.log_start is None or self.span.log_end is None:
             return np.zeros(len(self.time), dtype=bool)
-        return (self.time + self.interval > self.span.log_start) & (self.time <= self.span.log_end)
+        return (self.time + self.intervals > self.span.log_start) & (self.time <= self.span.log_end)
 
     def states(self, subsystem: str) -> np.ndarray:
         """Each register's state: `UNKNOWN` (-1), `NORMAL`, `WARNING` or `ALARM`. Unknown if it has no `events`."""
@@ -180,7 +192,7 @@ class History:
         events = self.events_of(subsystem)
         level = np.where(passes(events["severity"], lambda severity: severity == "alarm"), ALARM, WARNING)
         start, end = instants(events["start"]), instants(events["end"])
-        return label_states(self.time, self.interval, start, end, level, self.covered)
+        return label_states(self.time, self.intervals, start, end, level, self.covered)
 
     def events_of(self, subsystem: str) -> pa.Table:
         """The subsystem's warnings and alarms, with the open ones closed."""

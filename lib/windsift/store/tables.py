@@ -1,6 +1,6 @@
 """The tables that all features share: the fleet as ingest stored it, what ran, and what went wrong."""
 
-from windsift.store.schema import INT, REAL, TEXT, TIME, TURBINE, Column, Table
+from windsift.store.schema import INT, REAL, REALS, TEXT, TIME, TIMES, TURBINE, Column, Table
 
 SOURCE = Column("source", TEXT, "`registers`, `events` or `failures`.")
 
@@ -25,9 +25,12 @@ TURBINES = Table(
         Column("first", TIME, "Its first register."),
         Column("last", TIME, "Its last register."),
         Column("registers", INT, "How many registers it has."),
-        Column("interval_min", REAL, "The length of a register, in minutes."),
+        Column("interval_min", REAL, "The usual length of a register, in minutes."),
         Column("log_start", TIME, "The start of the period that the alarm log covers."),
         Column("log_end", TIME, "The end of that period."),
+        Column("intervals_min", REALS, "Each interval that its feed has had, in minutes, if that changed."),
+        Column("intervals_from", TIMES, "The first register at each of `intervals_min`."),
+        Column("suspect", TEXT, "Why its feed can't be trusted, and the key that mends it. Null if it can."),
     ),
 )
 
