@@ -100,3 +100,13 @@ def test_the_examples_load(example, monkeypatch):
     monkeypatch.setenv("EDP_DATA", "/data")
     monkeypatch.setenv("BAITA_DATA", "/data")
     assert load_config(example).farms[0].subsystems
+
+
+def test_durations_and_times_beyond_any_calendar_mean_for_ever():
+    farm = {"name": "a", "registers": {"files": "a"}, "split": {"train_until": "9999-12-31T23:00-05:00"}}
+    farm["ranges"] = {"Power": {"min": 1e12}}
+    huge = {"monitor": {"stale_days": 1e300}, "report": {"days": 10**30}, "tidy": {"keep_days": 999_999_999}}
+    config = load_config({"store": "s", "farms": [farm], "split": {"train_days": 1e18}} | huge)
+    assert {config.monitor.stale_days, config.report.days, config.tidy.keep_days, config.split.train_days} == {36_500}
+    assert config.farms[0].split.train_until.year == 2150
+    assert config.farms[0].ranges["Power"].min == 1e12

@@ -7,6 +7,11 @@ import pyarrow as pa
 
 When = np.datetime64 | datetime | date | str
 
+FOREVER_DAYS = 36_500
+"""A duration in the settings that is longer than this is taken as this."""
+EARLIEST, LATEST = datetime(1900, 1, 1, tzinfo=UTC), datetime(2150, 1, 1, tzinfo=UTC)
+"""Likewise for a time. Any of them, plus or minus any duration, is a time that pandas can hold."""
+
 
 def instant(when: When) -> np.datetime64:
     """Any day or time as UTC microseconds. One with no zone is UTC."""
@@ -39,4 +44,7 @@ def as_date(day: int) -> date:
 
 def parse_moment(when: When) -> datetime:
     """A day or time as an aware UTC datetime. Raises `ValueError` for a text that is neither."""
-    return datetime.fromisoformat(f"{instant(when)}Z")
+    try:
+        return min(max(datetime.fromisoformat(f"{instant(when)}Z"), EARLIEST), LATEST)
+    except OverflowError as error:
+        raise ValueError(f"{when} is out of range") from error

@@ -6,7 +6,21 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Any, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from windsift.core.days import EARLIEST, FOREVER_DAYS, LATEST
+
+_FOREVER = {"days": FOREVER_DAYS, "h": FOREVER_DAYS * 24, "min": FOREVER_DAYS * 1440}
+"""By the unit that ends a key's name."""
 
 
 class Section(BaseModel):
@@ -22,6 +36,14 @@ class Section(BaseModel):
             return given
         never_null = {name for name, field in cls.model_fields.items() if type(None) not in get_args(field.annotation)}
         return {key: value for key, value in given.items() if value is not None or key not in never_null}
+
+    @field_validator("*")
+    @classmethod
+    def _durations_end_at_forever(cls, value: Any, info: ValidationInfo) -> Any:
+        """Users write 999999999 for "never". A century means the same, and overflows no date."""
+        name = info.field_name or ""
+        longest = _FOREVER.get(name.rpartition("_")[2]) if name != "min" else None
+        return type(value)(min(value, longest)) if longest and isinstance(value, int | float) else value
 
 
 def _listed(value: Any) -> Any:
@@ -53,7 +75,8 @@ def _date_and_time(value: Any) -> Any:
 
 
 def _in_utc(moment: datetime) -> datetime:
-    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+    aware = moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment
+    return min(max(aware, EARLIEST), LATEST).astimezone(UTC)
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
@@ -66,7 +89,7 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 Regex = Annotated[str, AfterValidator(_regular_expression)]
 
 Moment = Annotated[datetime, BeforeValidator(_date_and_time), AfterValidator(_in_utc)]
-"""A day or a time, in UTC unless it carries an offset."""
+"""A day or a time, in UTC unless it carries an offset. One such as 9999-12-31 is taken as `LATEST`."""
 
 
 class LineMatch(Section):
