@@ -52,3 +52,39 @@ def test_a_lease_is_renewed_while_the_run_lives(slot, monkeypatch):
         time.sleep(0.3)
         holder = Holder.from_text(slot.read())
     assert holder.renewed > holder.since + 0.005
+
+
+def test_a_container_with_the_same_host_name_is_not_taken_for_dead(slot):
+    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
+        pass
+    slot.swap(None, Holder(pid=ended.pid, space="another container").as_text())
+    with pytest.raises(StoreError, match="another run holds the lock"), lease(slot, "store"):
+        pass
+    slot.swap(slot.read(), Holder(pid=ended.pid).as_text())
+    with lease(slot, "store") as check:
+        check()
+
+
+def test_a_run_whose_lease_was_taken_is_told_so_and_leaves_the_new_one_alone(slot):
+    other = Holder(host="elsewhere").as_text()
+    with lease(slot, "store") as check:
+        check()
+        slot.swap(slot.read(), other)
+        with pytest.raises(StoreError, match=r"lost the lock.*on elsewhere"):
+            check()
+    assert slot.read() == other
+
+
+def test_a_lease_that_lapsed_in_a_pause_is_renewed_before_a_commit(slot):
+    with lease(slot, "store") as check:
+        slot.swap(slot.read(), replace(Holder.from_text(slot.read()), renewed=0).as_text())
+        check()
+        assert not Holder.from_text(slot.read()).is_dead()
+
+
+def test_a_run_whose_lock_file_was_deleted_is_told_so(tmp_path):
+    with folder_lock(str(tmp_path)) as check:
+        check()
+        (tmp_path / "_lock" / "lock").unlink()
+        with folder_lock(str(tmp_path)), pytest.raises(StoreError, match="lost the lock"):
+            check()

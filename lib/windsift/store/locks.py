@@ -6,12 +6,12 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from filelock import FileLock, Timeout
 
@@ -23,6 +23,17 @@ RENEW_S = 30.0
 EXPIRE_S = 300.0
 _MOUNTED_OBJECT_STORES = ("/dbfs/", "/Volumes/", "/Workspace/")  # these have no file locks
 
+Check = Callable[[], None]
+"""Raises `StoreError` unless the lock is still this run's. A lock yields one, to be called before each commit."""
+
+
+def _process_space() -> str:
+    """Names the set of processes whose ids mean the same. Containers can share a host name, but not this."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip() + os.readlink("/proc/self/ns/pid")
+    except OSError:
+        return f"{socket.gethostname()}-{uuid.getnode():x}"
+
 
 @dataclass(frozen=True)
 class Holder:
@@ -33,6 +44,7 @@ class Holder:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     since: float = field(default_factory=time.time)
     renewed: float = field(default_factory=time.time)
+    space: str | None = field(default_factory=_process_space)
 
     def as_text(self) -> str:
         """As it is stored."""
@@ -43,15 +55,16 @@ class Holder:
         """None for what a dying run left half written."""
         try:
             stored = json.loads(text)
-            return cls(**{name: stored[name] for name in ("host", "pid", "token", "since", "renewed")})
+            known = {name: stored[name] for name in ("host", "pid", "token", "since", "renewed")}
+            return cls(**known, space=stored.get("space"))
         except (ValueError, KeyError, TypeError):
             return None
 
     def is_dead(self) -> bool:
-        """Whether it stopped renewing its lease, or ran on this machine and is gone."""
+        """Whether it stopped renewing its lease, or ran beside this process and is gone."""
         if time.time() - self.renewed > EXPIRE_S:
             return True
-        if self.host == socket.gethostname() and os.name == "posix":
+        if (self.host, self.space) == (socket.gethostname(), _process_space()) and os.name == "posix":
             try:
                 os.kill(self.pid, 0)
             except OSError as error:
@@ -69,7 +82,7 @@ class Slot(Protocol):
         """Put `new` in the place of `old`. False if another writer came first."""
 
 
-def folder_lock(location: str) -> AbstractContextManager[Any]:
+def folder_lock(location: str) -> AbstractContextManager[Check]:
     """The lock of a store in a folder or under a URI, whichever engine writes it."""
     if is_uri(location) or location.startswith(_MOUNTED_OBJECT_STORES):
         return lease(_ObjectSlot(f"{location}/_lock/lease.json"), location)
@@ -77,37 +90,59 @@ def folder_lock(location: str) -> AbstractContextManager[Any]:
 
 
 @contextmanager
-def lease(slot: Slot, location: str) -> Iterator[None]:
+def lease(slot: Slot, location: str) -> Iterator[Check]:
     """Hold the slot, and keep renewing it."""
-    with explained(location, "take the lock"):
-        found = slot.read()
-        holder = Holder.from_text(found) if found else None
-        mine = Holder()
-        if (holder and not holder.is_dead()) or not slot.swap(found, mine.as_text()):
-            raise _in_use(location, holder, f"If that run died, its lock lapses within {EXPIRE_S / 60:g} minutes.")
-    done = threading.Event()
+    held, done = _Lease(slot, location), threading.Event()
 
-    def renew() -> None:
-        nonlocal mine
+    def keep_renewing() -> None:
         while not done.wait(RENEW_S):
-            renewed = replace(mine, renewed=time.time())
-            with suppress(Exception):  # a passing outage: the next renewal comes long before the lease lapses
-                if slot.swap(mine.as_text(), renewed.as_text()):
-                    mine = renewed
+            with suppress(Exception):  # after a passing outage, the next renewal comes long before the lease lapses
+                held.check(renew_after_s=0)
 
-    renewer = threading.Thread(target=renew, name="windsift-lease", daemon=True)
+    renewer = threading.Thread(target=keep_renewing, name="windsift-lease", daemon=True)
     renewer.start()
     try:
-        yield
+        yield held.check
     finally:
         done.set()
         renewer.join()
         with suppress(Exception):  # a lease that can't be given back lapses by itself
-            slot.swap(mine.as_text(), None)
+            held.release()
+
+
+class _Lease:
+    """A slot that this run has taken."""
+
+    def __init__(self, slot: Slot, location: str) -> None:
+        self._slot, self._location, self._mine, self._turn = slot, location, Holder(), threading.Lock()
+        with explained(location, "take the lock"):
+            found, holder = self._read()
+            if (holder and not holder.is_dead()) or not slot.swap(found, self._mine.as_text()):
+                raise _in_use(location, holder, f"If that run died, its lock lapses within {EXPIRE_S / 60:g} minutes.")
+
+    def check(self, renew_after_s: float = EXPIRE_S / 2) -> None:
+        """Raise unless the slot is still this run's. After a long pause, renew it, so that it outlasts the commit."""
+        with self._turn, explained(self._location, "check the lock"):
+            found, holder = self._read()
+            if holder is None or holder.token != self._mine.token:
+                raise _lost(self._location, holder)
+            is_due = time.time() - holder.renewed >= renew_after_s
+            if is_due and not self._slot.swap(found, replace(holder, renewed=time.time()).as_text()):
+                raise _lost(self._location, self._read()[1])
+
+    def release(self) -> None:
+        """Empty the slot, unless another run has it by now."""
+        found, holder = self._read()
+        if holder and holder.token == self._mine.token:
+            self._slot.swap(found, None)
+
+    def _read(self) -> tuple[str | None, Holder | None]:
+        found = self._slot.read()
+        return found, Holder.from_text(found) if found else None
 
 
 @contextmanager
-def _file_lock(store: Path) -> Iterator[None]:
+def _file_lock(store: Path) -> Iterator[Check]:
     """The operating system lets go of this lock when its process dies."""
     lock, note = FileLock(store / "_lock" / "lock"), store / "_lock" / "holder.json"
     with explained(str(store), "take the lock"):
@@ -119,19 +154,39 @@ def _file_lock(store: Path) -> Iterator[None]:
     try:
         with suppress(OSError):  # on a full disk, `tidy` must still get the lock
             note.write_text(Holder().as_text())
-        yield
+        with open(lock.lock_file, "rb") as held:  # while it is open, no other file gets its inode
+
+            def check() -> None:
+                """Once the file is deleted, another run can lock a new one."""
+                with suppress(FileNotFoundError):
+                    if os.path.samestat(os.fstat(held.fileno()), os.stat(lock.lock_file)):
+                        return
+                raise _lost(str(store), None)
+
+            yield check
     finally:
         lock.release()
 
 
 def _in_use(location: str, holder: Holder | None, more: str = "") -> StoreError:
-    who = ""
-    if holder:
-        since = datetime.fromtimestamp(holder.since, UTC)
-        who = f" (process {holder.pid} on {holder.host}, since {since:%Y-%m-%d %H:%M} UTC)"
     return StoreError(
-        f"{location}: another run holds the lock on this store{who}. Run again when it ends. {more}".strip()
+        f"{location}: another run holds the lock on this store{_who(holder)}. Run again when it ends. {more}".strip()
     )
+
+
+def _lost(location: str, holder: Holder | None) -> StoreError:
+    cause = f"another run took it{_who(holder)}" if holder else "it lapsed or was deleted"
+    return StoreError(
+        f"{location}: this run has lost the lock on the store, since {cause}. It commits nothing more. "
+        "Every table holds its last whole result, and the next run finishes the work."
+    )
+
+
+def _who(holder: Holder | None) -> str:
+    if holder is None:
+        return ""
+    since = datetime.fromtimestamp(holder.since, UTC)
+    return f" (process {holder.pid} on {holder.host}, since {since:%Y-%m-%d %H:%M} UTC)"
 
 
 class _ObjectSlot:
