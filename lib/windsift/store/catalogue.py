@@ -9,7 +9,7 @@ from windsift.store.base import Store
 from windsift.store.schema import Table, registers_table
 from windsift.store.tables import VARIABLES
 
-OWNERS = ("store", "ingest", "audit", "search", "monitoring", "monitoring.visits", "monitoring.backtest")
+OWNERS = ("store", "ingest", "audit", "search", "monitoring", "monitoring.visits", "monitoring.backtest", "production")
 """The packages that declare tables, each in its `tables` module."""
 
 

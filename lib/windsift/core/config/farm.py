@@ -1,7 +1,7 @@
 """A farm: its exports, what its variables mean, and the subsystems to study."""
 
 import re
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -134,6 +134,9 @@ class Farm(Section):
         None, description="Names or wildcards of the variables that are angles in degrees. Default: detected."
     )
     rename_variables: dict[str, str] = Field({}, description="Variables' names in the exports, and the names to store.")
+    power_unit: Literal["W", "kW", "MW"] | None = Field(
+        None, description="The unit of `roles.power`. Default: what the exports say, or else what its size shows."
+    )
     price_per_mwh: float | None = Field(None, ge=0, description="What a MWh earns. Default: losses are in MWh alone.")
     subsystems: dict[str, Subsystem] = Field({}, description="The components to study, by name.")
     split: Split | None = Field(None, description="This farm's own split. Default: the top-level one.")

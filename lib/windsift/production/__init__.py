@@ -1,0 +1,1 @@
+"""What the fleet made, what it lost, and to which cause."""
