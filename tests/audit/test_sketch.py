@@ -43,7 +43,7 @@ def test_unshrunk_sketches_merge_to_numpys_results(parts):
         return
     sd = values.std(ddof=1) if len(values) > 1 else np.nan
     quartiles, mad = np.quantile(values, [0.25, 0.5, 0.75]), stats.median_abs_deviation(values)
-    np.testing.assert_allclose(spread[1:], [values.mean(), sd, values.min(), values.max(), *quartiles, mad], atol=1e-8)
+    np.testing.assert_allclose(spread[1:9], [values.mean(), sd, values.min(), values.max(), *quartiles, mad], atol=1e-8)
 
 
 @quick

@@ -80,3 +80,20 @@ def test_ranges_by_name():
 def test_wrong_arguments_say_the_way_out(arguments, message):
     with pytest.raises(ValueError, match=message):
         OutlierFilter(**arguments).fit(pd.DataFrame({"oil": [1.0, 2.0]}))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("method", STATISTICAL_FILTERS)
+def test_an_overflow_is_removed_and_hides_no_other_outlier(method):
+    frame = pd.DataFrame({"oil": np.append(np.linspace(40, 60, 98), [850, 1e200]), "stuck": [1.0] * 99 + [np.inf]})
+    found = OutlierFilter(method).fit_transform(frame)
+    assert found.oil[-2:].isna().all()
+    assert found.stuck.isna().tolist() == [False] * 99 + [True]
+
+
+def test_ranges_go_by_integer_labels_not_positions():
+    frame = pd.DataFrame({1: [5.0, 50], 0: [5.0, 50]})
+    fitted = OutlierFilter("range", ranges={1: {"max": 10}}).fit(frame)
+    assert fitted.transform(frame).isna().sum().to_dict() == {1: 1, 0: 0}
+    with pytest.raises(ValueError, match="another order"):
+        fitted.transform(frame[[0, 1]])

@@ -9,15 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windsift.core.directions import unwrap
+
 Numbers = float | np.ndarray
 
 STATISTICAL_FILTERS = ("esd", "quantile", "hampel", "hampel3")
 # Makes the MAD of Gaussian data its standard deviation. Rounded as in the paper's equation 4.
 MAD_TO_SD = 1.4826
+# Some historians write the largest double for no reading. Beyond this a number has no square, and is no reading.
+LARGEST = 1e100
 
 
 class Spread(NamedTuple):
-    """A variable's statistics, over its finite values. NaN where there are too few."""
+    """A variable's statistics, over its readings. NaN where there are too few.
+
+    A direction has a `centre`, and its mean and quartiles are of the angles unwrapped to within 180° of that.
+    """
 
     n: Numbers
     mean: Numbers
@@ -28,22 +35,29 @@ class Spread(NamedTuple):
     median: Numbers
     q3: Numbers
     mad: Numbers
+    centre: Numbers = np.nan
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """What a filter keeps, both ends included. An infinite end excludes nothing."""
+    """What a filter keeps, both ends included. An infinite end excludes nothing.
+
+    A direction has a `centre`. Its bounds are then the ends of an arc, and may lie beyond 360°.
+    """
 
     low: Numbers = -np.inf
     high: Numbers = np.inf
+    centre: Numbers = np.nan
 
     @classmethod
     def of_each(cls, columns: Sequence["Bounds"]) -> "Bounds":
         """The bounds of a matrix, from those of its columns."""
-        return cls(np.array([bounds.low for bounds in columns]), np.array([bounds.high for bounds in columns]))
+        return cls(*np.array([(one.low, one.high, one.centre) for one in columns], dtype=float).reshape(-1, 3).T)
 
     def excludes(self, values: np.ndarray) -> np.ndarray:
         """Which values are outliers. A missing value is not one."""
+        if not np.isnan(self.centre).all():
+            values = unwrap(values, self.centre)
         return (values < self.low) | (values > self.high)
 
     def apply(self, values: np.ndarray) -> np.ndarray:
@@ -70,12 +84,17 @@ class Range(NamedTuple):
         return Bounds(low - slack, high + slack).excludes(values)
 
 
+def is_reading(values: np.ndarray) -> np.ndarray:
+    """Which values are neither missing, nor infinite, nor beyond `LARGEST`."""
+    return np.abs(values) <= LARGEST
+
+
 def exact_spread(values: np.ndarray) -> Spread:
     """NumPy's statistics of one variable, or of each column of a matrix."""
     if values.ndim == 2:
         columns = np.array([exact_spread(column) for column in values.T], dtype=float).reshape(-1, len(Spread._fields))
         return Spread(*columns.T)
-    finite = np.asarray(values[np.isfinite(values)], dtype=float)
+    finite = np.asarray(values[is_reading(values)], dtype=float)
     if not len(finite):
         return Spread(0, *[np.nan] * 8)
     low, q1, median, q3, high = np.quantile(finite, [0, 0.25, 0.5, 0.75, 1])
@@ -87,17 +106,17 @@ def exact_spread(values: np.ndarray) -> Spread:
 
 def esd_bounds(spread: Spread, t: float = 3.0) -> Bounds:
     """Extreme studentised deviate: `t` sample standard deviations either side of the mean."""
-    return _around(spread.mean, spread.mean, t * spread.sd)
+    return _around(spread.mean, spread.mean, t * spread.sd, spread.centre)
 
 
 def quantile_bounds(spread: Spread, c: float = 1.5) -> Bounds:
     """Tukey's fences: `c` interquartile ranges beyond each quartile."""
-    return _around(spread.q1, spread.q3, c * (spread.q3 - spread.q1))
+    return _around(spread.q1, spread.q3, c * (spread.q3 - spread.q1), spread.centre)
 
 
 def hampel_bounds(spread: Spread, n: float = 1.0) -> Bounds:
     """The Hampel identifier: `n` robust standard deviations either side of the median."""
-    return _around(spread.median, spread.median, n * MAD_TO_SD * spread.mad)
+    return _around(spread.median, spread.median, n * MAD_TO_SD * spread.mad, spread.centre)
 
 
 def filter_bounds(method: str, spread: Spread, *, t: float = 3.0, c: float = 1.5, n: float = 1.0) -> Bounds:
@@ -132,7 +151,8 @@ def outside_ranges(values: Mapping[str, np.ndarray], ranges: dict[str, Range]) -
     return {name: r.excludes(values[name], reference(r.relative_to)) for name, r in ranges.items() if name in values}
 
 
-def _around(low: Numbers, high: Numbers, reach: Numbers) -> Bounds:
+def _around(low: Numbers, high: Numbers, reach: Numbers, centre: Numbers) -> Bounds:
     """With no spread a filter would drop every value but one, so such a variable is left unfiltered."""
     has_spread = np.asarray(reach) > 0
-    return Bounds(np.where(has_spread, low - reach, -np.inf)[()], np.where(has_spread, high + reach, np.inf)[()])
+    low, high = np.where(has_spread, low - reach, -np.inf)[()], np.where(has_spread, high + reach, np.inf)[()]
+    return Bounds(low, high, centre)

@@ -4,7 +4,7 @@ import math
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType
 
 from windsift.audit.jobs.sketch_rows import SKETCH_DDL, sketch_columns, sketches_in
-from windsift.audit.methods.filter_arguments import check_column, check_method, ranges_from
-from windsift.audit.methods.sketch import merge, shrink, sketch_of, spread_of
-from windsift.core.filters import Range, filter_bounds
+from windsift.audit.methods.filter_arguments import check_column, check_method, directions_from, ranges_from
+from windsift.audit.methods.sketch import describe, merge, shrink, sketch_of
+from windsift.core.directions import LARGEST_ANGLE_DEG, TURN_DEG
+from windsift.core.filters import LARGEST, Range, filter_bounds
 
 # How much of a partition is sketched at a time.
 BUFFER_BYTES = 64 * 2**20
@@ -36,6 +37,7 @@ def filter_outliers(
     n: float = 1.0,
     ranges: Mapping[str, Mapping[str, Any]] | None = None,
     exact: bool = False,
+    directions: str | Sequence[str] | None = None,
 ) -> DataFrame:
     """`df` with each outlier replaced by null. Its rows, columns and types stay as they are.
 
@@ -54,6 +56,7 @@ def filter_outliers(
         n: the reach of `hampel`. The paper's 1 drops about 32% of Gaussian data.
         ranges: `{column: {"min": ..., "max": ..., "relative_to": column}}`, each key optional.
         exact: use NumPy's quartiles and MAD at any size. Otherwise large groups have a rank error of at most 0.1%.
+        directions: the columns that are angles in degrees. Default: detected. `[]` for none.
 
     Raises:
         ValueError: an argument names no such filter or column, or is out of range.
@@ -73,7 +76,8 @@ def filter_outliers(
         available = _check_frame(fit_on, "fit_on", keys)
         for name in chosen:
             check_column(name, available, "df", "numeric column of fit_on")
-    bounds = _learn(df if fit_on is None else fit_on, keys, chosen, method, {"t": t, "c": c, "n": n}, exact)
+    rule = partial(filter_bounds, method, t=t, c=c, n=n)
+    bounds = _learn(df if fit_on is None else fit_on, keys, chosen, rule, exact, directions_from(directions, numeric))
     return _apply(df, keys, chosen, bounds, check_groups=fit_on is not None)
 
 
@@ -127,7 +131,7 @@ def _outside_range(name: str, ranges: Mapping[str, Range]) -> Column:
 
 
 def _learn(
-    df: DataFrame, keys: list[str], columns: list[str], method: str, parameters: dict[str, float], exact: bool
+    df: DataFrame, keys: list[str], columns: list[str], rule: Any, exact: bool, directions: list[str] | None
 ) -> DataFrame:
     """A row per group: its keys, and an array each of low and high bounds, by column."""
     grouping = [_column(key) for key in keys] or [F.lit(0)]
@@ -142,14 +146,14 @@ def _learn(
 
     def finish(rows: pa.Table) -> pa.Table:
         whole = merge(sketches_in(rows))
-        bounds = filter_bounds(method, spread_of(whole, interpolate=not whole.slack), **parameters)
-        found = {"low": [float(bounds.low)], "high": [float(bounds.high)]}
+        bounds = rule(describe(columns[rows["variable"][0].as_py()], whole, directions, interpolate=not whole.slack))
+        found = {name: [float(value)] for name, value in vars(bounds).items()}
         return pa.table({name: rows[name][:1] for name in (*key_names, "variable")} | found)
 
-    partial = narrow.mapInArrow(sketch, f"{head}, {SKETCH_DDL}")
-    each = partial.groupBy(*key_names, "variable").applyInArrow(finish, f"{head}, low double, high double")
-    ordered = F.array_sort(F.collect_list(F.struct("variable", "low", "high")))
-    return each.groupBy(*key_names).agg(ordered.alias("all")).select(*key_names, "all.low", "all.high")
+    parts = narrow.mapInArrow(sketch, f"{head}, {SKETCH_DDL}")
+    each = parts.groupBy(*key_names, "variable").applyInArrow(finish, f"{head}, low double, high double, centre double")
+    ordered = F.array_sort(F.collect_list(F.struct("variable", "low", "high", "centre")))
+    return each.groupBy(*key_names).agg(ordered.alias("all")).select(*key_names, "all.low", "all.high", "all.centre")
 
 
 def _buffered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -189,9 +193,19 @@ def _apply(df: DataFrame, keys: list[str], columns: list[str], learned: DataFram
     if check_groups and (strangers := df.join(F.broadcast(table), same_group, "left_anti").head(1)):
         group = ", ".join(f"{key}={strangers[0][key]!r}" for key in keys) or "df"
         warnings.warn(f"fit_on has no rows for {group}. Groups that it lacks are left unfiltered.", stacklevel=3)
-    low, high = F.col(f"{prefix}low"), F.col(f"{prefix}high")
-    outliers = {name: (_number(name) < low[i]) | (_number(name) > high[i]) for i, name in enumerate(columns)}
+    low, high, centre = (F.col(prefix + name) for name in ("low", "high", "centre"))
+    on_circle = np.isfinite(np.array(bounds["centre"].to_pylist(), dtype=float).reshape(-1, len(columns))).any(axis=0)
+    outliers = {}
+    for i, name in enumerate(columns):
+        value = _unwrapped(_number(name), centre[i]) if on_circle[i] else _number(name)
+        outliers[name] = (value < low[i]) | (value > high[i]) | (F.abs(value) > LARGEST)
     return _blanked(df, df.join(F.broadcast(table), same_group, "left"), outliers)
+
+
+def _unwrapped(degrees: Column, centre: Column) -> Column:
+    """`directions.unwrap`, as an expression."""
+    movable = (F.abs(degrees) <= LARGEST_ANGLE_DEG) & ~F.isnan(centre) & centre.isNotNull()
+    return F.when(movable, degrees - TURN_DEG * F.floor((degrees - centre) / TURN_DEG + 0.5)).otherwise(degrees)
 
 
 def _warn_of_no_spread(bounds: pa.Table, columns: list[str]) -> None:

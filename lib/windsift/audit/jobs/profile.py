@@ -85,8 +85,8 @@ class Profiler:
         yield self._statistics(plan, names, merged, registers)
 
     def _statistics(self, plan: ProfilePlan, names: list[str], sketches: Iterator[Sketch], registers: int) -> Rows:
-        found = np.array([(*spread_of(s, self.settings.exact), s.rank_error) for s in sketches], dtype=float)
-        columns = dict(zip(("count", *Spread._fields[1:], "rank_error"), found.T, strict=True))
+        found = np.array([(*spread_of(s, self.settings.exact)[:-1], s.rank_error) for s in sketches], dtype=float)
+        columns = dict(zip(("count", *Spread._fields[1:-1], "rank_error"), found.T, strict=True))
         about = {"turbine": plan.turbine, "variable": names, "train_end": plan.train_end}
         return Rows(STATISTICS, {**about, **columns, "missing": registers - columns["count"]})
 

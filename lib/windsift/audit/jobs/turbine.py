@@ -173,7 +173,7 @@ class Auditor:
         values, row = self.history.values[variable][self.history.train], self._statistics.get(variable)
         finite = values[np.isfinite(values)]
         if row and instant(row["train_end"]) == self.history.train_end and row["count"] == len(finite):
-            spread = Spread(*(np.nan if row[name] is None else row[name] for name in ("count", *Spread._fields[1:])))
+            spread = Spread(*(np.nan if row[name] is None else row[name] for name in ("count", *Spread._fields[1:-1])))
             if not len(finite) or np.isclose(spread.mean, finite.mean(), rtol=1e-10, atol=1e-12):
                 return spread
         self.statistics_are_stale = True

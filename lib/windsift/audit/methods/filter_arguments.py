@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from windsift.core.filters import STATISTICAL_FILTERS, Bounds, Range
@@ -28,6 +28,16 @@ def check_column(name: Any, columns: Collection[Any], place: str, kind: str = "c
         near = get_close_matches(str(name), [str(column) for column in columns], n=1)
         way_out = f"Did you mean {near[0]!r}?" if near else f"There are: {', '.join(map(str, list(columns)[:20]))}."
         raise ValueError(f"{place} names {name!r}, which is not a {kind}. {way_out}")
+
+
+def directions_from(directions: Any, columns: Collection[Any]) -> list[Any] | None:
+    """The columns that the user calls directions. None leaves them to detection."""
+    if directions is None:
+        return None
+    names = [directions] if isinstance(directions, str | Integral) else list(directions)
+    for name in names:
+        check_column(name, columns, "directions", "numeric column")
+    return names
 
 
 def ranges_from(ranges: Mapping[Any, Any], columns: Collection[Any]) -> dict[Any, Range]:

@@ -6,12 +6,13 @@ order of the rows and of the merges; nothing is random.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windsift.core.filters import Spread
+from windsift.core.directions import circular_mean, is_direction, unwrap
+from windsift.core.filters import LARGEST, Spread
 
 RANK_ERROR = 0.001
 
@@ -31,6 +32,11 @@ class Sketch:
         return int(self.ranks[-1]) if len(self.ranks) else 0
 
     @property
+    def counts(self) -> np.ndarray:
+        """How many of the variable's values each of `values` stands for."""
+        return np.diff(self.ranks, prepend=0)
+
+    @property
     def rank_error(self) -> float:
         """The bound on the quartiles and the MAD, as a share of `n`. The MAD's interval has two ends to be wrong at."""
         return 2 * self.slack / max(self.n, 1)
@@ -40,9 +46,9 @@ EMPTY = Sketch(np.empty(0), np.empty(0, dtype=np.int64), np.nan, np.nan, np.nan,
 
 
 def sketch_of(values: np.ndarray) -> Sketch:
-    """The exact sketch of a variable's finite values."""
+    """The exact sketch of a variable's readings."""
     ordered = np.sort(np.asarray(values, dtype=float))
-    ordered = ordered[np.searchsorted(ordered, -np.inf, "right") : np.searchsorted(ordered, np.inf, "left")]
+    ordered = ordered[np.searchsorted(ordered, -LARGEST, "left") : np.searchsorted(ordered, LARGEST, "right")]
     if not len(ordered):
         return EMPTY
     # Measured from a value in the middle, a mean of 1e9 costs no digits and a constant has no spread at all.
@@ -63,7 +69,7 @@ def merge(sketches: Sequence[Sketch]) -> Sketch:
     values = np.concatenate([part.values for part in parts])
     order = np.argsort(values, kind="stable")
     values = values[order]
-    ranks = np.cumsum(np.concatenate([np.diff(part.ranks, prepend=0) for part in parts])[order])
+    ranks = np.cumsum(np.concatenate([part.counts for part in parts])[order])
     last = _last_of_each(values)
     lowest, highest = min(part.min for part in parts), max(part.max for part in parts)
     return Sketch(values[last], ranks[last], *_pooled_moments(parts), lowest, highest, sum(p.slack for p in parts))
@@ -97,6 +103,23 @@ def spread_of(sketch: Sketch, interpolate: bool = False) -> Spread:
         mad = (mad + _distance(sketch, median, n // 2 + 1)) / 2
     sd = math.sqrt(sketch.squares / (n - 1)) if n > 1 else np.nan
     return Spread(n, sketch.mean, sd, sketch.min, sketch.max, q1, median, q3, mad)
+
+
+def describe(
+    name: Hashable, sketch: Sketch, directions: Collection[Hashable] | None = None, interpolate: bool = False
+) -> Spread:
+    """`spread_of`, but on the circle if the variable is one of `directions`, which by default are detected."""
+    if not sketch.n or not is_direction(name, sketch.values, directions, sketch.counts):
+        return spread_of(sketch, interpolate)
+    centre = circular_mean(sketch.values, sketch.counts)
+    angles = unwrap(sketch.values, centre)
+    if (angles != sketch.values).any():
+        order = np.argsort(angles, kind="stable")
+        squares = float(sketch.counts @ (angles - centre) ** 2)
+        sketch = replace(
+            sketch, values=angles[order], ranks=sketch.counts[order].cumsum(), mean=centre, squares=squares
+        )
+    return spread_of(sketch, interpolate)._replace(centre=centre)
 
 
 def _last_of_each(ordered: np.ndarray) -> np.ndarray:
