@@ -110,3 +110,20 @@ def test_durations_and_times_beyond_any_calendar_mean_for_ever():
     assert {config.monitor.stale_days, config.report.days, config.tidy.keep_days, config.split.train_days} == {36_500}
     assert config.farms[0].split.train_until.year == 2150
     assert config.farms[0].ranges["Power"].min == 1e12
+
+
+@pytest.mark.parametrize(
+    "path", ["fleet.yml", "book.xlsx", "scada/2017/new.csv", "link/a.csv", "store/runs/x.parquet", "far/b.csv", "a.zip"]
+)
+def test_a_report_is_not_written_over_an_input(tmp_path, path):
+    for name in ("scada/a.csv", "far/b.csv", "a.zip"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("Time,Power")
+    (tmp_path / "link").symlink_to("scada")
+    (tmp_path / "scada/b.csv").symlink_to("../far/b.csv")
+    farm = "{name: a, registers: {files: [scada, a.zip/*.csv]}, failures: {files: book.xlsx}}"
+    (tmp_path / "fleet.yml").write_text(f"store: store\nfarms: [{farm}]")
+    with pytest.raises(ConfigError, match="the report would overwrite it"):
+        load_config(tmp_path / "fleet.yml", [f"report.path={path}"])
+    for harmless in ("scada/report.html", "store/report.html", "report"):
+        assert load_config(tmp_path / "fleet.yml", [f"report.path={harmless}"]).report.path == harmless

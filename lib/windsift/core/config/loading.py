@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from windsift.core.config.document import MAX_BYTES, Place, parse
+from windsift.core.config.outputs import check_report_path
 from windsift.core.config.root import Config
 from windsift.core.config.validation import dotted, explain
 from windsift.core.errors import ConfigError
@@ -44,6 +45,7 @@ def load_config(source: ConfigLike, overrides: Iterable[str] = ()) -> Config:
     if path:
         config._path = path.absolute()
         config._folder = path.absolute().parent
+    check_report_path(config)
     return config
 
 
