@@ -16,7 +16,8 @@ from windsift.core.config.loading import ConfigLike, load_config
 from windsift.core.config.root import Config
 from windsift.core.days import parse_moment
 from windsift.core.errors import ConfigError, InputError, StoreError, WindsiftError
-from windsift.engine.cluster import Cluster
+from windsift.engine.cluster import Cluster, _explained
+from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job, Options
 from windsift.engine.progress import duration
 from windsift.engine.session import get_session, needs_delta, session_is_given
@@ -129,6 +130,8 @@ class _Runner:
                 self.result.summary.append(import_module("windsift.store.tidy").tidy(self.config, self.store))
             elif name == "report":
                 self.write_report(recorded=True)
+            elif FleetJob in (run := import_module(f"windsift.{JOBS[name]}.jobs.{name}").run).__annotations__.values():
+                self._run_fleet_job(name, run)
             else:
                 for farm in self.config.farms:
                     if farm.name not in self.failures:
@@ -148,6 +151,49 @@ class _Runner:
         for farm, error in list(self.failures.items())[1:]:
             first.add_note(f"Farm {farm} failed too: {error}")
         return first
+
+    def _run_fleet_job(self, name: str, run: Any) -> None:
+        farms = [farm for farm in self.config.farms if farm.name not in self.failures]
+        if not farms:
+            return
+        clock, first = time.monotonic(), self._new_record(name, farms[0])
+        run_id, own = first["run_id"], [Scope(match={"run_id": first["run_id"]})]
+        records = {f.name: first | {"farm": f.name, "configuration": _settings_as_json(self.config, f)} for f in farms}
+        job = FleetJob(name, self.config, farms, self.store, lambda: self.cluster.frames, run_id, self.options)
+        self.store.replace(RUNS, None, [record | {"status": "running"} for record in records.values()], own, run_id)
+        _say(name)
+        try:
+            with _explained():
+                run(job)
+                rows = [
+                    {"farm": farm, "job": name, **asdict(problem), "run_id": run_id}
+                    for farm, view in job.farms.items()
+                    for problem in dict.fromkeys(view.problems)
+                ]
+                job.save(PROBLEMS, rows, scopes=[Scope(match={"job": name})])
+                self.result.problems += rows
+        except BaseException as error:
+            job.failures |= dict.fromkeys(job.farms, error)  # type: ignore[arg-type]
+            job.farms.clear()
+            if not isinstance(error, Exception):
+                raise
+        finally:
+            self.failures |= job.failures
+            for farm, failure in job.failures.items():
+                records[farm] |= {"status": "failed", "message": str(failure) or type(failure).__name__}
+            for farm, view in job.farms.items():
+                found = view.findings or [p.message for p in view.problems if not (p.turbine or p.file)][:1]
+                records[farm] |= {"status": "complete", "message": "\n".join(found)}
+                title = name if len(self.config.farms) == 1 else f"{name} {farm}"
+                self.result.summary += [f"{title}: {finding}" for finding in found]
+            ended = [record | {"finished": datetime.now(UTC)} for record in records.values()]
+            with suppress(WindsiftError) if job.failures else ExitStack():
+                self.store.replace(RUNS, None, ended, own, run_id)
+            with suppress(Exception):
+                job.engine.close()
+        if job.failures and len(self.config.farms) == 1:
+            raise self.failure()
+        _say(f"done in {duration(time.monotonic() - clock)}", name)
 
     def _run_job(self, name: str, farm: Farm) -> None:
         title = name if len(self.config.farms) == 1 else f"{name} {farm.name}"

@@ -117,8 +117,10 @@ class FileTransport(Transport):
             }
             columns = source.columns or table.schema.names
             is_large = 8 * len(columns) * sum(file.rows or 0 for file in needed.values()) > WHOLE_BYTES
-            read = ColumnReader if source.by_column and is_large else read_files
-            loaders[key] = partial(read, folder, table, list(needed.values()), scopes, columns)
+            read = partial(read_files, folder, table, list(needed.values()), scopes)
+            loaders[key] = (
+                partial(ColumnReader, read, columns) if source.by_column and is_large else partial(read, columns)
+            )
         return loaders
 
     def _site(self, order: Order) -> "_Site":

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from windsift.core.config.root import Config
 from windsift.core.errors import StoreError, WindsiftError
+from windsift.engine.frames import Frames
 from windsift.engine.items import Order
 from windsift.engine.messages import Input, Key, Output
 from windsift.engine.session import get_session, spark_cause, task_slots
@@ -37,6 +38,11 @@ class Cluster:
             self._say("starting Spark")
             self._spark = get_session(self._config)
         return self._spark
+
+    @cached_property
+    def frames(self) -> Frames:
+        """The session's operations."""
+        return self.spark if isinstance(self.spark, Frames) else Frames(self.spark)
 
     @cached_property
     def slots(self) -> int:

@@ -19,10 +19,9 @@ from windsift.engine.cluster import Cluster
 from windsift.engine.items import Order
 from windsift.engine.messages import Input, Key, Message, Output, Problem, Stored, Value, Work
 from windsift.store.base import Store
-from windsift.store.catalogue import stored_variables
 from windsift.store.schema import Table, registers_table
 from windsift.store.scopes import Scope
-from windsift.store.tables import EVENTS, FAILURES, TURBINES
+from windsift.store.tables import EVENTS, FAILURES, TURBINES, VARIABLES
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -57,30 +56,38 @@ class Job:
     run_id: str
     options: Options = field(default_factory=Options)
     progress: Callable[[str], None] = lambda _: None
-    problems: list[Problem] = field(default_factory=list)
+    recorded: list[Problem] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
+    fleet: Any = None
+
+    @property
+    def problems(self) -> list[Problem]:
+        """What has been noted or skipped for this farm so far."""
+        return self.fleet.problems_of(self) if self.fleet else self.recorded
+
+    def rows(self, table: Table, rows: Any) -> pa.Table:
+        """Rows on the driver (see `RowsLike`) as this farm's, for `FleetJob.save`."""
+        return table.conform(rows, self.farm.name, self.run_id)
 
     @property
     def spark(self) -> "SparkSession":
         """The session. It starts on first use."""
-        return self.cluster.spark
+        return self.fleet.spark if self.fleet else self.cluster.spark
 
     @property
     def slots(self) -> int:
         """How many tasks run at once."""
-        return self.cluster.slots
+        return self.fleet.engine.slots if self.fleet else self.cluster.slots
 
     @cached_property
     def variables(self) -> dict[str, str]:
         """The variables that jobs may use, each with its stored column, in the order of the exports."""
-        return {
-            name: column for name, column in self._columns.items() if not matches(name, self.farm.registers.exclude)
-        }
+        return {name: column for name, column in self.columns.items() if not matches(name, self.farm.registers.exclude)}
 
     @cached_property
     def registers_table(self) -> Table:
         """The farm's registers."""
-        return registers_table(self.farm.name, self._columns.values())
+        return registers_table(self.farm.name, self.columns.values())
 
     @cached_property
     def turbines(self) -> dict[str, TurbineSpan]:
@@ -129,7 +136,7 @@ class Job:
 
     def read(self, table: Table, **selection: Any) -> pa.Table:
         """The farm's rows of a small table, on the driver. Takes `turbines`, `since`, `until` and `columns`."""
-        return self.store.read(table, self.farm.name, **selection)
+        return (self.fleet or self.store).read(table, self.farm.name, **selection)
 
     def save(self, table: Table, rows: Any, scopes: Sequence[Scope] | None = None) -> None:
         """In one commit, replace the farm's rows, or those in the scopes. `scopes=[]` with no rows changes nothing.
@@ -182,7 +189,7 @@ class Job:
         """
         names = list(self.turbines if turbines is None else turbines)
         wanted = dict.fromkeys([*variables, self.farm.roles.power, self.farm.roles.speed])
-        columns = {name: self._columns[name] for name in wanted if name in self._columns}
+        columns = {name: self.columns[name] for name in wanted if name in self.columns}
         spans = {name: Scope(name, (since or {}).get(name), (until or {}).get(name)) for name in names}
         whole = {name: Scope(name) for name in names}
         stored = {
@@ -195,8 +202,10 @@ class Job:
         return self.fan_out(on_history, items, {**stored, **(inputs or {})}, label)
 
     @cached_property
-    def _columns(self) -> dict[str, str]:
-        return stored_variables(self.store, self.farm.name)
+    def columns(self) -> dict[str, str]:
+        """Each variable that the farm ever had, with its stored column, in the order of the exports."""
+        rows = self.read(VARIABLES).sort_by("position")
+        return dict(zip(rows["variable"].to_pylist(), rows["column"].to_pylist(), strict=True))
 
     def _order(self, work: Work) -> Order:
         return Order(work, self.farm.name, self.run_id)

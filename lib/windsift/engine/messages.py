@@ -3,23 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import pyarrow as pa
 
-from windsift.store.schema import RowsLike, Table
+from windsift.engine.stage import Problem, Rows
+from windsift.store.schema import Table
 from windsift.store.scopes import Scope
 
 Key = Any
 """Names an item: anything hashable that pickles, such as a turbine's name or a tuple."""
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Rows for a table. They stay on the cluster until `Job.save` commits them."""
-
-    table: Table
-    rows: RowsLike
 
 
 @dataclass(frozen=True)
@@ -37,16 +30,6 @@ class Value:
 
     kind: str
     value: Any
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A row for `problems`. The turbine or file defaults to the one that the item is about."""
-
-    message: str
-    severity: Literal["note", "skipped"] = "note"
-    turbine: str | None = None
-    file: str | None = None
 
 
 Message = Rows | Park | Value | Problem

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 OLDEST_JAVA = 17
+OLDEST_SPARK = 4
 DELTA_SETTINGS = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
@@ -119,6 +120,21 @@ def task_slots(spark: "SparkSession") -> int:
 def is_connect(spark: "SparkSession") -> bool:
     """Whether the session speaks Spark Connect."""
     return ".connect." in type(spark).__module__
+
+
+def is_local(spark: "SparkSession") -> bool:
+    """Whether the session runs its tasks in its own JVM."""
+    return not is_connect(spark) and re.fullmatch(r"local(\[.*\])?", spark.sparkContext.master) is not None
+
+
+def check_version(spark: "SparkSession") -> None:
+    """Refuse Spark 3, where the first sign would be a missing method deep in a job."""
+    if int(spark.version.split(".")[0]) < OLDEST_SPARK:
+        raise ConfigError(
+            f"This session runs Spark {spark.version}, and windsift needs Spark {OLDEST_SPARK}.0 or later "
+            "(on Databricks, runtime 17.3 or later). Use a newer cluster, or run `windsift` on one machine, "
+            "where it starts a Spark of its own."
+        )
 
 
 def delta_package() -> str:

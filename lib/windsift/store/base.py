@@ -57,7 +57,7 @@ class Store(ABC):
     def replace(
         self,
         table: Table,
-        farm: str,
+        farm: str | None,
         rows: RowsLike,
         scopes: Sequence[Scope] | None = None,
         run_id: str | None = None,

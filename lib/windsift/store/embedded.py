@@ -37,6 +37,7 @@ class EmbeddedStore(Store):
         if not is_uri(location) and unquote(location) != location:
             raise ConfigError(f"{location}: delta-rs reads % and two digits in a path as an escape. Rename the folder.")
         self.location = without_hadoop_scheme(location).rstrip("/")
+        self.writes_to = self.location
         self.scratch = f"{self.location}/_scratch"
         self._opened: dict[str, DeltaTable] = {}
 
@@ -71,7 +72,7 @@ class EmbeddedStore(Store):
     def replace(
         self,
         table: Table,
-        farm: str,
+        farm: str | None,
         rows: RowsLike,
         scopes: Sequence[Scope] | None = None,
         run_id: str | None = None,
@@ -87,7 +88,7 @@ class EmbeddedStore(Store):
     def commit(
         self,
         table: Table,
-        farm: str,
+        farm: str | None,
         written: Sequence[DataFile],
         scopes: Sequence[Scope] | None,
         run_id: str | None,

@@ -6,9 +6,9 @@ None of this touches the Delta log, so executors can do it while the driver alon
 import json
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -112,14 +112,12 @@ def read_files(
 
 
 class ColumnReader:
-    """`read_files` for rows too many to hold: `reader[name]` reads a block of columns, and keeps the latest blocks."""
+    """Rows too many to hold: `reader[name]` has `read` fetch a block of columns, and keeps the latest blocks."""
 
-    def __init__(
-        self, folder: str, table: Table, files: Sequence[DataFile], scopes: Sequence[Scope], columns: Sequence[str]
-    ) -> None:
+    def __init__(self, read: Callable[[tuple[str, ...]], pa.Table], columns: Sequence[str]) -> None:
         blocks = (tuple(columns[first : first + COLUMN_BLOCK]) for first in range(0, len(columns), COLUMN_BLOCK))
         self._blocks = {name: block for block in blocks for name in block}
-        self._read = lru_cache(maxsize=2)(partial(read_files, folder, table, files, scopes))
+        self._read = lru_cache(maxsize=2)(read)
 
     def __getitem__(self, name: str) -> pa.ChunkedArray:
         return self._read(self._blocks[name])[name]

@@ -75,7 +75,7 @@ class SparkStore(Store):
     def replace(
         self,
         table: Table,
-        farm: str,
+        farm: str | None,
         rows: RowsLike,
         scopes: Sequence[Scope] | None = None,
         run_id: str | None = None,
@@ -88,7 +88,7 @@ class SparkStore(Store):
         return self.spark.createDataFrame(rows.combine_chunks() if rows.num_rows else [], schema).coalesce(1)
 
     def write(
-        self, table: Table, farm: str, frame: DataFrame, scopes: Sequence[Scope] | None, run_id: str | None
+        self, table: Table, farm: str | None, frame: DataFrame, scopes: Sequence[Scope] | None, run_id: str | None
     ) -> None:
         """`replace`, for rows that are in Spark."""
         with self._explained(table.name, "write"):

@@ -73,13 +73,19 @@ class Table:
         """The schema of some columns, or of all."""
         return self.schema if columns is None else pa.schema([self.schema.field(name) for name in columns])
 
-    def conform(self, rows: RowsLike, farm: str | None = None, run_id: str | None = None) -> pa.Table:
+    def conform(
+        self,
+        rows: RowsLike,
+        farm: str | None = None,
+        run_id: str | None = None,
+        defaults: Mapping[str, Any] | None = None,
+    ) -> pa.Table:
         """`rows` in this table's schema. An absent column is null, NaN is null, and a time with no zone is UTC.
 
-        `farm` is set on every row, and `run_id` on those that have none.
+        `farm` is set on every row. `run_id`, and the `defaults` that are columns, are set on the rows that have none.
         """
         columns, count = _as_columns(rows)
-        if unknown := [name for name in columns if name not in self.schema.names]:
+        if unknown := [name for name in columns if self.schema.get_field_index(name) < 0]:
             raise ValueError(f"table {self.name} has no column {', '.join(unknown)}")
         arrays = {
             field.name: _as_array(columns[field.name], field.type, count)
@@ -92,6 +98,9 @@ class Table:
                 arrays["farm"] = pa.repeat(pa.scalar(farm, TEXT), count)
             if run_id is not None:
                 arrays["run_id"] = pc.fill_null(arrays["run_id"], run_id)
+        for name, value in (defaults or {}).items():
+            if name in arrays and arrays[name].null_count and value is not None:
+                arrays[name] = pc.fill_null(arrays[name], _as_array([value], arrays[name].type, 1)[0])
         return pa.table(arrays, schema=self.schema)
 
 
@@ -160,5 +169,7 @@ def _plain(value: Any, kind: pa.DataType) -> Any:
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[D]" if kind == DAY else "datetime64[us]").item()
     if isinstance(value, np.ndarray):
+        if value.ndim == 1 and value.dtype.kind in "fi" and kind == pa.list_(pa.from_numpy_dtype(value.dtype)):
+            return value
         return (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).tolist()
     return value.item() if isinstance(value, np.generic) else value

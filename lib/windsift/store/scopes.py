@@ -1,7 +1,7 @@
 """Which rows of a table a read or a replacement is about."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,11 @@ class Scope:
 def scopes_of(turbines: Iterable[str] | None, since: When | None, until: When | None) -> list[Scope]:
     """The same span of time for each of some turbines, or for all."""
     return [Scope(turbine, since, until) for turbine in ([None] if turbines is None else turbines)]
+
+
+def in_farm(scope: Scope, farm: str) -> Scope:
+    """The scope's rows of one farm, in a table that holds several."""
+    return replace(scope, match={"farm": farm, **scope.match})
 
 
 def columns_tested(table: Table, scopes: Sequence[Scope]) -> list[str]:

@@ -1,0 +1,174 @@
+"""One execution of one job, on all its farms together."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windsift.core.config.farm import Farm
+from windsift.core.config.root import Config
+from windsift.core.days import When
+from windsift.engine.frames import Frames
+from windsift.engine.histories import FarmSetup, Histories
+from windsift.engine.job import Job, Options
+from windsift.engine.on_store import StoreEngine
+from windsift.engine.stage import Key, Problem, Stored
+from windsift.engine.steps import Outputs
+from windsift.store.base import Store
+from windsift.store.schema import Table
+from windsift.store.scopes import Scope, in_farm, scopes_of
+from windsift.store.tables import EVENTS, FAILURES
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+log = logging.getLogger("windsift")
+Found = TypeVar("Found")
+
+
+class FleetJob:
+    """A job's `run` gets one of these. It lives on the driver: send the work its settings, never the job.
+
+    Attributes:
+        farms: each farm's view of the job, by name. A farm that fails leaves it, and its stored rows stay as they are.
+        failures: why those farms failed.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        config: Config,
+        farms: Iterable[Farm],
+        store: Store,
+        frames: Callable[[], Frames],
+        run_id: str,
+        options: Options | None = None,
+    ) -> None:
+        self.name, self.config, self.store, self.run_id = name, config, store, run_id
+        self.options = options or Options()
+        self.engine = _engine_of(store, frames, run_id, config.spark.tasks)
+        self.farms = {
+            farm.name: Job(name, config, farm, store, None, run_id, self.options, self.say, fleet=self)  # type: ignore[arg-type]
+            for farm in farms
+        }
+        self.failures: dict[str, Exception] = {}
+        self._read: dict[str, dict[Any, pa.Table]] = {}
+
+    @property
+    def spark(self) -> "SparkSession":
+        """The session. It starts on first use."""
+        return self.engine.frames.spark
+
+    def say(self, text: str) -> None:
+        """Show progress."""
+        log.info("%s: %s", self.name, text)
+
+    def each(self, function: Callable[[Job], Found]) -> dict[str, Found]:
+        """Call a function for each farm, on the driver. An error fails that farm alone, unless it is the last."""
+        found = {}
+        for name, farm in list(self.farms.items()):
+            try:
+                found[name] = function(farm)
+            except Exception as error:
+                if len(self.farms) == 1:
+                    raise
+                self.failures[name] = error
+                del self.farms[name]
+        return found
+
+    def problems_of(self, farm: Job) -> list[Problem]:
+        """What the steps and the driver have recorded for a farm so far."""
+        for name, problem in self.engine.problems:
+            if name in self.farms:
+                self.farms[name].recorded.append(problem)
+        self.engine.problems.clear()
+        return farm.recorded
+
+    def read(
+        self,
+        table: Table,
+        farm: str | None = None,
+        turbines: Iterable[str] | None = None,
+        since: When | None = None,
+        until: When | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pa.Table:
+        """Rows of a small table, on the driver, for one farm or all of the job's.
+
+        The store is asked once for all farms, until the table is next saved, so give each farm the same selection.
+        """
+        scopes = scopes_of(turbines, since, until)
+        if table.partition != "farm":
+            return self.store.scan(table, None, scopes, columns)
+        known, selection = self._read.setdefault(table.name, {}), (tuple(scopes), columns and tuple(columns))
+        if selection not in known:
+            known[selection] = self.store.scan(table, None, scopes, columns and list(dict.fromkeys(["farm", *columns])))
+        rows = known[selection].filter(pc.field("farm").isin([farm] if farm else list(self.farms)))
+        return rows.select(columns) if columns else rows
+
+    def save(
+        self, table: Table, *parts: Any, scopes: Mapping[str, Sequence[Scope]] | Sequence[Scope] | None = None
+    ) -> None:
+        """In one commit for all farms, replace their rows. For the registers, one farm's.
+
+        Args:
+            parts: any number of `Outputs`, and of rows on the driver with a `farm` column, such as `Job.rows` gives.
+            scopes: what is replaced, in every farm or by farm. A farm that is not listed keeps its rows. Default: all.
+        """
+        if not isinstance(scopes, Mapping):
+            scopes = dict.fromkeys(self.farms, [Scope()] if scopes is None else scopes)
+        farms = [farm for farm in self.farms if scopes.get(farm)]
+        own = [table.conform(part, run_id=self.run_id) for part in parts if not isinstance(part, Outputs)]
+        rows = pa.concat_tables(own or [table.schema.empty_table()])
+        if table.partition == "farm":
+            if rows["farm"].null_count:
+                raise ValueError(f"a row of {table.name} has no farm")
+            rows = rows.filter(pc.field("farm").isin(pa.array(farms, pa.string())))
+            replaced = [in_farm(scope, farm) for farm in farms for scope in scopes[farm]]
+        else:
+            farms = [farm for farm in farms if table.name == f"registers_{farm}"]
+            replaced = [scope for farm in farms for scope in scopes[farm]]
+        if farms:
+            self._read.pop(table.name, None)
+            outputs = [part for part in parts if isinstance(part, Outputs) and part.engine]
+            self.engine.save(table, outputs, rows, replaced, farms)
+
+    def registers(
+        self, columns: Mapping[str, Iterable[str]], scopes: Mapping[Key, Scope | Sequence[Scope]] | None = None
+    ) -> Stored:
+        """The registers as a step's input: `time`, and for each farm the given stored columns."""
+        tables = {farm: self.farms[farm].registers_table for farm in columns if farm in self.farms}
+        return Stored(tables, scopes, {farm: ["time", *columns[farm]] for farm in tables})
+
+    def histories(
+        self, variables: Mapping[str, Iterable[str]], turbines: Mapping[Key, Scope] | Iterable[Key] | None = None
+    ) -> Histories:
+        """The stored histories of some farms, with the given variables and those that tell whether a turbine runs.
+
+        Args:
+            variables: by farm. A farm that is not listed is left out, and so is a variable that a farm lacks.
+            turbines: these (farm, turbine) alone. A mapping gives the scope of each one's registers. Default: all.
+        """
+        setups = {}
+        for name, job in self.farms.items():
+            if name in variables:
+                wanted = dict.fromkeys([*variables[name], job.farm.roles.power, job.farm.roles.speed])
+                columns = {variable: job.columns[variable] for variable in wanted if variable in job.columns}
+                setups[name] = FarmSetup(job.farm, self.config.split_of(job.farm), columns)
+        keys = [(farm, name) for farm in setups for name in self.farms[farm].turbines] if turbines is None else turbines
+        spans = {key: self.farms[key[0]].turbines[key[1]] for key in keys if key[0] in setups}
+        scopes = {key: turbines[key] for key in spans} if isinstance(turbines, Mapping) else None
+        registers = self.registers({farm: setup.columns.values() for farm, setup in setups.items()}, scopes)
+        return Histories(self.engine, setups, registers, Stored(EVENTS), Stored(FAILURES), spans)
+
+
+def _engine_of(store: Any, frames: Callable[[], Frames], run_id: str, slots: int | None) -> StoreEngine:
+    if store.engine == "delta-rs":
+        from windsift.engine.embedded import EmbeddedEngine
+
+        return EmbeddedEngine(store, frames, run_id, slots)
+    from windsift.engine.delta_spark import DeltaSparkEngine
+
+    return DeltaSparkEngine(store, frames, run_id, slots)

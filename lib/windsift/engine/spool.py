@@ -1,0 +1,56 @@
+"""Holds a group's rows in an executor: in memory while they are few, and on the local disk beyond that."""
+
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+
+class Spool:
+    """Tables of one schema, in the order given."""
+
+    def __init__(self, schema: pa.Schema, memory_bytes: float) -> None:
+        self.schema = schema
+        self._limit, self._bytes = memory_bytes, 0
+        self._held: list[pa.Table] = []
+        self._file: Any = None
+        self._writer: Any = None
+
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether the rows outgrew the memory that they were given."""
+        return self._file is not None
+
+    def append(self, rows: pa.Table) -> None:
+        """Add rows. The first table alone never goes to the disk: it is in memory anyway."""
+        self._held.append(rows)
+        self._bytes += rows.nbytes
+        if self._file is None and self._bytes > self._limit and len(self._held) > 1:
+            self._file = tempfile.NamedTemporaryFile(prefix="windsift-")  # noqa: SIM115  # deleted with this object
+            self._writer = pa.ipc.new_file(self._file.name, self.schema)
+        while self._file is not None and self._held:
+            self._writer.write_table(self._held.pop(0))
+
+    def drain(self) -> Iterator[pa.Table]:
+        """Every row, a part at a time."""
+        if self.is_on_disk:
+            yield from self._from_disk(self.schema.names)
+        elif self._held:
+            held, self._held = self._held, []
+            yield pa.concat_tables(held)
+
+    def read(self, columns: tuple[str, ...]) -> pa.Table:
+        """Some columns of every row."""
+        parts = list(self._from_disk(columns)) if self.is_on_disk else self._held or [self.schema.empty_table()]
+        return pa.concat_tables(parts).select(columns)
+
+    def _from_disk(self, columns: Any) -> Iterator[pa.Table]:
+        if self._writer is not None:
+            self._writer.close()
+            self._writer = None
+        wanted = pa.ipc.IpcReadOptions(included_fields=[self.schema.get_field_index(name) for name in columns])
+        with pa.OSFile(self._file.name) as source:
+            reader = pa.ipc.open_file(source, options=wanted)
+            for number in range(reader.num_record_batches):
+                yield pa.Table.from_batches([reader.get_batch(number)])
