@@ -1,8 +1,14 @@
 """The page in headless Chromium. `visit` fails a test on any console error or network request."""
 
 import csv
+from datetime import timedelta
 
-from support.report_fleet import FROZEN, OIL, REMARK, REPAIRED, WARMING
+import pandas as pd
+import pytest
+
+import windsift
+from support.browsing import PHONE, cut_off, drawn, listing, shown_cells, touch
+from support.report_fleet import FROZEN, OIL, REMARK, REPAIRED, TODAY, WARMING, Page, changed
 
 SHOWN_PLOTS = "[...document.querySelectorAll('.plot')].filter(plot => plot.checkVisibility())"
 NO_WEBGL = """
@@ -11,21 +17,6 @@ NO_WEBGL = """
         return kind.includes("webgl") ? null : original.call(this, kind, ...rest);
     };
 """
-
-
-def listing(page, title):
-    return page.locator(".listing:visible", has=page.locator(".title", has_text=title)).first
-
-
-def shown_cells(table, number):
-    return table.locator(f"tbody tr:not([hidden]) td:nth-child({number})").all_text_contents()
-
-
-def drawn(page, caption):
-    figure = page.locator("figure:visible", has=page.locator("figcaption", has_text=caption)).first
-    figure.scroll_into_view_if_needed()
-    figure.locator(".drawn, .undrawable").wait_for()
-    return figure.locator(".plot")
 
 
 def test_first_screen_holds_the_answer_and_hostile_names_stay_text(visit, report):
@@ -65,7 +56,7 @@ def test_printing_draws_every_figure_and_nothing_is_wider_than_the_paper(visit, 
     assert page.locator("main").evaluate("main => main.scrollWidth") <= 700
 
 
-def test_choices_change_the_figures_and_the_animation_plays_and_turns(visit, report):
+def test_choices_change_the_figures_and_the_animation_turns_and_obeys_the_keyboard(visit, report):
     page = visit(report, "#audit")
     page.locator("#audit label:visible", has_text="Filter").locator("select").select_option("Quantile")
     page.locator("#audit label", has_text="Case").locator("select").select_option(
@@ -84,20 +75,91 @@ def test_choices_change_the_figures_and_the_animation_plays_and_turns(visit, rep
     page.wait_for_function(f"([plot, before]) => ({camera})(plot) !== before", arg=[plot.element_handle(), before])
 
     plot.evaluate("plot => { window.played = []; plot.on('plotly_animatingframe', frame => played.push(frame.name)) }")
-    plot.locator(".updatemenu-button", has_text="Play").click()
+    slider = page.locator(".player:visible").first.get_by_role("slider", name="Days before")
+    slider.focus()
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Enter")
     page.wait_for_function("played.length >= 3")
     assert page.evaluate("played")[:3] == ["21", "20", "19"]
     assert plot.evaluate(camera) != before
+    for key in ("Space", "Tab", "End", "ArrowLeft"):
+        page.keyboard.press(key)
+    page.wait_for_function("played.at(-1) === '2'")
+    assert page.locator(".player:visible").first.inner_text().split() == ["Play", "Days", "before:", "2"]
 
 
 def test_a_phone_without_webgl_needs_no_sideways_scrolling(visit, report):
-    page = visit(report, script=NO_WEBGL, viewport={"width": 360, "height": 700}, has_touch=True)
+    page = visit(report, script=NO_WEBGL, **PHONE)
     for caption in ("Health by turbine", "real and expected", "MSE ratios", "The same registers"):
         assert drawn(page, caption).bounding_box()["width"] > 300
     assert "no WebGL" in drawn(page, "day by day").text_content()
-    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert page.locator(".visits .scroll").evaluate("list => list.scrollWidth <= list.clientWidth")
+    assert not cut_off(page)
+
+
+def test_the_page_fits_again_after_it_was_turned_or_printed(visit, report):
+    page = visit(report, **PHONE | {"viewport": {"width": 800, "height": 390}})
+    for caption in ("MSE ratios", "Health by turbine"):
+        plot = drawn(page, caption)
+    page.set_viewport_size(PHONE["viewport"])
+    assert not cut_off(page)
+    page.wait_for_function("plot => plot._fullLayout.width < 390", arg=plot.element_handle())
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = false)")
+    page.evaluate("document.querySelectorAll('#audit, #search').forEach(section => section.hidden = true)")
+    page.evaluate("['beforeprint', 'afterprint'].forEach(name => dispatchEvent(new Event(name)))")
+    assert not cut_off(page)
+
+
+def test_two_fingers_zoom_one_moves_and_the_page_still_scrolls(visit, report):
+    page = visit(report, **PHONE)
+    plot = drawn(page, "Health by turbine")
+
+    def days():
+        first, last = (pd.Timestamp(end) for end in plot.evaluate("plot => plot._fullLayout.xaxis.range"))
+        return first, (last - first) / pd.Timedelta(days=1)
+
+    _, whole = days()
+    touch(page, plot, ((-30, 0), (-90, 0)), ((30, 0), (90, 0)))
+    first, span = days()
+    assert span == pytest.approx(whole / 3, rel=0.02)
+    touch(page, plot, ((60, 0), (-60, 0)))
+    assert days()[0] > first
+    assert days()[1] == pytest.approx(span)
+    page.get_by_role("button", name="Reset the zoom").first.click()
+    assert days()[1] == whole
+    plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
+    top = page.evaluate("scrollY")
+    touch(page, plot, ((0, 60), (0, -60)))
+    page.wait_for_function(f"scrollY > {top}")
+
+
+def test_a_dead_feed_and_a_farm_with_no_data_come_first_on_a_phone(visit, planted, tmp_path):
+    north = planted.farms[0].model_dump(by_alias=True, exclude_unset=True)
+    config = changed(planted, farms=[north, north | {"name": "south"}], report={"path": str(tmp_path / "two.html")})
+    page = visit(Page(config, TODAY + timedelta(days=30)), **PHONE)
+    notices = page.locator("#overview .notice")
+    assert [text.split(".")[0] for text in notices.all_text_contents()[:2]] == ["Farm north", "Farm south"]
+    assert notices.first.bounding_box()["y"] < page.locator(".headline").bounding_box()["y"] < 800
+    assert page.locator(".counts .is-normal b").text_content() == "0"
+    assert "Not assessed" in drawn(page, "Health by turbine").locator(".legend").text_content()
+    assert not cut_off(page)
+
+
+def test_a_skipped_file_and_a_gap_in_real_exports_can_be_found(visit, small_fleet, tmp_path, inline):
+    conf = small_fleet.copy(tmp_path)
+    export = tmp_path / "exports/scada/SIM01.csv"
+    lines = export.read_text().splitlines(keepends=True)
+    export.write_text("".join(lines[: -144 * 30] + lines[-144 * 20 :]))
+    (tmp_path / "exports/scada/SIM09.csv").write_bytes(bytes(range(256)))
+    assert windsift.run(conf, spark=inline, jobs="update", as_of="2024-09-01").skipped
+    page = visit(tmp_path / "report.html", **PHONE)
+    assert "could not be read" in page.locator("#overview .notice").first.text_content()
+    unseen_ms = drawn(page, "Health by turbine").evaluate(
+        """plot => plot.data.filter(bars => bars.name === "Not assessed").flatMap(
+            bars => bars.x.filter((_, at) => plot.layout.yaxis.ticktext[bars.y[at]] === "SIM01"))"""
+    )
+    assert max(unseen_ms) >= 9 * 86_400_000
+    assert not cut_off(page)
+    assert page.locator("#quality td:visible", has_text="SIM09.csv").count()
 
 
 def test_csv_keeps_numbers_as_numbers_and_formulas_as_text(visit, report):
@@ -136,3 +198,5 @@ def test_500_turbines_can_be_searched_sorted_and_followed(visit, large_report):
     link.click()
     assert page.locator(".panel:target").is_visible()
     assert page.locator("#alerts select").input_value().startswith(link.text_content())
+    page.set_viewport_size(PHONE["viewport"])
+    assert not cut_off(page)

@@ -66,13 +66,14 @@ def chromium():
 
 @pytest.fixture
 def visit(chromium):
-    """Opens a report. The test fails if the page logs an error or asks for anything but itself."""
+    """Opens a report, a file or the app. The test fails if the page logs an error or asks anything of another place."""
     contexts, errors, requests = [], [], []
 
-    def open_page(report, fragment="", script=None, **options):
+    def open_page(place, fragment="", script=None, **options):
         contexts.append(chromium.new_context(**{"viewport": {"width": 1280, "height": 800}} | options))
-        page, address = contexts[-1].new_page(), report.path.as_uri()
-        page.set_default_timeout(120_000)
+        page = contexts[-1].new_page()
+        address = place if isinstance(place, str) else getattr(place, "path", place).as_uri()
+        page.set_default_timeout(60_000)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda sent: sent.url.startswith((address, "blob:", "data:")) or requests.append(sent.url))

@@ -1,27 +1,22 @@
 """Writes the report: one HTML file that needs nothing else."""
 
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from importlib import resources
-from itertools import groupby
 from pathlib import Path
 
-from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
 from windsift.core.config.root import Config
 from windsift.core.errors import WindsiftError
 from windsift.core.locations import filesystem, is_uri
 from windsift.report import contents, provenance
-from windsift.report.blocks import Block, Section, Text
+from windsift.report.blocks import Section, Text
 from windsift.report.farm_tables import FarmTables
+from windsift.report.rendering import SCRIPTS, asset, environment, stylesheet
 from windsift.report.size_budget import SizeBudget
-from windsift.report.statuses import LOOKS
-from windsift.report.style import TEMPLATE
 from windsift.store.base import Store
-from windsift.version import __version__
 
 MOST_BYTES = 19_000_000
 
@@ -59,33 +54,19 @@ def _render(config: Config, farms: Sequence[FarmTables], budget: SizeBudget, fai
     from plotly.offline import get_plotlyjs
 
     made = datetime.now(UTC)
-    environment = Environment(
-        loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False, "ensure_ascii": False}
-    page = environment.get_template("page.html.j2").render(
+    *early, last = map(asset, SCRIPTS)  # tables work while Plotly is still being read
+    page = environment().get_template("page.html.j2").render(
         overview=contents.module_of("overview").overview(farms, budget, made),
         sections=[
             *(_section(name, farms, budget, failures) for name in contents.SECTIONS),
             provenance.section(config, farms, made),
         ],
-        version=__version__,
-        looks=LOOKS,
         most_rows=budget.rows,
-        runs_of=_runs_of_one_kind,
-        asset=lambda name: Markup(_asset(name)),
-        plot_template=TEMPLATE,
-        plotly_js=Markup(get_plotlyjs()),
+        places={},
+        stylesheet=Markup(stylesheet()),
+        scripts=map(Markup, [*early, get_plotlyjs(), last]),
     )
     return page.encode(errors="replace")
-
-
-def _runs_of_one_kind(blocks: Sequence[Block]) -> Iterator[tuple[str, Iterator[Block]]]:
-    return groupby(blocks, lambda block: type(block).__name__)
-
-
-def _asset(name: str) -> str:
-    return resources.files("windsift.report").joinpath(f"assets/{name}").read_text(encoding="utf-8")
 
 
 def _write(location: str, page: bytes) -> None:

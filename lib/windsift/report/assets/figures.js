@@ -4,12 +4,12 @@
   const MOST_CONTEXTS = 4;
   const SCENE_WIDTH = 530;
   const template = JSON.parse(document.getElementById("plot-template").textContent);
-  const plots = [...document.querySelectorAll(".plot")];
   const touch = matchMedia("(pointer: coarse)").matches;
   const drawnWidths = new Map(), near = new Set();
   let webgl;
 
   const isShown = (plot) => !plot.closest("[hidden], details:not([open])");
+  const figureOf = (plot) => JSON.parse(plot.nextElementSibling.textContent);
 
   function hasWebgl() {
     webgl ??= Boolean(document.createElement("canvas").getContext("webgl"));
@@ -25,30 +25,48 @@
     const width = plot.clientWidth;
     if (!isShown(plot) || !width || drawnWidths.get(plot) === width) return;
     drawnWidths.set(plot, width);
-    const figure = JSON.parse(plot.nextElementSibling.textContent), spatial = "scene" in figure.layout;
+    const figure = figureOf(plot), spatial = "scene" in figure.layout;
     if (spatial && !hasWebgl()) {
       plot.classList.add("undrawable");
       plot.textContent = "This browser has no WebGL, which the 3-D view needs. The next figure shows the same values.";
       return;
     }
-    Object.assign(figure.layout, { template, width });
+    Object.assign(figure.layout, { template, width, sliders: [], updatemenus: [] });
     if (spatial) stepBack(figure.layout.scene.camera.eye, Math.max(1, SCENE_WIDTH / width));
-    // On a phone, a finger on a figure should scroll the page.
-    if (touch && !spatial) figure.layout.dragmode = false;
+    if (touch && !spatial) figure.layout.dragmode = false; // one finger on a figure should scroll the page
     // Naming the buttons leaves out any that would send the figure somewhere.
     const buttons = spatial ? ["resetCameraLastSave3d", "toImage"] : ["zoom2d", "pan2d", "resetScale2d", "toImage"];
-    figure.config = { displaylogo: false, scrollZoom: false, modeBarButtons: [buttons] };
+    figure.config = { displaylogo: false, scrollZoom: false, showTips: false, modeBarButtons: [buttons] };
     if (touch) figure.config.displayModeBar = false;
-    Plotly.newPlot(plot, figure).then(() => plot.classList.add("drawn"));
+    plot.classList.remove("zoomed");
+    Plotly.newPlot(plot, figure).then(() => {
+      if (!drawnWidths.has(plot)) return;
+      if (figure.layout.meta?.links) followRows(plot, figure.layout.meta.links);
+      plot.classList.add("drawn");
+      plot.dispatchEvent(new Event("drawn", { bubbles: true }));
+    });
+  }
+
+  // Each row of such a figure leads to a part of the page, by its bars and by its name.
+  function followRows(plot, links) {
+    plot.classList.add("linked");
+    plot.on("plotly_click", ({ points }) => goTo(links[Math.round(points[0].y)]));
+    plot.onclick = (event) => {
+      const tick = event.target.closest(".ytick");
+      if (tick) goTo(links[tick.__data__.x]);
+    };
+  }
+
+  function erase(plot) {
+    Plotly.purge(plot);
+    plot.classList.remove("drawn");
+    drawnWidths.delete(plot);
   }
 
   // A browser keeps only a few WebGL contexts alive, so 3-D figures that are out of sight give theirs up.
   function release(plot) {
     const spatial = [...drawnWidths.keys()].filter((other) => other.layout?.scene);
-    if (!spatial.includes(plot) || (isShown(plot) && spatial.length <= MOST_CONTEXTS)) return;
-    Plotly.purge(plot);
-    plot.classList.remove("drawn");
-    drawnWidths.delete(plot);
+    if (spatial.includes(plot) && (!isShown(plot) || spatial.length > MOST_CONTEXTS)) erase(plot);
   }
 
   const watcher = new IntersectionObserver(
@@ -60,12 +78,35 @@
     },
     { rootMargin: "300px" },
   );
-  plots.forEach((plot) => watcher.observe(plot));
+
+  // The controls are there before the figure is, so that the Tab key finds them.
+  function prepare(plot) {
+    if (plot.classList.contains("animated") && hasWebgl()) addAnimationControls(plot, figureOf(plot));
+    else if (touch && !plot.classList.contains("animated")) addTouchZoom(plot);
+    plot.addEventListener("redraw", () => {
+      erase(plot);
+      draw(plot);
+    });
+    watcher.observe(plot);
+  }
+
+  document.querySelectorAll(".plot").forEach(prepare);
+  document.addEventListener("replaced", ({ target }) => {
+    for (const gone of [...drawnWidths.keys()].filter((plot) => !plot.isConnected)) {
+      erase(gone);
+      watcher.unobserve(gone);
+      near.delete(gone);
+    }
+    for (const plot of target.querySelectorAll(".plot")) {
+      prepare(plot);
+      draw(plot);
+    }
+  });
   new ResizeObserver(() => requestAnimationFrame(() => near.forEach(draw))).observe(document.body);
 
   addEventListener("beforeprint", () => {
     document.documentElement.classList.add("printing");
-    plots.filter(isShown).forEach(draw);
+    document.querySelectorAll(".plot").forEach(draw);
   });
   addEventListener("afterprint", () => {
     document.documentElement.classList.remove("printing");

@@ -1,6 +1,8 @@
 // Shows the chosen part of each choice, and uncovers what a link points to.
-(() => {
+// `goTo(anchor)` follows a link. In the app, `places` has the address of each anchor that is on another page.
+const goTo = (() => {
   "use strict";
+  const places = JSON.parse(document.getElementById("places")?.textContent ?? "{}");
   const selectOf = (choice) => choice.querySelector(":scope > label select");
   const panelsOf = (choice) => [...choice.querySelectorAll(":scope > .panel")];
 
@@ -37,13 +39,20 @@
   }
 
   // In a notebook's frame, a plain link would load the notebook's own address.
+  function follow(id) {
+    if (Object.hasOwn(places, id)) return location.assign(places[id]);
+    if (!document.getElementById(id)) return;
+    if (window === window.top) location.hash = id;
+    uncover(id);
+  }
+
   document.addEventListener("click", (event) => {
     const link = event.target.closest?.('a[href^="#"]');
     if (!link) return;
     event.preventDefault();
-    if (window === window.top) location.hash = link.hash;
-    uncover(link.hash.slice(1));
+    follow(link.hash.slice(1));
   });
   addEventListener("hashchange", () => uncover(location.hash.slice(1)));
   uncover(location.hash.slice(1));
+  return follow;
 })();

@@ -43,8 +43,24 @@
       const figures = cells.every((cell) => isFigure(cell) || cell.textContent === UNKNOWN);
       const kind = figures ? "figure-column" : longest <= 18 ? "short" : longest > 45 ? "long" : "medium";
       for (const cell of [header, ...cells]) cell.className = kind;
+      for (const cell of cells) cell.dataset.label = header.textContent;
     });
   }
+
+  // A table that is wider than its place shows each row as a few labelled lines.
+  function fit(listing) {
+    const frame = listing.querySelector(".scroll");
+    listing.classList.remove("stacked");
+    listing.classList.toggle("stacked", frame.scrollWidth > frame.clientWidth);
+  }
+
+  const widths = new WeakMap();
+  const watcher = new ResizeObserver((entries) => {
+    for (const { target, contentRect } of entries) {
+      if (widths.get(target) !== contentRect.width) requestAnimationFrame(() => fit(target));
+      widths.set(target, contentRect.width);
+    }
+  });
 
   function enhance(listing) {
     const table = listing.querySelector("table"), bar = listing.querySelector(".bar");
@@ -68,6 +84,7 @@
       count.textContent = found.length ? `${shown.size.toLocaleString("en")} of ${total} rows` : "No row matches.";
       more.hidden = found.length <= most;
       more.textContent = expanded ? "Show fewer" : "Show all";
+      if (widths.has(listing)) fit(listing);
     }
 
     function sortBy(header, index) {
@@ -101,7 +118,9 @@
     addEventListener("beforeprint", () => show(MOST_PRINTED_ROWS));
     addEventListener("afterprint", () => show());
     show();
+    watcher.observe(listing);
   }
 
   document.querySelectorAll(".listing").forEach(enhance);
+  document.addEventListener("replaced", ({ target }) => target.querySelectorAll(".listing").forEach(enhance));
 })();

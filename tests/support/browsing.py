@@ -1,0 +1,45 @@
+"""What the tests in a browser do with a page of blocks, be it the report or the app."""
+
+PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
+
+
+def listing(page, title):
+    return page.locator(".listing:visible", has=page.locator(".title", has_text=title)).first
+
+
+def shown_cells(table, number):
+    return table.locator(f"tbody tr:not([hidden]) td:nth-child({number})").all_text_contents()
+
+
+def drawn(page, caption):
+    figure = page.locator("figure:visible", has=page.locator("figcaption", has_text=caption)).first
+    figure.scroll_into_view_if_needed()
+    figure.locator(".drawn, .undrawable").wait_for()
+    return figure.locator(".plot")
+
+
+def cut_off(page):
+    """With every fold open: the page if it is wider than the screen, and each table that is wider than its place."""
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    for _ in range(3):
+        page.evaluate("new Promise(requestAnimationFrame)")
+    found = page.locator(".scroll").evaluate_all(
+        "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.firstChild.ariaLabel)"
+    )
+    return found + ["the page"] * (page.evaluate("document.documentElement.scrollWidth") > page.viewport_size["width"])
+
+
+def touch(page, plot, *fingers):
+    """Each finger is where it starts and where it ends, in pixels from the figure's middle."""
+    plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
+    box, screen = plot.bounding_box(), page.context.new_cdp_session(page)
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    for step in range(5):
+        points = [
+            {"id": number, "x": x + x0 + (x1 - x0) * step / 4, "y": y + y0 + (y1 - y0) * step / 4}
+            for number, ((x0, y0), (x1, y1)) in enumerate(fingers)
+        ]
+        screen.send("Input.dispatchTouchEvent", {"type": "touchMove" if step else "touchStart", "touchPoints": points})
+        page.evaluate("new Promise(requestAnimationFrame)")
+    screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    page.evaluate("new Promise(requestAnimationFrame)")
