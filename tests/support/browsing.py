@@ -1,6 +1,10 @@
 """What the tests in a browser do with a page of blocks, be it the report or the app."""
 
 PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
+_TOO_WIDE = """width => [...document.querySelectorAll(".scroll")]
+    .filter(frame => frame.checkVisibility() && frame.scrollWidth > frame.clientWidth)
+    .map(frame => frame.firstChild.ariaLabel)
+    .concat(document.documentElement.scrollWidth > width ? ["the page"] : [])"""
 
 
 def listing(page, title):
@@ -21,12 +25,11 @@ def drawn(page, caption):
 def cut_off(page):
     """With every fold open: the page if it is wider than the screen, and each table that is wider than its place."""
     page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
-    for _ in range(3):
+    for _ in range(60):  # a new width takes a few frames to settle
         page.evaluate("new Promise(requestAnimationFrame)")
-    found = page.locator(".scroll").evaluate_all(
-        "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.firstChild.ariaLabel)"
-    )
-    return found + ["the page"] * (page.evaluate("document.documentElement.scrollWidth") > page.viewport_size["width"])
+        if not (found := page.evaluate(_TOO_WIDE, page.viewport_size["width"])):
+            break
+    return found
 
 
 def touch(page, plot, *fingers):

@@ -55,7 +55,8 @@ def _render(config: Config, farms: Sequence[FarmTables], budget: SizeBudget, fai
 
     made = datetime.now(UTC)
     *early, last = map(asset, SCRIPTS)  # tables work while Plotly is still being read
-    page = environment().get_template("page.html.j2").render(
+    template = environment().get_template("page.html.j2")
+    page = template.render(
         overview=contents.module_of("overview").overview(farms, budget, made),
         sections=[
             *(_section(name, farms, budget, failures) for name in contents.SECTIONS),

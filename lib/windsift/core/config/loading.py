@@ -37,11 +37,17 @@ def load_config(source: ConfigLike, overrides: Iterable[str] = ()) -> Config:
     for override in overrides:
         place = _apply(override, content)
         lines = {known: line for known, line in lines.items() if known[: len(place)] != place}
+    channels, notify_error = content.pop("notify", None), None
     content = _with_environment(content, (), lines, name)
+    try:
+        content["notify"] = _with_environment(channels, ("notify",), lines, name)
+    except ConfigError as error:  # the scheduler has the secrets, and one who only looks should not need them
+        notify_error = str(error)
     try:
         config = Config.model_validate(content)
     except ValidationError as error:
         raise ConfigError(explain(error, content, lines, name)) from None
+    config._notify_error = notify_error
     if path:
         config._path = path.absolute()
         config._folder = path.absolute().parent

@@ -8,8 +8,10 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from windsift.audit.settings import AuditSettings, FiltersSettings, ProfileSettings
 from windsift.core.config.farm import Farm, Split
 from windsift.core.config.section import Section
+from windsift.core.errors import ConfigError
 from windsift.core.locations import absolute
 from windsift.monitoring.settings import BacktestSettings, MonitorSettings
+from windsift.notify.settings import Channel
 from windsift.report.settings import ReportSettings
 from windsift.search.settings import SearchSettings, SelectSettings
 
@@ -53,10 +55,13 @@ class Config(Section):
     monitor: MonitorSettings = Field(MonitorSettings(), description="The normality models and their alerts.")
     backtest: BacktestSettings = Field(BacktestSettings(), description="Alerts against the logbook.")
     report: ReportSettings = Field(ReportSettings(), description="The report.")
+    # Excluded from every dump, and so from `runs` and the report, since it holds secrets.
+    notify: tuple[Channel, ...] = Field((), exclude=True, description="Where new alerts and dead feeds are sent.")
     spark: SparkSettings = Field(SparkSettings(), description="The Spark session.")
     tidy: TidySettings = Field(TidySettings(), description="Upkeep of the store.")
 
     _path: Path | None = PrivateAttr(None)
+    _notify_error: str | None = PrivateAttr(None)
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
 
     @field_validator("store", mode="before")
@@ -75,6 +80,8 @@ class Config(Section):
         names = [farm.name for farm in self.farms]
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(f"two farms are named {repeated[0]}. Give each its own name")
+        if unknown := [farm for channel in self.notify for farm in channel.farms if farm not in names]:
+            raise ValueError(f"notify names the farm {unknown[0]}, and the farms are {', '.join(names)}")
         if isinstance(self.store, Catalog) and self.engine == "delta-rs":
             raise ValueError("a store in a catalog needs delta-spark. Remove `engine: delta-rs`")
         return self
@@ -88,6 +95,12 @@ class Config(Section):
     def folder(self) -> Path:
         """The folder that relative paths start from."""
         return self._folder
+
+    def channels(self) -> tuple[Channel, ...]:
+        """`notify`, for what is about to send. Only then is it an error that the environment lacks a secret."""
+        if self._notify_error:
+            raise ConfigError(self._notify_error)
+        return self.notify
 
     def resolve(self, location: str) -> str:
         """A path or pattern from the file, made absolute. A URI stays as it is."""

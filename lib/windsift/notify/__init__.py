@@ -1,0 +1,1 @@
+"""Tells people of new and escalated alerts and of dead feeds, by webhook and e-mail."""
