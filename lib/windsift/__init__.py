@@ -12,6 +12,11 @@ from windsift.version import __version__
 if TYPE_CHECKING:
     from windsift.audit.estimator import OutlierFilter
     from windsift.audit.jobs.filtering import filter_outliers
+    from windsift.monitoring.dataframes import monitor
+    from windsift.monitoring.detectors.base import Detector
+    from windsift.monitoring.detectors.registry import register_detector
+    from windsift.monitoring.methods.alarm_rule import AlarmRule
+    from windsift.monitoring.methods.findings import Finding, Signal
     from windsift.pipeline import run
     from windsift.report.notebook import figures
     from windsift.search.estimators.information import InformationSelector
@@ -20,27 +25,39 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that a command or an executor pays only for the libraries that it needs.
 _HOMES = {
+    "AlarmRule": "windsift.monitoring.methods.alarm_rule",
+    "Detector": "windsift.monitoring.detectors.base",
+    "Finding": "windsift.monitoring.methods.findings",
     "InformationSelector": "windsift.search.estimators.information",
     "OutlierFilter": "windsift.audit.estimator",
     "QuasiOptimalSelector": "windsift.search.estimators.subsets",
+    "Signal": "windsift.monitoring.methods.findings",
     "figures": "windsift.report.notebook",
     "filter_outliers": "windsift.audit.jobs.filtering",
+    "monitor": "windsift.monitoring.dataframes",
     "read_table": "windsift.store.lookup",
+    "register_detector": "windsift.monitoring.detectors.registry",
     "run": "windsift.pipeline",
 }
 
 __all__ = [
+    "AlarmRule",
     "ConfigError",
+    "Detector",
+    "Finding",
     "InformationSelector",
     "InputError",
     "OutlierFilter",
     "QuasiOptimalSelector",
+    "Signal",
     "StoreError",
     "WindsiftError",
     "__version__",
     "figures",
     "filter_outliers",
+    "monitor",
     "read_table",
+    "register_detector",
     "run",
 ]
 

@@ -130,7 +130,7 @@ class _Runner:
                 self.result.summary.append(import_module("windsift.store.tidy").tidy(self.config, self.store))
             elif name == "report":
                 self.write_report(recorded=True)
-            elif FleetJob in (run := import_module(f"windsift.{JOBS[name]}.jobs.{name}").run).__annotations__.values():
+            elif FleetJob in (run := import_module(f"windsift.{JOBS[name]}").run).__annotations__.values():
                 self._run_fleet_job(name, run)
             else:
                 for farm in self.config.farms:

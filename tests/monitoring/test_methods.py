@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 from scipy.signal import lfilter
 
 from windsift.monitoring.backtest.matching import Watched, Window, merged, over_fixed_limit, random_record
-from windsift.monitoring.detectors.drift.alarm_rule import Detector, Observed
+from windsift.monitoring.detectors.drift.alarm_rule import Observed, TrendAlarm
 from windsift.monitoring.detectors.drift.features import build_features, steady_gains
 from windsift.monitoring.detectors.drift.residuals import Hourly, robust_mean
 from windsift.monitoring.detectors.drift.sisters import compare
@@ -92,7 +92,7 @@ def test_a_turbine_that_does_not_serve_is_still_compared():
 
 
 def statuses(deviations, **rules):
-    detector = Detector()
+    detector = TrendAlarm()
     return [detector.step(Observed(day, d, d, 24, True, 1.0, 1.6), Rules(**rules)) for day, d in enumerate(deviations)]
 
 

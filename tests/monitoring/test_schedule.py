@@ -27,12 +27,13 @@ from support.turbines import (
 )
 from windsift.core.config.loading import load_config
 from windsift.core.errors import ConfigError, StoreError
-from windsift.engine.job import Job
-from windsift.monitoring.jobs import score
-from windsift.monitoring.jobs import shared as monitoring
+from windsift.engine.fleet_job import FleetJob
+from windsift.monitoring import measurements
+from windsift.monitoring.detectors.drift import detector as drift
+from windsift.monitoring.scoring import stage
 from windsift.monitoring.settings import MonitorSettings
 
-TABLES = ("models", "health", "conditions", "alerts")
+TABLES = ("models", "detector_models", "findings", "health", "conditions", "alerts")
 
 
 class Exports:
@@ -131,14 +132,14 @@ def test_corrected_registers_withdraw_an_alert_and_a_late_repair_closes_one(tmp_
     assert table(config, "problems").message.str.contains("withdrawn").any()
 
 
-def test_a_new_week_reads_two_weeks_and_nothing_new_reads_nothing(tmp_path, monkeypatch, inline):
+def test_a_new_week_reads_three_weeks_and_nothing_new_reads_nothing(tmp_path, monkeypatch, inline):
     frame, exports, read = registers(2), Exports(tmp_path / "farm"), []
     exports.update(frame[during(frame, None, 0, 123)])
-    grid_of = score.grid_of
-    monkeypatch.setattr(score, "grid_of", lambda history, days: read.append(history.time[0]) or grid_of(history, days))
+    data = stage.TurbineData
+    monkeypatch.setattr(stage, "TurbineData", lambda h, *more: read.append((h.turbine, h.time[0])) or data(h, *more))
     config = exports.update(frame[during(frame, None, 123)])
-    assert len(read) == 2
-    assert min(read) >= at(123 - 12).tz_localize(None)
+    assert {turbine for turbine, _ in read} == {"T1", "T2"}
+    assert min(first for _, first in read) >= at(123 - 21).tz_localize(None)
     before = {name: table(config, name) for name in TABLES}
     windsift.run(config, spark=inline, jobs=["train", "score"])
     assert inline.jobs == 0
@@ -148,19 +149,20 @@ def test_a_new_week_reads_two_weeks_and_nothing_new_reads_nothing(tmp_path, monk
 
 def test_sisters_compared_in_short_spans_give_the_same(tmp_path, monkeypatch):
     frame = eventful()[0]
-    monkeypatch.setattr(monitoring, "SMALL_GROUP", 2)
+    for module in (measurements, drift):
+        monkeypatch.setattr(module, "SMALL_GROUP", 2)
     whole = monitored(tmp_path / "a", frame)
-    monkeypatch.setattr(monitoring, "TURBINE_DAYS_PER_TASK", 100)
+    monkeypatch.setattr(measurements, "TURBINE_DAYS_PER_TASK", 100)
     assert_same(whole, monitored(tmp_path / "b", frame))
 
 
 def test_skipped_turbine_keeps_its_alert_and_catches_up(tmp_path, monkeypatch):
     frame, exports = ramp(registers(3), "T1", OIL, 70), Exports(tmp_path / "farm")
     exports.update(frame[during(frame, None, 0, 100)])
-    grid_of = score.grid_of
+    data = stage.TurbineData
     with monkeypatch.context() as patch:
         patch.delenv("WINDSIFT_DEBUG", raising=False)
-        patch.setattr(score, "grid_of", lambda h, days: 1 / 0 if h.turbine == "T1" else grid_of(h, days))
+        patch.setattr(stage, "TurbineData", lambda h, *more: 1 / 0 if h.turbine == "T1" else data(h, *more))
         config = exports.update(frame[during(frame, None, 100)])
     assert table(config, "problems").query("severity == 'skipped'").turbine.tolist() == ["T1"]
     assert table(config, "alerts").cleared.tolist() == [None]
@@ -169,16 +171,16 @@ def test_skipped_turbine_keeps_its_alert_and_catches_up(tmp_path, monkeypatch):
 
 
 def test_run_that_stops_between_two_tables_is_made_good_by_the_next(tmp_path, monkeypatch):
-    frame, exports, save = ramp(registers(3), "T1", OIL, 95), Exports(tmp_path / "farm"), Job.save
+    frame, exports, save = ramp(registers(3), "T1", OIL, 95), Exports(tmp_path / "farm"), FleetJob.save
 
-    def failing(job, declared, *more):
+    def failing(job, declared, *more, **keys):
         if declared.name == "alerts":
             raise StoreError("the disk is full")
-        save(job, declared, *more)
+        save(job, declared, *more, **keys)
 
     exports.update(frame[during(frame, None, 0, 100)])
     with monkeypatch.context() as patch, pytest.raises(StoreError):
-        patch.setattr(Job, "save", failing)
+        patch.setattr(FleetJob, "save", failing)
         exports.update(frame[during(frame, None, 100)])
     assert_same(exports.update(), Exports(tmp_path / "once").update(frame))
 

@@ -1,5 +1,8 @@
 """The errors that windsift raises on purpose. Each message names the place, the cause and the way out."""
 
+import os
+import traceback
+
 
 class WindsiftError(Exception):
     """A job could not finish. The command ends with status 1."""
@@ -19,3 +22,11 @@ class StoreError(WindsiftError):
 
 class Skip(WindsiftError):
     """One turbine or file can't be processed. It becomes a row in `problems`, and the fleet goes on."""
+
+
+def in_words(error: Exception) -> str:
+    """An error as `problems` words it. One that nobody foresaw names its place in the code."""
+    if isinstance(error, WindsiftError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"Unexpected {type(error).__name__}: {error} ({os.path.basename(place.filename)}, line {place.lineno})."

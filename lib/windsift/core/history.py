@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from windsift.core.config.farm import EventMatch, Farm, Split
-from windsift.core.days import instant, instants
+from windsift.core.days import day_numbers, instant, instants
 from windsift.core.intervals import register_lengths
 from windsift.core.log_lines import matching_lines, passes
 from windsift.core.states import ALARM, UNKNOWN, WARNING, close_open_events, label_states, overlapped
@@ -56,8 +56,15 @@ def select_events(events: pa.Table, match: EventMatch | None) -> np.ndarray:
 
 def select_failures(failures: pa.Table, farm: Farm, subsystem: str) -> np.ndarray:
     """Which rows of `failures` belong to a subsystem."""
-    components = {name.strip().casefold() for name in farm.subsystems[subsystem].failures or (subsystem,)}
+    named = farm.subsystems[subsystem].failures if subsystem in farm.subsystems else ()
+    components = {name.strip().casefold() for name in named or (subsystem,)}
     return passes(failures["component"], lambda component: component.strip().casefold() in components)
+
+
+def logbook_days(failures: pa.Table, farm: Farm, subsystem: str, kind: str | None = None) -> np.ndarray:
+    """The days of a subsystem's rows of `failures`, or of those of one kind: `repair` or `damage`."""
+    chosen = select_failures(failures, farm, subsystem) & passes(failures["kind"], lambda own: kind in (None, own))
+    return np.unique(day_numbers(instants(failures["time"])[chosen]))
 
 
 class _Values(Mapping[str, np.ndarray]):
@@ -204,3 +211,7 @@ class History:
     def failures_of(self, subsystem: str) -> pa.Table:
         """The subsystem's lines in the logbook."""
         return self.failures.filter(select_failures(self.failures, self.farm, subsystem))
+
+    def logbook_days(self, subsystem: str, kind: str | None = None) -> np.ndarray:
+        """The days of those lines, or of those of one kind."""
+        return logbook_days(self.failures, self.farm, subsystem, kind)

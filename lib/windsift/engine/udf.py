@@ -2,7 +2,6 @@
 
 import os
 import sys
-import traceback
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from windsift.core.errors import Skip, StoreError, WindsiftError
+from windsift.core.errors import Skip, StoreError, WindsiftError, in_words
 from windsift.engine.spool import Spool
 from windsift.engine.stage import Interim, Key, Problem, Work, summary
 from windsift.engine.tagged import KEY, tag, tagged_schema, untag
@@ -147,7 +146,7 @@ class Udf:
             if not self._is_the_groups_own(error):
                 raise
             pending = {}
-            problems.append({"severity": "skipped", "message": _in_words(error), "failed": True})
+            problems.append({"severity": "skipped", "message": in_words(error), "failed": True})
         if problems:
             defaults = named | {KEY + name: value for name, value in named.items()}
             pending[self.problems] = Spool(self.problems.schema, np.inf)
@@ -174,13 +173,6 @@ def _runs(batches: Batches, key: pa.Schema) -> Iterator[tuple[Key, pa.RecordBatc
 def _readable(spool: Spool) -> pa.Table | ColumnReader:
     names = spool.schema.names
     return ColumnReader(spool.read, names) if spool.is_on_disk else spool.read(tuple(names))
-
-
-def _in_words(error: Exception) -> str:
-    if isinstance(error, WindsiftError):
-        return str(error)
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"Unexpected {type(error).__name__}: {error} ({os.path.basename(place.filename)}, line {place.lineno})."
 
 
 @contextmanager

@@ -4,12 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from windsift.core.config.section import Section
+from windsift.core.config.section import Names, Section
 
 
 class MonitorSettings(Section):
     """The `monitor` section. Keys that shape a model apply from its next fit; the others rescore every day."""
 
+    detectors: Names | None = Field(None, description="The detectors to run. Default: each that a farm's data allow.")
     threshold: float = Field(2.25, gt=0, description="How far the trend may rise, in spreads of the train part's days.")
     min_threshold: float = Field(1.0, gt=0, description="The least that a threshold can be, in the target's unit.")
     confirm_days: int = Field(3, ge=1, le=60, description="Assessed days in a row that must be off to raise an alert.")

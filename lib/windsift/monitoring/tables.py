@@ -4,6 +4,10 @@ from windsift.store.schema import BOOL, DAY, INT, REAL, REALS, TEXT, TEXTS, TIME
 
 SUBSYSTEM = Column("subsystem", TEXT, "The subsystem's name.")
 TARGET = Column("target", TEXT, "The monitored variable.")
+DETECTOR = Column("detector", TEXT, "The detector's name.")
+SIGNAL = Column("signal", TEXT, "What it watches: a variable, or for example an alarm's code.")
+STATUS = Column("status", TEXT, "`normal`, `watch`, `alert`, `sensor_fault` or `not_assessed`.")
+CAUSE = Column("cause", TEXT, "The reason as a short code, such as `above`, `idle`, `no_data` or `frozen`.")
 
 MODELS = Table(
     "models",
@@ -37,17 +41,64 @@ MODELS = Table(
     ),
 )
 
+DETECTOR_MODELS = Table(
+    "detector_models",
+    "What each detector other than `drift` learned of a signal from the train part. It stays until `train --refit`.",
+    key=("turbine", "detector", "subsystem", "signal"),
+    columns=(
+        TURBINE,
+        DETECTOR,
+        SUBSYSTEM,
+        SIGNAL,
+        Column("model_id", TEXT, "A digest of the fit."),
+        Column("train_start", TIME, "The start of its train part."),
+        Column("train_end", TIME, "The midnight that ends it."),
+        Column("provisional", BOOL, "The train part is not over, so it is fitted again as registers come."),
+        Column("parameters", TEXT, "Plain values, as JSON. Null if there is no fit."),
+        Column("reason", TEXT, "Why there is none."),
+        Column("recipe", TEXT, "A digest of the detector's version and options. A change in it means a new fit."),
+    ),
+)
+
+FINDINGS = Table(
+    "findings",
+    "What each detector says of each of its signals on each day after the train part.",
+    key=("turbine", "subsystem", "detector", "signal", "day"),
+    columns=(
+        TURBINE,
+        SUBSYSTEM,
+        DETECTOR,
+        SIGNAL,
+        Column("day", DAY, "The day, in UTC."),
+        STATUS,
+        Column("reason", TEXT, "Why it is not `normal`."),
+        CAUSE,
+        Column("value", REAL, "What was measured. For `drift`: the trend."),
+        Column("threshold", REAL, "What it is held against."),
+        Column("unit", TEXT, "The unit of both, where it is known."),
+        Column("severity", REAL, "How far off it is: 1 on the threshold."),
+        Column("urgency", TEXT, "Of an alert: `now`, `soon` or `plan`."),
+        Column("alert_since", DAY, "When the signal's open alert was raised. It stays through days not assessed."),
+        Column("raised_at", TIME, "When within the day it could be known, for a detector that goes by the hour."),
+        Column("sensor", TEXT, "The variable that moved, or that kept the day from being assessed."),
+        Column("details", TEXT, "The detector's further evidence, as JSON."),
+    ),
+    time="day",
+)
+
 HEALTH = Table(
     "health",
-    "Each target's status on each day after the train part. Values are in the target's unit.",
+    "Each target's worst status on each day after the train part, with `drift`'s figures in the target's unit.",
     key=("turbine", "subsystem", "target", "day"),
     columns=(
         TURBINE,
         SUBSYSTEM,
         TARGET,
         Column("day", DAY, "The day, in UTC."),
-        Column("status", TEXT, "`normal`, `watch`, `alert`, `sensor_fault` or `not_assessed`."),
+        STATUS,
         Column("reason", TEXT, "Why it is not `normal`."),
+        CAUSE,
+        Column("detector", TEXT, "The detector that gave a status other than `normal`."),
         Column("sensor", TEXT, "The variable that kept the day from being assessed, if one did."),
         Column("actual", REAL, "The target's mean while the turbine ran."),
         Column("expected", REAL, "What the model, the sisters and the level after a repair expect of it."),
@@ -84,7 +135,7 @@ CONDITIONS = Table(
 
 ALERTS = Table(
     "alerts",
-    "One row per episode in which any target of a subsystem was in alert: one visit.",
+    "One row per episode in which any detector had a subsystem in alert: one visit.",
     key=("alert_id",),
     columns=(
         Column("alert_id", TEXT, "Names the alert. It stays when rescoring moves the alert's days."),
@@ -94,8 +145,15 @@ ALERTS = Table(
         Column("raised", DAY, "The day on which the alert could first be known."),
         Column("cleared", DAY, "The first day on which it was over. Null while it is open."),
         Column("cleared_by", TEXT, "`repair`, for a line in the logbook, or `recovery`."),
-        Column("peak_deviation", REAL, "The largest deviation of a day in alert. Negative for a fall."),
-        Column("peak_target", TEXT, "The target that had it."),
+        Column("peak_deviation", REAL, "`drift`'s largest deviation, negative for a fall; else the severest `value`."),
+        Column("peak_target", TEXT, "The target, or other signal, that had it."),
+        Column("peak_detector", TEXT, "The detector that measured it."),
+        Column("unit", TEXT, "Its unit, where that is known."),
+        Column("detectors", TEXTS, "The detectors that saw it, first to last."),
+        Column("signals", TEXTS, "Their signals that were in alert, targets or not."),
+        Column("urgency", TEXT, "The highest that it reached: `now`, `soon` or `plan`."),
+        Column("severity", REAL, "The highest `severity` of its findings."),
+        Column("raised_at", TIME, "When it could first be known: the end of the day `raised`, or an hour in it."),
     ),
 )
 
@@ -110,7 +168,18 @@ SCORING = Table(
         Column("last_register", TIME, "Its own last register at that time."),
         Column("registers", INT, "How many registers it had."),
         Column("change", INT, "The last `number` of `changes` that was taken in."),
-        Column("signature", TEXT, "A digest of its models and the settings."),
+        Column("log_end", TIME, "The end of the period that its log covered."),
+        Column("signature", TEXT, "The first release's digest of its models and the settings."),
+        Column("detectors", TEXTS, "The detectors that scored it, and `episodes` for the step that joins them."),
+        Column("signatures", TEXTS, "For each, a digest of its version, models and settings. Null: due afresh."),
+        Column("pending", BOOL, "A run found `new_alerts`, and stopped before it finished."),
+        Column("open_alerts", TEXTS, "Its open alerts, in words."),
+        Column("cleared_alerts", TEXTS, "Those that cleared on the days that were last scored."),
+        Column("assessed", BOOL, "Whether anything was assessed in its last three days."),
+        Column("sensor_faults", TEXTS, "The sensors that were at fault in those days."),
+        Column("unusable", TEXTS, "The targets that have a model, and lately no values to assess."),
+        Column("blind", TEXT, "Why its own registers do not allow it to be assessed, although they arrive."),
+        Column("unseen", TEXT, "That, or what is wrong with its farm's feed. Null if it can be seen."),
         Column("new_alerts", TEXTS, "The alerts that the last scoring with anything to do found first."),
     ),
 )
@@ -118,7 +187,12 @@ SCORING = Table(
 CHECKPOINTS = Table(
     "checkpoints",
     "What scoring remembered of each turbine on each Monday, so that it can resume there. Internal.",
-    key=("turbine", "day"),
-    columns=(TURBINE, Column("day", DAY, "The Monday."), Column("memory", TEXT, "Trends, levels and alerts, as JSON.")),
+    key=("turbine", "detector", "day"),
+    columns=(
+        TURBINE,
+        Column("detector", TEXT, "A detector, or `episodes`. Null is `drift`."),
+        Column("day", DAY, "The Monday."),
+        Column("memory", TEXT, "Trends, levels and alerts, as JSON."),
+    ),
     time="day",
 )

@@ -2,6 +2,8 @@
 
 from importlib import import_module
 
+import pyarrow as pa
+
 from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
 from windsift.core.config.section import matches
@@ -32,8 +34,13 @@ def stored_registers(store: Store, farm: str) -> Table:
 
 def units_of(config: Config, store: Store, farm: Farm) -> dict[str, str]:
     """Each variable's unit, from the exports or else from `report.units`, where either gives one."""
+    return units_in(config, store.read(VARIABLES, farm.name))
+
+
+def units_in(config: Config, variables: pa.Table) -> dict[str, str]:
+    """`units_of`, from a farm's rows of `variables`."""
     units = {}
-    for row in store.read(VARIABLES, farm.name).to_pylist():
+    for row in variables.to_pylist():
         configured = (unit for pattern, unit in config.report.units.items() if matches(row["variable"], (pattern,)))
         if unit := row["unit"] or next(configured, None):
             units[row["variable"]] = unit

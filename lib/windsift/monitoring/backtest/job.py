@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from windsift.core.config.farm import Farm
 from windsift.core.days import as_date, day_number
-from windsift.core.history import select_failures
+from windsift.core.history import logbook_days, select_failures
 from windsift.engine.job import Job
 from windsift.engine.messages import Rows, Stored, Value
 from windsift.monitoring.backtest.matching import (
@@ -25,14 +25,13 @@ from windsift.monitoring.backtest.matching import (
     replay,
 )
 from windsift.monitoring.backtest.tables import BACKTEST, BACKTEST_SUMMARY
+from windsift.monitoring.context import Row, rules_of
 from windsift.monitoring.detectors.drift.model import Key
-from windsift.monitoring.jobs.alerts import episode_of
-from windsift.monitoring.jobs.incremental import stored_progress
-from windsift.monitoring.jobs.model_rows import Row, stored_rows
-from windsift.monitoring.jobs.shared import logbook_days, repairs_by_subsystem, rules_of
+from windsift.monitoring.jobs.farms import by_turbine
 from windsift.monitoring.methods.episodes import Episode
 from windsift.monitoring.methods.rules import Rules
-from windsift.monitoring.tables import ALERTS, HEALTH
+from windsift.monitoring.scoring.alerts import episode_of
+from windsift.monitoring.tables import ALERTS, HEALTH, MODELS, SCORING
 from windsift.store.scopes import Scope
 from windsift.store.tables import FAILURES
 
@@ -76,9 +75,13 @@ class Record:
 
 def run(job: Job) -> None:
     """Without a logbook no alert can be called false, so only the alerts' number and length are recorded."""
-    scored = {name: row for name, row in stored_progress(job).items() if row["first_day"] <= row["last_day"]}
+    scored = {
+        row["turbine"]: row
+        for row in job.read(SCORING).sort_by("turbine").to_pylist()
+        if row["first_day"] <= row["last_day"]
+    }
     has_logbook = job.farm.failures is not None or job.read(FAILURES).num_rows > 0
-    window, models = Window(job.config.backtest.earliest_days, job.config.backtest.latest_days), stored_rows(job)
+    window, models = Window(job.config.backtest.earliest_days, job.config.backtest.latest_days), by_turbine(job, MODELS)
     items = {
         name: (
             name,
@@ -94,7 +97,11 @@ def run(job: Job) -> None:
         "alerts": Stored(ALERTS, whole),
         "failures": Stored(FAILURES, whole),
     }
-    output = job.fan_out(partial(_backtest, job.farm, rules_of(job), window), items, inputs) if items else None
+    output = (
+        job.fan_out(partial(_backtest, job.farm, rules_of(job.config.monitor), window), items, inputs)
+        if items
+        else None
+    )
     records = output.values("record") if output else []
     summary = (
         _summary(records, window, has_logbook, job.seed("backtest")) if any(r.assessed_days for r in records) else []
@@ -121,7 +128,7 @@ def _backtest(
     turbine, first_day, limits = item
     series = _series(health)
     real = {row["alert_id"]: episode_of(row) for row in alerts.to_pylist()}
-    repairs = {name: set(days.tolist()) for name, days in repairs_by_subsystem(failures, farm).items()}
+    repairs = {name: set(logbook_days(failures, farm, name, "repair").tolist()) for name in farm.subsystems}
     ways = {REAL: list(real.values())}
     ways[FIXED_LIMIT] = _merged(
         [e for key, days in series.items() for e in over_fixed_limit(days, limits.get(key, np.inf), rules)]

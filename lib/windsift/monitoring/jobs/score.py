@@ -1,191 +1,217 @@
-"""The score job: each target's daily health, and the alerts that follow from it.
+"""The score job: every detector's daily findings, each target's health, and the alerts that follow from them.
 
-Three fan-outs: each turbine's residuals; each group's sisters, a span of time at once; each turbine's days in order.
+A turbine that fails keeps its rows and its open alerts, and its days stay due.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import pyarrow as pa
-
-from windsift.core.config.farm import Farm, Split
 from windsift.core.days import as_date
-from windsift.core.errors import Skip
-from windsift.core.history import History, TurbineSpan
+from windsift.core.text import listed
+from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
-from windsift.engine.messages import Input, Message, Output, Parked, Rows, Stored, Value
-from windsift.engine.packing import unpack
-from windsift.monitoring.detectors.drift.assessment import Memory, Track, assess
-from windsift.monitoring.detectors.drift.features import Readings
-from windsift.monitoring.detectors.drift.steps import measure_for_scoring, tracks_of
-from windsift.monitoring.jobs.alerts import update_alerts
-from windsift.monitoring.jobs.checkpoints import memory_of, memory_text
-from windsift.monitoring.jobs.incremental import Progress, Task, is_monday, plan, progress_of, stored_progress
-from windsift.monitoring.jobs.model_rows import Row, stored_rows
-from windsift.monitoring.jobs.shared import (
-    compare_sisters,
-    grid_of,
-    monitored,
-    park_measures,
-    repairs_by_subsystem,
-    rules_of,
-    sensor_names,
-    unpack_compared,
-    variables_of,
-)
+from windsift.engine.stage import Key, Stored
+from windsift.engine.steps import Outputs
+from windsift.monitoring.context import Monitoring, Row, rows_of
+from windsift.monitoring.detectors.registry import EPISODES
+from windsift.monitoring.jobs.farms import by_turbine, fit_index, model_index, monitored_models, monitoring_of
 from windsift.monitoring.jobs.summary import summary_lines
-from windsift.monitoring.methods.rules import Rules
-from windsift.monitoring.methods.slots import LOOKBACK_DAYS
-from windsift.monitoring.tables import ALERTS, CHECKPOINTS, CONDITIONS, HEALTH, SCORING
-from windsift.store.catalogue import stored_variables
+from windsift.monitoring.scoring.joining import PROGRESS, RECENT_DAYS
+from windsift.monitoring.scoring.plan import PLAN, TurbineStatus, plan_farm
+from windsift.monitoring.scoring.stage import ScoringInputs, lookback_days, score_turbines
+from windsift.monitoring.scoring.visibility import unseen_reasons
+from windsift.monitoring.tables import (
+    ALERTS,
+    CHECKPOINTS,
+    CONDITIONS,
+    DETECTOR_MODELS,
+    FINDINGS,
+    HEALTH,
+    MODELS,
+    SCORING,
+)
+from windsift.store.catalogue import declared_tables
+from windsift.store.schema import Table
 from windsift.store.scopes import Scope
-from windsift.store.tables import EVENTS, FAILURES
+from windsift.store.tables import CHANGES, EVENTS, FAILURES, TURBINES
+
+Farms = Mapping[str, Monitoring]
+Plans = Mapping[Key, Mapping[str, Row]]
+"""The rows of `PLAN`, by (farm, turbine) and detector."""
 
 
-def run(job: Job) -> None:
-    """A turbine that fails keeps its rows and its open alerts, and its days stay due."""
-    stored = stored_progress(job)
-    if not (monitored(job.farm) and job.turbines):
+def run(fleet: FleetJob) -> None:
+    """Score every farm."""
+    farms, plans = fleet.each(monitoring_of), defaultdict[Key, dict[str, Row]](dict)
+    for farm, rows in fleet.each(lambda job: _plan(job, farms[job.farm.name])).items():
+        for row in rows:
+            plans[farm, row["turbine"]][row["detector"]] = row | {"farm": farm}
+    _save(fleet, farms, plans, _score(fleet, farms, plans) if plans else Outputs())
+    for farm, job in fleet.farms.items():
+        own = [plan[EPISODES] for key, plan in plans.items() if key[0] == farm]
+        for line in summary_lines(job, farms[farm], own) if farms[farm].active and job.turbines else ():
+            job.found(line)
+
+
+def _plan(job: Job, monitoring: Monitoring) -> list[Row]:
+    if not (monitoring.active and job.turbines):
         job.note("Nothing is monitored, so nothing is scored.")
-        for table in (HEALTH, CONDITIONS, CHECKPOINTS, ALERTS, SCORING):
-            job.save(table, [])
-        return
-    models = stored_rows(job)
-    if not any(models[name] for name in job.turbines):
+        return []
+    models, fits, scoring = monitored_models(job, monitoring), fit_index(job), by_turbine(job, SCORING)
+    if monitoring.setup.targets and not any(models.values()):
         job.note("No turbine has a model, so none is assessed. Run `windsift train`, and read its problems.")
-    progress = progress_of(job, models, stored)
-    tasks = plan(job, progress, models)
-    gone = [Scope(name) for name in stored if name not in job.turbines]
-    if tasks or gone:
-        _save(job, _score(job, tasks) if tasks else Output(), tasks, progress, stored, gone)
-    for line in summary_lines(job, tasks):
-        job.found(line)
-
-
-def _score(job: Job, tasks: Mapping[str, Task]) -> Output:
-    rules, farm = rules_of(job), job.farm
-    modelled = {name: task for name, task in tasks.items() if task.models and task.days}
-    memories = {name: Scope(name, as_date(t.days.start), as_date(t.days.start + 1)) for name, t in modelled.items()}
-    inputs: dict[str, Input] = {
-        "failures": Stored(FAILURES, {name: Scope(name) for name in modelled}),
-        "checkpoint": Stored(CHECKPOINTS, memories, ["memory"]),
+    changes = by_turbine(job, CHANGES, ["number", "turbine", "source", "since"])
+    tables = _model_tables(job, monitoring)
+    if _lost_a_table(job, [row for rows in scoring.values() for row in rows]):
+        scoring = {name: [row | {"detectors": [], "signatures": []} for row in scoring[name]] for name in job.turbines}
+    statuses = {
+        name: TurbineStatus(
+            span,
+            models[name],
+            [row for row in fits[name] if row["detector"] in monitoring.active],
+            {detector: [row["id"] or "" for row in rows[name]] for detector, rows in tables.items()},
+            next(iter(scoring[name]), None),
+            changes[name],
+        )
+        for name, span in job.turbines.items()
     }
-    measures = _measure(job, modelled, inputs, rules) if modelled else Output()
-    compared = compare_sisters(job, measures, rules)
-    items = {name: (name, task) for name, task in tasks.items() if name not in measures.failed}
-    inputs |= {"measured": Parked(measures, "measured"), "compared": Parked(compared, "compared")}
-    return job.fan_out(partial(_assess, farm, rules), items, inputs, "days") if items else Output()
+    return plan_farm(monitoring, statuses)
 
 
-def _measure(job: Job, tasks: Mapping[str, Task], inputs: Mapping[str, Input], rules: Rules) -> Output:
-    """Not through `per_turbine`, which would read each turbine's whole alarm log, and scoring needs none of it."""
-    stored = stored_variables(job.store, job.farm.name)
-    names = variables_of(job.farm, sensor_names(model for task in tasks.values() for model in task.models))
-    columns = {name: stored[name] for name in names if name in stored}
-    scopes = {name: Scope(name, as_date(task.days.start - LOOKBACK_DAYS)) for name, task in tasks.items()}
-    registers = Stored(job.registers_table, scopes, ["time", *columns.values()])
-    work = partial(_measure_turbine, job.farm, job.config.split_of(job.farm), columns, rules)
-    items = {name: (name, job.turbines[name], task) for name, task in tasks.items()}
-    return job.fan_out(work, items, {"registers": registers, **inputs}, "residuals")
+def _lost_a_table(job: Job, scoring: Sequence[Row]) -> bool:
+    """Whether a table of results was deleted since the turbines were scored. The first release had no `findings`."""
+    has_findings = any(row["assessed"] is not None for row in scoring)
+    expected = [HEALTH, CHECKPOINTS, ALERTS, *([FINDINGS] if has_findings else [])] if scoring else []
+    return not all(job.store.exists(table) for table in expected)
 
 
-def _measure_turbine(
-    farm: Farm,
-    split: Split,
-    columns: Mapping[str, str],
-    rules: Rules,
-    item: tuple[str, TurbineSpan, Task],
-    registers: pa.Table,
-    failures: pa.Table,
-    checkpoint: pa.Table,
-) -> Iterator[Message]:
-    turbine, span, task = item
-    logs = {"events": EVENTS.schema.empty_table(), "failures": failures}
-    history = History.of(registers, columns, turbine=turbine, farm=farm, split=split, span=span, **logs)
-    _, slots = grid_of(history, range(task.days.start - LOOKBACK_DAYS, task.days.stop))
-    memory, repairs = _memory(task, checkpoint), repairs_by_subsystem(failures, farm)
-    measures = measure_for_scoring(task.models, Readings(slots), task.days, memory, repairs, rules)
-    yield from park_measures(turbine, measures, task.days, task.group, task.group_size, memory)
+def _model_tables(job: Job, monitoring: Monitoring) -> dict[str, dict[str, list[Row]]]:
+    """For each detector with a `model_table`, each turbine's rows of it: their `id` and `inputs`."""
+    found = {}
+    for name, (detector, _) in monitoring.active.items():
+        if detector.model_table:
+            table, id_column = detector.model_table
+            rows = by_turbine(job, declared_tables()[table], ["turbine", id_column, "inputs"])
+            found[name] = {t: [row | {"id": row[id_column]} for row in rows[t]] for t in job.turbines}
+    return found
 
 
-def _memory(task: Task, checkpoint: pa.Table) -> Memory:
-    if task.resumes and not checkpoint.num_rows:
-        raise Skip(
-            f"`checkpoints` has no row for {as_date(task.days.start)}. Delete the `scoring` table to start afresh"
-        )
-    return memory_of(checkpoint["memory"][0].as_py() if task.resumes else None)
+def _variables(job: Job, monitoring: Monitoring) -> list[str]:
+    indexes = [model_index(job), *_model_tables(job, monitoring).values()]
+    return monitoring.variables(
+        n for index in indexes for rows in index.values() for r in rows for n in r["inputs"] or ()
+    )
 
 
-def _assess(
-    farm: Farm,
-    rules: Rules,
-    item: tuple[str, Task],
-    failures: pa.Table,
-    checkpoint: pa.Table,
-    measured: Sequence[pa.Table],
-    compared: Sequence[pa.Table],
-) -> Iterator[Message]:
-    turbine, task = item
-    health, checkpoints, episodes = _without_model(farm, task), [], []
-    if measured:
-        memory, repairs = _memory(task, checkpoint), repairs_by_subsystem(failures, farm)
-        tracks = tracks_of(task.models, unpack(measured[0]), unpack_compared(compared), repairs, rules)
-        ids = {model.key: model_id for model, model_id in zip(task.models, task.model_ids, strict=True)}
-        for day in assess(tracks, memory, rules):
-            episodes += day.closed
-            if day.day >= task.write_from:
-                health += [row | {"model_id": ids[row["subsystem"], row["target"]]} for row in day.health]
-                if day.health and is_monday(day.day + 1):
-                    checkpoints.append({"turbine": turbine, "day": day.day + 1, "memory": memory_text(memory)})
-        episodes += memory.episodes.values()
-        yield from _conditions(turbine, tracks, max(task.write_from, task.first_day))
-    yield Rows(HEALTH, [row | {"turbine": turbine} for row in health])
-    yield Rows(CHECKPOINTS, checkpoints)
-    yield Value("episodes", (turbine, episodes))
+def _score(fleet: FleetJob, farms: Farms, plans: Plans) -> Outputs:
+    registers, logs, recent = {}, {}, {}
+    for key, plan in plans.items():
+        monitoring, due = farms[key[0]], {name: row for name, row in plan.items() if row.get("start") is not None}
+        first = {name: row["start"] - lookback_days(monitoring, name) for name, row in due.items() if name != EPISODES}
+        if first:
+            registers[key] = Scope(key[1], as_date(min(first.values())))
+        if any(monitoring.active[name].detector.needs_log for name in first):
+            logs[key] = registers[key]
+        start = min(row["start"] for row in due.values()) - RECENT_DAYS
+        recent[key] = Scope(key[1], None if plan[EPISODES]["afresh"] else as_date(start))
+    histories = fleet.histories(fleet.each(lambda job: _variables(job, farms[job.farm.name])), registers)
+    names = {
+        one.detector.model_table[0]
+        for farm in farms.values()
+        for one in farm.active.values()
+        if one.detector.model_table
+    }
+    inputs = ScoringInputs(
+        models=Stored(MODELS),
+        fits=Stored(DETECTOR_MODELS),
+        failures=Stored(FAILURES),
+        stored={table.name: Stored(table, recent) for table in (FINDINGS, HEALTH, CHECKPOINTS)}
+        | {table.name: Stored(table) for table in (ALERTS, SCORING)},
+        model_tables={name: Stored(declared_tables()[name]) for name in names},
+    )
+    rows = PLAN.conform([row for plan in plans.values() for row in plan.values()])
+    return score_turbines(replace(histories, events=Stored(EVENTS, logs) if logs else None), farms, rows, inputs)
 
 
-def _without_model(farm: Farm, task: Task) -> list[dict[str, Any]]:
-    scored_from = {model.key: model.end for model in task.models}
-    return [
-        {"subsystem": key[0], "target": key[1], "day": day, "status": "not_assessed", "reason": "no model yet"}
-        for key in monitored(farm)
-        for day in range(
-            max(task.write_from, task.first_day), min(scored_from.get(key, task.days.stop), task.days.stop)
-        )
-    ]
-
-
-def _conditions(turbine: str, tracks: Sequence[Track], first_day: int) -> Iterator[Rows]:
-    inputs = {s.name: (track, index) for track in reversed(tracks) for index, s in enumerate(track.model.inputs)}
-    for name, (track, index) in inputs.items():
-        rows = track.measured.day >= max(first_day, track.model.end)
-        days = track.measured.day[rows].astype("datetime64[D]")
-        values = {"mean": track.measured.inputs[rows, index], "shift": track.shifts[rows, index]}
-        yield Rows(CONDITIONS, {"day": days, "turbine": turbine, "variable": name, **values})
-
-
-def _save(
-    job: Job,
-    output: Output,
-    tasks: Mapping[str, Task],
-    progress: Mapping[str, Progress],
-    stored: Mapping[str, Row],
-    gone: Sequence[Scope],
-) -> None:
+def _save(fleet: FleetJob, farms: Farms, plans: Plans, scored: Outputs) -> None:
     """`scoring` goes last: a run that stops before it leaves the same days due."""
-    afresh = {name for name in output.done if progress[name].afresh}
-    if stale := [name for name in stored if name in afresh or name not in job.turbines]:
-        # Else a stop between two commits, and a return to the old settings, would pass the new rows off as the old.
-        job.save(SCORING, [stored[name] | {"signature": None} for name in stale], [Scope(name) for name in stale])
-    for table, lag in ((HEALTH, 0), (CONDITIONS, 0), (CHECKPOINTS, 1)):
-        scopes = [
-            Scope(name, None if name in afresh else as_date(tasks[name].write_from + lag)) for name in output.done
-        ]
-        job.save(table, output, [*scopes, *gone])
-    found = {n: (None if n in afresh else tasks[n].days.start, episodes) for n, episodes in output.values("episodes")}
-    alerts, new = update_alerts(job, found)
-    job.save(ALERTS, alerts)
-    rows = {name: row for name, row in stored.items() if name in job.turbines}
-    rows |= {name: progress[name].row | {"new_alerts": new[name] if name in stored else []} for name in output.done}
-    job.save(SCORING, list(rows.values()))
+    progress = {
+        (row["farm"], row["turbine"]): row for row in rows_of(scored.collect(PROGRESS)) if row["farm"] in fleet.farms
+    }
+    stored = {(row["farm"], row["turbine"]): row for row in rows_of(fleet.read(SCORING))}
+    gone = [key for key in stored if key[1] not in fleet.farms[key[0]].turbines or not farms[key[0]].active]
+    marks = {
+        key: _marked(row, plans.get(key), progress.get(key))
+        for key, row in stored.items()
+        if key in progress or key in gone
+    }
+    marks = {key: row for key, row in marks.items() if row != stored[key]}
+    _replace(fleet, SCORING, list(marks.values()), dict.fromkeys(marks))
+    joined = {key: _first_replaced(plans[key][EPISODES]) for key in progress} | dict.fromkeys(gone)
+    _replace(fleet, FINDINGS, scored, joined)
+    _replace(fleet, HEALTH, scored, joined)
+    _replace(fleet, CONDITIONS, scored, _conditions_replaced(plans, progress) | dict.fromkeys(gone))
+    _replace(fleet, CHECKPOINTS, scored, {key: day and day + 1 for key, day in joined.items()})
+    _replace(fleet, ALERTS, scored, dict.fromkeys(joined))
+    standing = {key: row for key, row in stored.items() if key not in gone} | progress
+    final = {
+        key: row
+        for rows in fleet.each(lambda job: _with_unseen(job, farms[job.farm.name], standing)).values()
+        for key, row in rows.items()
+    }
+    changed = {key: row for key, row in final.items() if key in progress or row != stored[key]}
+    _replace(fleet, SCORING, list(changed.values()), dict.fromkeys([*changed, *gone]))
+
+
+def _with_unseen(job: Job, monitoring: Monitoring, scoring: Mapping[Key, Row]) -> dict[Key, Row]:
+    """The farm's rows of `scoring`, each with why its turbine can't be seen. That is a problem on every run."""
+    rows = {turbine: row for (farm, turbine), row in scoring.items() if farm == job.farm.name}
+    suspects = {row["turbine"]: row.get("suspect") for row in job.read(TURBINES).to_pylist()}
+    reasons, turbines_of = unseen_reasons(monitoring, rows, job.config.where(job.farm)), defaultdict(list)
+    for turbine, reason in reasons.items():
+        turbines_of[reason].append(turbine)
+    for reason, turbines in turbines_of.items():
+        job.skip(f"{listed(turbines)} can't be seen. {reason}", turbines[0] if len(turbines) == 1 else None)
+    return {
+        (job.farm.name, name): row | {"unseen": suspects.get(name) or reasons.get(name)} for name, row in rows.items()
+    }
+
+
+def _marked(stored: Row, plan: Mapping[str, Row] | None, progress: Row | None) -> Row:
+    """A turbine's row of `scoring` while its tables are being replaced, in case the run stops between two commits.
+
+    What is scored afresh loses its signature, or a return to the old settings would pass the new rows off as the old.
+    The alerts that were found are noted, or the next run would meet them in `alerts` and take them for told.
+    """
+    row = dict(stored)
+    if plan is None or plan[EPISODES]["afresh"]:
+        kept = {name: own["signature"] for name, own in (plan or {}).items() if not own.get("afresh")}
+        row |= {"signature": None, "detectors": list(kept), "signatures": list(kept.values())}
+    if progress and progress["new_alerts"]:
+        row |= {"new_alerts": progress["new_alerts"], "pending": True}
+    return row
+
+
+def _first_replaced(plan: Row) -> int | None:
+    return None if plan["afresh"] else plan["write_from"]
+
+
+def _conditions_replaced(plans: Plans, progress: Mapping[Key, Row]) -> dict[Key, int | None]:
+    """They are drift's, and stand unless it scored their days again, or no longer runs."""
+    replaced: dict[Key, int | None] = {}
+    for key, row in progress.items():
+        plan = plans[key].get("drift")
+        if plan is None:
+            replaced[key] = None
+        elif plan.get("start") is not None and row["signatures"][row["detectors"].index("drift")]:
+            replaced[key] = _first_replaced(plan)
+    return replaced
+
+
+def _replace(fleet: FleetJob, table: Table, rows: Outputs | Sequence[Row], since: Mapping[Key, int | None]) -> None:
+    """Replace each turbine's rows from a day on, or all of them."""
+    scopes = defaultdict(list)
+    for (farm, turbine), day in since.items():
+        scopes[farm].append(Scope(turbine, None if day is None else as_date(day)))
+    fleet.save(table, rows, scopes=scopes)

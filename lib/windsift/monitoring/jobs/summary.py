@@ -1,41 +1,32 @@
 """What the score job tells the user at the end. `windsift status` has the whole list."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 
-from windsift.core.days import as_date, day_number
+from windsift.core.days import as_date
+from windsift.core.text import listed
 from windsift.engine.job import Job
-from windsift.monitoring.jobs.incremental import Task
-from windsift.monitoring.tables import ALERTS, HEALTH
+from windsift.monitoring.context import Monitoring, Row
+from windsift.monitoring.tables import SCORING
 
-MOST_NAMED = 5
-# A turbine is named as not assessed when none of this many last days was.
-LAST_DAYS = 3
+MOST_NAMED = 6
 
 
-def summary_lines(job: Job, tasks: Mapping[str, Task]) -> Iterator[str]:
+def summary_lines(job: Job, monitoring: Monitoring, plans: Sequence[Row]) -> Iterator[str]:
     """The days that were scored and the open alerts; then, if there are any, what cleared and what is not known."""
-    starts = [max(task.write_from, task.first_day) for task in tasks.values()]
-    first, last = min(starts, default=None), max(day_number(span.last) for span in job.turbines.values())
+    first = min((max(plan["write_from"], plan["first_day"]) for plan in plans), default=None)
+    last = monitoring.last_day or 0
     scored = "no day to score" if first is None or first > last else f"{as_date(first)} to {as_date(last)} scored"
-    alerts = job.read(ALERTS).sort_by([("raised", "descending"), ("alert_id", "ascending")]).to_pylist()
-    still_open = _named(f"{a['turbine']} {a['subsystem']} since {a['raised']}" for a in alerts if not a["cleared"])
+    rows = {row["turbine"]: row for row in job.read(SCORING).sort_by("turbine").to_pylist()}
+
+    def named(column: str, turbines: Iterable[str]) -> str:
+        texts = (f"{name} {text}" for name in turbines if name in rows for text in rows[name][column] or ())
+        return listed(texts, MOST_NAMED)
+
+    still_open = named("open_alerts", rows)
     yield f"{scored}; " + (f"open alerts: {still_open}" if still_open else "no open alert")
-    ended = [
-        alert for alert in alerts if alert["cleared"] and first is not None and day_number(alert["cleared"]) >= first
-    ]
-    if cleared := _named(f"{alert['turbine']} {alert['subsystem']} on {alert['cleared']}" for alert in ended):
+    if cleared := named("cleared_alerts", (plan["turbine"] for plan in plans)):
         yield f"alerts that cleared: {cleared}"
-    columns = ["turbine", "day", "status", "sensor", "deviation"]
-    health = job.read(HEALTH, since=as_date(last - LAST_DAYS + 1), columns=columns).to_pylist()
-    if faults := _named(
-        sorted({f"{row['turbine']} {row['sensor']}" for row in health if row["status"] == "sensor_fault"})
-    ):
+    if faults := named("sensor_faults", rows):
         yield f"sensor faults: {faults}"
-    assessed = {row["turbine"] for row in health if row["deviation"] is not None}
-    if unknown := _named(name for name in job.turbines if name not in assessed):
-        yield f"not assessed in the last {LAST_DAYS} days: {unknown}"
-
-
-def _named(names: Iterable[str]) -> str:
-    names = list(names)
-    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else "")
+    if unknown := listed((name for name in job.turbines if not rows.get(name, {}).get("assessed")), MOST_NAMED):
+        yield f"not assessed in the last 3 days: {unknown}"

@@ -1,164 +1,194 @@
-"""The train job: fit a normality model for each turbine and target that has none."""
+"""The train job: the normality models that do not exist yet, and then the detectors' own fits.
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+A stored model stays as it is, unless `--refit` asks, or its train part was not over when it was fitted.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from windsift.core.days import day_number
-from windsift.core.errors import ConfigError, Skip
-from windsift.core.history import History
+from windsift.core.days import as_date
+from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
-from windsift.engine.messages import Value
-from windsift.monitoring.detectors.drift.model import Key, Model
-from windsift.monitoring.detectors.drift.steps import Trainer
-from windsift.monitoring.jobs.calibration import calibrate, history_days, record_of
-from windsift.monitoring.jobs.model_rows import Row, model_of, model_row, stored_rows
-from windsift.monitoring.jobs.shared import grid_of, input_roles, monitored, rules_of, variables_of
-from windsift.monitoring.methods.rules import Rules
-from windsift.monitoring.tables import MODELS
+from windsift.engine.stage import Key, Stored
+from windsift.engine.steps import Outputs
+from windsift.monitoring.context import Monitoring, Row
+from windsift.monitoring.jobs.farms import by_turbine, fit_index, model_index, monitored_models, monitoring_of
+from windsift.monitoring.jobs.refit import Refit, refit_of
+from windsift.monitoring.methods.slots import LOOKBACK_DAYS
+from windsift.monitoring.tables import DETECTOR_MODELS, MODELS
+from windsift.monitoring.training.calibration import CALIBRATED, calibrate_models
+from windsift.monitoring.training.detector_fits import FitKey, fit_detectors, fitted_signals, recipe
+from windsift.monitoring.training.fitting import ATTEMPTS, DRAFTS, FitRequest, fit_models, input_roles, trainable
 from windsift.store.scopes import Scope
-from windsift.store.tables import TURBINES
+from windsift.store.tables import CHANGES, TURBINES
 
-Roles = Mapping[Key, Mapping[str, str]]
+Farms = Mapping[str, Monitoring]
 
 
-def run(job: Job) -> None:
-    """A stored model stays as it is, unless `--refit` asks, or its train part was not over when it was fitted."""
-    _check_refit(job)
-    roles, stored = _trainable(job), stored_rows(job)
-    wanted = {name: keys for name in job.turbines if (keys := _to_fit(job, name, list(roles), stored[name]))}
-    fitted = _fit(job, wanted, roles, stored) if wanted else {}
-    kept = {
-        name: [row for row in rows if (row["subsystem"], row["target"]) not in {m.key for m in fitted.get(name, ())}]
-        for name, rows in stored.items()
+def run(fleet: FleetJob) -> None:
+    """Train every farm."""
+    farms = fleet.each(monitoring_of)
+    refit = refit_of(fleet, farms)
+    calibrated = _train_models(fleet, farms, refit)
+    scopes = fleet.each(lambda job: _replaced(job, farms[job.farm.name], calibrated))
+    fleet.save(MODELS, calibrated, scopes=scopes)
+    _train_detectors(fleet, farms, refit)
+    fleet.each(lambda job: _sum_up(job, farms[job.farm.name], calibrated.collect(CALIBRATED, job.farm.name).num_rows))
+
+
+def _train_models(fleet: FleetJob, farms: Farms, refit: Refit) -> Outputs:
+    wanted = fleet.each(lambda job: _requests(job, farms[job.farm.name], refit))
+    requests = {(farm, turbine): request for farm, own in wanted.items() for turbine, request in own.items()}
+    variables = fleet.each(lambda job: _variables(job, farms[job.farm.name], of_detectors=False))
+    drafts = fit_models(fleet.histories(variables, list(requests)), farms, requests)
+    fleet.each(lambda job: _report_refusals(job, farms[job.farm.name], drafts, refit))
+    periods = defaultdict(list)
+    for row in drafts.collect(ATTEMPTS).to_pylist():
+        if row["refusal"] is None:
+            periods[row["farm"], farms[row["farm"]].group_of(row["turbine"])] += [row["start"], row["end"]]
+    if not periods:
+        return Outputs()
+    groups = {(farm, group): farms[farm].groups[group] for farm, group in periods}
+    scopes = {
+        (farm, turbine): Scope(turbine, as_date(min(days) - LOOKBACK_DAYS), as_date(max(days)))
+        for (farm, group), days in periods.items()
+        for turbine in groups[farm, group]
     }
-    sisters = {name: [model_of(row) for row in rows] for name, rows in kept.items()} if fitted else {}
-    new = _rows(job, calibrate(job, fitted, sisters, rules_of(job))) if fitted else []
-    rows = _save(job, stored, new)
-    _note_changed_inputs(job, rows, roles)
-    if roles:
-        job.found(_summary(job, rows, len(new)))
+    by_group = Stored(MODELS, {key: [Scope(turbine) for turbine in turbines] for key, turbines in groups.items()})
+    return calibrate_models(fleet.histories(variables, scopes), farms, drafts[DRAFTS], Stored(MODELS), by_group)
 
 
-def _check_refit(job: Job) -> None:
-    if job.options.turbines and not job.options.refit:
-        raise ConfigError("--turbine says which turbines to fit again. Add --refit.")
-    if job.options.turbines:
-        known = set(job.store.read(TURBINES, columns=["turbine"])["turbine"].to_pylist())
-        for name in set(job.options.turbines) - known:
-            raise ConfigError(f"--turbine: the store has no turbine {name}. It has {', '.join(sorted(known)[:20])}.")
+def _variables(job: Job, monitoring: Monitoring, of_detectors: bool) -> list[str]:
+    inputs = [name for rows in model_index(job).values() for row in rows for name in row["inputs"]]
+    return monitoring.variables(inputs, None if of_detectors else ())
 
 
-def _trainable(job: Job) -> dict[Key, dict[str, str]]:
-    """The inputs of each target that can be modelled. Says what keeps the others from it."""
-    farm, roles = job.farm, {}
-    if not monitored(farm):
-        job.note(f"Nothing is monitored. Give a subsystem its `targets` under {job.config.where(farm, 'subsystems')}.")
-    for key in monitored(farm):
-        inputs = input_roles(farm, key)
-        if absent := [name for name in (key[1], *inputs) if name not in job.variables]:
-            place = job.config.where(farm, f"subsystems.{key[0]}")
-            job.skip(f"{key[1]} has no model: the registers lack {absent[0]}, or exclude it. Check {place}.")
+def _requests(job: Job, monitoring: Monitoring, refit: Refit) -> dict[str, FitRequest]:
+    _note_untrainable(job, monitoring)
+    stored, keys, requests = monitored_models(job, monitoring), list(trainable(monitoring)), {}
+    # A share of a newcomer's first weeks would be its model for good, so it waits for more.
+    waits = monitoring.split.train_share is not None and any(stored.values())
+    for name in job.turbines:
+        settled = {(row["subsystem"], row["target"]) for row in stored[name] if not row["provisional"]}
+        again = tuple(key for key in keys if refit.asks_for(name, key[0]))
+        if again and refit.period is not None:
+            requests[name] = FitRequest(again, period=refit.period)
+        elif targets := tuple(key for key in keys if key in again or key not in settled):
+            requests[name] = FitRequest(
+                targets, job.config.monitor.new_turbine_days if waits and not stored[name] else None
+            )
+    return requests
+
+
+def _note_untrainable(job: Job, monitoring: Monitoring) -> None:
+    farm, where = job.farm, job.config.where
+    if not monitoring.setup.targets:
+        job.note(f"No temperature is monitored. Give a subsystem its `targets` under {where(farm, 'subsystems')}.")
+    for subsystem, target in monitoring.setup.targets:
+        inputs = input_roles(monitoring, subsystem, target)
+        if absent := [name for name in (target, *inputs) if name not in job.variables]:
+            place = where(farm, f"subsystems.{subsystem}")
+            job.skip(f"{target} has no model: the registers lack {absent[0]}, or exclude it. Check {place}.")
         elif not inputs:
-            place = job.config.where(farm, "roles")
-            job.note(f"{key[1]} has no model, since nothing says what drives it. Set {place}, or `monitor_inputs`.")
-        else:
-            roles[key] = inputs
-    if roles and farm.roles.ambient is None:
+            place = where(farm, "roles")
+            job.note(f"{target} has no model, since nothing says what drives it. Set {place}, or `monitor_inputs`.")
+    if trainable(monitoring) and farm.roles.ambient is None:
         job.note(
             "The models have no ambient temperature, so the weather shows in the deviations, and thresholds are wider. "
-            f"If the exports have one, set {job.config.where(farm, 'roles.ambient')}."
+            f"If the exports have one, set {where(farm, 'roles.ambient')}."
         )
-    return roles
 
 
-def _to_fit(job: Job, turbine: str, keys: Sequence[Key], stored: Sequence[Row]) -> list[Key]:
-    if job.options.refit and turbine in (job.options.turbines or job.turbines):
-        return list(keys)
-    settled = {(row["subsystem"], row["target"]) for row in stored if not row["provisional"]}
-    return [key for key in keys if key not in settled]
-
-
-def _fit(
-    job: Job, wanted: Mapping[str, list[Key]], roles: Roles, stored: Mapping[str, Sequence[Row]]
-) -> dict[str, list[Model]]:
-    rules = rules_of(job)
-    # A share of a newcomer's first weeks would be its model for good, so it waits for more.
-    waits = job.config.split_of(job.farm).train_share is not None and any(stored.values())
-    extra = {
-        name: (keys, rules.new_turbine_days if waits and not stored[name] else rules.min_train_days)
-        for name, keys in wanted.items()
-    }
-    names = variables_of(job.farm, (name for key, inputs in roles.items() for name in (key[1], *inputs)))
-    output = job.per_turbine(partial(_fit_turbine, roles, rules), names, wanted, extra=extra, label="models")
-    fitted = {}
-    for turbine, models, refused in output.values("fitted"):
-        _report_refused(job, turbine, refused, bool(models or stored[turbine]))
-        if models:
-            fitted[turbine] = models
-    return fitted
-
-
-def _fit_turbine(roles: Roles, rules: Rules, history: History) -> Iterator[Value]:
-    keys, least_days = history.extra
-    grid, slots = grid_of(history, history_days(history))
-    trainer = Trainer(slots, day_number(history.train_end), least_days, rules)
-    models, refused = [], {}
-    for key in keys:
-        try:
-            models.append(trainer.fit(key, roles[key], record_of(history, grid, key[0])))
-        except Skip as reason:
-            refused[key[1]] = str(reason)
-    yield Value("fitted", (history.turbine, models, refused))
-
-
-def _report_refused(job: Job, turbine: str, refused: Mapping[str, str], has_models: bool) -> None:
+def _report_refusals(job: Job, monitoring: Monitoring, drafts: Outputs, refit: Refit) -> None:
     """A young turbine and a sensor that one turbine lacks are to be expected. They must not fail every weekly run."""
-    span, spans = job.turbines[turbine], job.turbines.values()
-    patience = np.timedelta64(3 * job.config.monitor.new_turbine_days, "D")
-    is_young = (
-        span.first - min(other.first for other in spans) > np.timedelta64(job.config.monitor.min_train_days, "D")
-        and max(other.last for other in spans) - span.first < patience
-        and max(other.last for other in spans) - span.last < np.timedelta64(7, "D")
-    )
-    report = job.note if is_young or (has_models and not job.options.refit) else job.skip
-    for reason in dict.fromkeys(refused.values()):
-        targets = ", ".join(target for target, why in refused.items() if why == reason)
+    attempts = drafts.collect(ATTEMPTS, job.farm.name).sort_by("turbine").to_pylist()
+    modelled = {name for name, rows in monitored_models(job, monitoring).items() if rows}
+    modelled |= {row["turbine"] for row in attempts if row["refusal"] is None}
+    refused = defaultdict(list)
+    for row in attempts:
+        if row["refusal"] is not None:
+            refused[row["turbine"], row["refusal"]].append(row)
+    for (turbine, reason), rows in refused.items():
+        is_expected = turbine in modelled and not refit.asks_for(turbine, rows[0]["subsystem"])
+        report = job.note if is_expected or _is_young(job, turbine) else job.skip
+        targets = ", ".join(row["target"] for row in rows)
         report(f"No new model of {targets}: {reason}. It is tried again on the next run.", turbine)
 
 
-def _rows(job: Job, models: Mapping[str, Sequence[Model]]) -> list[Row]:
-    last = max(span.last for span in job.turbines.values())
-    return [
-        model_row(job.farm.name, turbine, model, provisional=bool(day_number(last) < model.end - 1))
-        for turbine, own in models.items()
-        for model in own
-    ]
+def _is_young(job: Job, turbine: str) -> bool:
+    span, settings = job.turbines[turbine], job.config.monitor
+    first, last = min(one.first for one in job.turbines.values()), max(one.last for one in job.turbines.values())
+    day = np.timedelta64(1, "D")
+    return bool(
+        (span.first - first) / day > settings.min_train_days
+        and (last - span.first) / day < 3 * settings.new_turbine_days
+        and (last - span.last) / day < 7
+    )
 
 
-def _save(job: Job, stored: Mapping[str, Sequence[Row]], new: Sequence[Row]) -> list[Row]:
+def _replaced(job: Job, monitoring: Monitoring, calibrated: Outputs) -> list[Scope]:
     """A target that is no longer monitored loses its model. An excluded turbine keeps its own, for its return."""
-    rows = {(row["turbine"], row["subsystem"], row["target"]): row for own in stored.values() for row in own}
-    rows |= {(row["turbine"], row["subsystem"], row["target"]): row for row in new}
-    if new or len(rows) != job.read(MODELS, columns=["model_id"]).num_rows or not job.store.exists(MODELS):
-        job.save(MODELS, list(rows.values()), [Scope()])
-    return [row for row in rows.values() if row["turbine"] in job.turbines]
+    targets = set(monitoring.setup.targets)
+    rows = [row for own in model_index(job).values() for row in own if (row["subsystem"], row["target"]) not in targets]
+    known = set(job.read(TURBINES)["turbine"].to_pylist())
+    rows += [row for name, own in model_index(job).items() if name not in known for row in own]
+    rows += calibrated.collect(CALIBRATED, job.farm.name).to_pylist()
+    return [Scope(row["turbine"], match={"subsystem": row["subsystem"], "target": row["target"]}) for row in rows]
 
 
-def _note_changed_inputs(job: Job, rows: Sequence[Row], roles: Roles) -> None:
-    unused: dict[str, set[str]] = {}
-    for row in rows:
-        for name in set(roles.get((row["subsystem"], row["target"]), row["inputs"])) ^ set(row["inputs"]):
-            unused.setdefault(row["turbine"], set()).add(name)
-    for turbine, names in unused.items():
-        job.note(
-            f"Its models and the configuration differ on the input {', '.join(sorted(names))}: it had no usable values "
-            "in the train part, or the configuration changed since. `windsift train --refit` fits them again.",
-            turbine,
-        )
+def _train_detectors(fleet: FleetJob, farms: Farms, refit: Refit) -> None:
+    wanted = fleet.each(lambda job: _detector_requests(job, farms[job.farm.name], refit))
+    requests: dict[Key, Mapping[FitKey, range | None]] = {
+        (farm, turbine): own for farm, turbines in wanted.items() for turbine, own in turbines.items()
+    }
+    variables = fleet.each(lambda job: _variables(job, farms[job.farm.name], of_detectors=True))
+    fits = fit_detectors(fleet.histories(variables, list(requests)), farms, Stored(MODELS), requests)
+    scopes = defaultdict(list)
+    for farm, turbine in fits.done:
+        for key in requests[farm, turbine]:
+            scopes[farm].append(Scope(turbine, match=dict(zip(("detector", "subsystem", "signal"), key, strict=True))))
+    fleet.save(DETECTOR_MODELS, fits, scopes=scopes)
 
 
-def _summary(job: Job, rows: Sequence[Row], new: int) -> str:
-    modelled = len({row["turbine"] for row in rows})
-    return f"{len(rows)} models on {modelled} of {len(job.turbines)} turbines: {new} fitted, {len(rows) - new} kept"
+def _detector_requests(job: Job, monitoring: Monitoring, refit: Refit) -> dict[str, dict[FitKey, range | None]]:
+    """The fits of a detector that is switched off stay, for its return."""
+    signals, requests = fitted_signals(monitoring), defaultdict[str, dict[FitKey, range | None]](dict)
+    if not signals:
+        return {}
+    models, fits = monitored_models(job, monitoring), fit_index(job)
+    changes = by_turbine(job, CHANGES, ["turbine", "source", "since", "run_id"])
+    for name in job.turbines:
+        stored = {(row["detector"], row["subsystem"], row["signal"]): row for row in fits[name]}
+        for key, (detector, signal) in signals.items():
+            if refit.asks_for(name, signal.subsystem):
+                requests[name][key] = refit.period
+            elif _is_due(stored.get(key), recipe(detector, signal, models[name]), changes[name]):
+                requests[name][key] = None
+    return requests
+
+
+def _is_due(stored: Row | None, wanted_recipe: str, changes: Sequence[Row]) -> bool:
+    """A fit that had too little data is tried again when its train part gets more. Run ids sort in time order."""
+    if stored is None or stored["provisional"] or stored["recipe"] != wanted_recipe:
+        return True
+    later = [change for change in changes if (change["run_id"] or "") > stored["run_id"]]
+    return stored["reason"] is not None and any(change["since"] < stored["train_end"] for change in later)
+
+
+def _sum_up(job: Job, monitoring: Monitoring, new: int) -> None:
+    roles, models = trainable(monitoring), monitored_models(job, monitoring)
+    for turbine, rows in models.items():
+        wanted = [
+            (set(roles.get((row["subsystem"], row["target"]), row["inputs"])), set(row["inputs"])) for row in rows
+        ]
+        if names := sorted({name for configured, fitted in wanted for name in configured ^ fitted}):
+            job.note(
+                f"Its models and the configuration differ on the input {', '.join(names)}: it had no usable values "
+                "in the train part, or the configuration changed since. `windsift train --refit` fits them again.",
+                turbine,
+            )
+    if roles:
+        count, modelled = sum(map(len, models.values())), sum(map(bool, models.values()))
+        job.found(f"{count} models on {modelled} of {len(job.turbines)} turbines: {new} fitted, {count - new} kept")

@@ -11,11 +11,26 @@ from windsift.monitoring.methods.slots import MEMORY_DAYS, PER_DAY, PER_HOUR, Sl
 
 # These follow the wind: they may leap between registers, and a controller may hold them still.
 DRIVEN_ROLES = ("load", "speed")
-FROZEN_H = (6, 30)
-FROZEN_AT_RATED_H = 40
-# One step is how a real fault may begin, and two are a lone spike.
-JUMPS_A_DAY = 3
-BAD_SLOTS_A_DAY = PER_HOUR
+
+
+@dataclass(frozen=True)
+class SensorParameters:
+    """When a sensor counts as frozen, jumping or out of range.
+
+    Attributes:
+        frozen_h: the least and the most running hours on one value that are learned to mean it is stuck.
+        frozen_at_rated_h: the same for power or speed at its rated value.
+        jumps_a_day: unbelievable steps that spoil a day. One is how a real fault may begin, and two are a lone spike.
+        bad_slots_a_day: slots out of range that spoil a day.
+    """
+
+    frozen_h: tuple[int, int] = (6, 30)
+    frozen_at_rated_h: int = 40
+    jumps_a_day: int = 3
+    bad_slots_a_day: int = PER_HOUR
+
+
+SENSORS = SensorParameters()
 
 
 class Cause(IntEnum):
@@ -74,7 +89,9 @@ class Checked:
     jump: np.ndarray
 
 
-def learn_sensor(name: str, role: str, slots: Slots, unfit: np.ndarray) -> Sensor | None:
+def learn_sensor(
+    name: str, role: str, slots: Slots, unfit: np.ndarray, parameters: SensorParameters = SENSORS
+) -> Sensor | None:
     """From the slots that are not `unfit`. None if the variable has next to no values, or never moves."""
     grid = _without_wild(np.where(unfit | slots.outside.get(name, False), np.nan, slots.values[name]), role)
     values = grid[np.isfinite(grid)]
@@ -88,25 +105,25 @@ def learn_sensor(name: str, role: str, slots: Slots, unfit: np.ndarray) -> Senso
     usual, rare = np.quantile(steps, [0.99, 0.999]) if len(steps) else (high - low, high - low)
     # The longest runs may be faults themselves.
     runs = np.sort(np.diff(np.flatnonzero(np.r_[_changes(values), True])))
-    frozen_h = np.clip(1.5 * runs[-min(3, len(runs))] / PER_HOUR, *FROZEN_H)
+    frozen_h = np.clip(1.5 * runs[-min(3, len(runs))] / PER_HOUR, *parameters.frozen_h)
     step = max(min(2 * rare, 4 * usual), 0.75 * values.std())
     return Sensor(name, role, *map(float, (low, high, values.mean(), values.std(), step, frozen_h)))
 
 
-def check_sensor(sensor: Sensor, slots: Slots) -> Checked:
+def check_sensor(sensor: Sensor, slots: Slots, parameters: SensorParameters = SENSORS) -> Checked:
     """Find values out of range, frozen or jumping. No day's verdict depends on a later day."""
     raw = slots.values[sensor.name]
     low, high = sensor.believable
     outside = (raw < low) | (raw > high) | slots.outside.get(sensor.name, False)
     values = np.where(outside, np.nan, raw)
-    frozen = _frozen(sensor, values)
+    frozen = _frozen(sensor, values, parameters)
     driven = sensor.role in DRIVEN_ROLES
     jumps = np.zeros(raw.shape) if driven else _jumps(sensor, values)
     cause = np.select(
         [
-            outside.sum(axis=1) >= BAD_SLOTS_A_DAY,
+            outside.sum(axis=1) >= parameters.bad_slots_a_day,
             frozen.any(axis=1) & (not driven),
-            np.count_nonzero(jumps, axis=1) >= JUMPS_A_DAY,
+            np.count_nonzero(jumps, axis=1) >= parameters.jumps_a_day,
         ],
         [Cause.OUT_OF_RANGE, Cause.FROZEN, Cause.JUMPING],
         Cause.NONE,
@@ -137,7 +154,7 @@ def _changes(values: np.ndarray) -> np.ndarray:
     return np.r_[True, np.abs(np.diff(values)) > 1e-12 * np.abs(values[1:])][: len(values)]
 
 
-def _frozen(sensor: Sensor, grid: np.ndarray) -> np.ndarray:
+def _frozen(sensor: Sensor, grid: np.ndarray, parameters: SensorParameters) -> np.ndarray:
     """The slots whose value has by then stood still for too long, counting running time in the last two days."""
     slot = np.flatnonzero(np.isfinite(grid))
     values, order = grid.ravel()[slot], np.arange(len(slot))
@@ -145,7 +162,7 @@ def _frozen(sensor: Sensor, grid: np.ndarray) -> np.ndarray:
     since = np.maximum(since, np.searchsorted(slot, slot - MEMORY_DAYS * PER_DAY))
     at_rated = (values >= 0.95 * sensor.high) & (sensor.role in DRIVEN_ROLES)
     frozen = np.zeros(grid.size, dtype=bool)
-    frozen[slot] = order - since + 1 >= np.where(at_rated, FROZEN_AT_RATED_H, sensor.frozen_h) * PER_HOUR
+    frozen[slot] = order - since + 1 >= np.where(at_rated, parameters.frozen_at_rated_h, sensor.frozen_h) * PER_HOUR
     return frozen.reshape(grid.shape)
 
 

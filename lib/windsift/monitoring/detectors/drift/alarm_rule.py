@@ -5,25 +5,45 @@ from typing import NamedTuple
 
 from windsift.monitoring.methods.rules import Rules
 
-# The share of a full day's news that goes into the trend, and the running hours that make a day full.
-TREND_WEIGHT = 0.35
-FULL_DAY_H = 15.0
-# A target whose margin is above this many `min_threshold` is noisy. False alerts come from such targets, which can't
-# show a small fault in any case, so their trend is slower, down to this share of the usual pace.
-NOISY = 1.5
-SLOWEST_PACE = 0.43
-# The trend stays within the deviations of this many days, so that it is quick to come back from a large fault.
-RECENT_DAYS = 5
-# The recent level follows the trend of this many assessed days ago, so that the start of a fault does not lift it.
-LEVEL_DELAY_DAYS = 10
-LEVEL_WEIGHT = 0.1
-# Shares of the threshold: what each confirming day must pass, and what puts a target on watch.
-CONFIRM = 0.6
-WATCH = 0.8
-# An alert clears this many margins short of the threshold that raised it.
-CLEAR = 0.5
-# A fall is less often a fault and more often a service that no one logged, so it must be this many limits deep.
-FALL = 2.0
+
+@dataclass(frozen=True)
+class TrendParameters:
+    """The EWMA trend of a target's deviations, and the alarm rule on it.
+
+    Attributes:
+        weight: EWMA weight of the newest day.
+        full_day_h: running hours from which a day has its full weight.
+        noisy_margin: above this many `min_threshold`, a margin marks a noisy target. False alerts come from such
+            targets, which can't show a small fault in any case, so their weight is lowered.
+        min_weight_share: the share of `weight` that is left at least.
+        clip_days: the trend stays within the deviations of this many days, so that it is quick to come back from a
+            large fault.
+        level_delay_days: the recent level follows the trend of this many assessed days ago, so that the start of a
+            fault does not lift it.
+        level_weight: EWMA weight of that trend in the recent level.
+        confirm_share: the share of the threshold that each confirming day must pass.
+        watch_share: the share of the threshold from which a trend is on `watch`.
+        hysteresis_margins: an alert clears this many margins short of the threshold that raised it.
+        fall_limits: how many limits deep a fall must be. It is less often a fault, and more often a service that no one
+            logged.
+        min_urgent_rise: the trend, in degrees, from which an alert is `soon`. A smaller rise, or a fall, is `plan`.
+    """
+
+    weight: float = 0.35
+    full_day_h: float = 15.0
+    noisy_margin: float = 1.5
+    min_weight_share: float = 0.43
+    clip_days: int = 5
+    level_delay_days: int = 10
+    level_weight: float = 0.1
+    confirm_share: float = 0.6
+    watch_share: float = 0.8
+    hysteresis_margins: float = 0.5
+    fall_limits: float = 2.0
+    min_urgent_rise: float = 3.0
+
+
+TREND = TrendParameters()
 
 
 class Observed(NamedTuple):
@@ -39,7 +59,7 @@ class Observed(NamedTuple):
 
 
 @dataclass
-class Detector:
+class TrendAlarm:
     """What is remembered of one target from one assessed day to the next.
 
     A rise is judged against the lower of two thresholds: a fixed limit, which no slow fault can drag along, and a
@@ -61,37 +81,49 @@ class Detector:
         """How high the trend may rise."""
         return min(limit, max(self.recent_level, 0.0) + margin)
 
-    def step(self, today: Observed, rules: Rules) -> str:
+    def step(self, today: Observed, rules: Rules, parameters: TrendParameters = TREND) -> str:
         """Take in an assessed day, and give its status."""
-        self._follow(today, rules)
+        self._follow(today, rules, parameters)
         if self.since is not None and self.trend / self.clears_at < 1:
             self.since = None
         if self.since is not None:
             return "alert"
         rising = self.trend >= 0
-        threshold = self.threshold(today.margin, today.limit) if rising else -FALL * today.limit
+        threshold = self.threshold(today.margin, today.limit) if rising else -parameters.fall_limits * today.limit
         # A turbine that stayed where it was while most of its sisters rose has not fallen.
-        if not rising and not (rules.falls and today.own / threshold > CONFIRM):
+        if not rising and not (rules.falls and today.own / threshold > parameters.confirm_share):
             return "normal"
         days = self.deviations[-rules.confirm_days :]
-        if self.trend / threshold > 1 and sum(day / threshold > CONFIRM for day in days) == rules.confirm_days:
-            self.since, self.clears_at = today.day, threshold - CLEAR * (today.margin if rising else threshold)
+        if (
+            self.trend / threshold > 1
+            and sum(day / threshold > parameters.confirm_share for day in days) == rules.confirm_days
+        ):
+            self.since, self.clears_at = (
+                today.day,
+                threshold - parameters.hysteresis_margins * (today.margin if rising else threshold),
+            )
             return "alert"
-        return "watch" if self.trend / threshold > WATCH else "normal"
+        return "watch" if self.trend / threshold > parameters.watch_share else "normal"
 
-    def _follow(self, today: Observed, rules: Rules) -> None:
-        if self.since is None and len(self.trends) == LEVEL_DELAY_DAYS:
-            self.recent_level += LEVEL_WEIGHT * (self.trends[0] - self.recent_level)
-        pace = min(1.0, NOISY * rules.min_threshold / today.margin)
+    def _follow(self, today: Observed, rules: Rules, parameters: TrendParameters) -> None:
+        if self.since is None and len(self.trends) == parameters.level_delay_days:
+            self.recent_level += parameters.level_weight * (self.trends[0] - self.recent_level)
+        pace = min(1.0, parameters.noisy_margin * rules.min_threshold / today.margin)
         # With no sisters, a spell of odd weather looks like a fault for as long as it lasts.
-        pace = max(pace if today.paired else pace**2, SLOWEST_PACE)
+        pace = max(pace if today.paired else pace**2, parameters.min_weight_share)
         reach = self.threshold(today.margin, today.limit) / (pace if today.paired else 1.0)
-        news = min(max(today.deviation - self.trend, -reach), reach)
-        self.trend += TREND_WEIGHT * pace * min(today.hours / FULL_DAY_H, 1.0) * news
-        kept, days = max(round(RECENT_DAYS / SLOWEST_PACE), rules.confirm_days), round(RECENT_DAYS / pace)
+        innovation = min(max(today.deviation - self.trend, -reach), reach)
+        self.trend += parameters.weight * pace * min(today.hours / parameters.full_day_h, 1.0) * innovation
+        kept, days = (
+            max(round(parameters.clip_days / parameters.min_weight_share), rules.confirm_days),
+            round(parameters.clip_days / pace),
+        )
         self.deviations = [*self.deviations, today.deviation][-kept:]
         if len(recent := self.deviations[-days:]) == days:
             self.trend = min(max(self.trend, min(recent)), max(recent))
         # What was seen in an alert must not become the recent level once the alert has cleared.
         remembered = self.trend if self.since is None else self.recent_level
-        self.trends = [*self.trends, remembered][-LEVEL_DELAY_DAYS:]
+        self.trends = [*self.trends, remembered][-parameters.level_delay_days :]
+
+
+Detector, FALL = TrendAlarm, TREND.fall_limits

@@ -8,10 +8,23 @@ import numpy as np
 from windsift.monitoring.methods.sensors import DRIVEN_ROLES, Checked, Sensor, check_sensor
 from windsift.monitoring.methods.slots import MEMORY_DAYS, PER_DAY, Slots, ratio, smooth
 
-TIME_CONSTANTS_H = (0.5, 2.0, 8.0)
-# Fans and thermostats bend the line of temperature against load. These shares of full load are where it may bend.
-BENDS = (0.1, 0.25, 0.5, 0.75)
-BEND_TIME_CONSTANT_H = 2.0
+
+@dataclass(frozen=True)
+class FeatureParameters:
+    """The features. Stored models hold a coefficient for each, so a change needs a refit.
+
+    Attributes:
+        time_constants_h: of the first-order lags that each input is smoothed with.
+        knots: the shares of full load at which temperature may bend against load, as fans and thermostats make it.
+        knot_time_constant_h: the lag of the load that is bent.
+    """
+
+    time_constants_h: tuple[float, ...] = (0.5, 2.0, 8.0)
+    knots: tuple[float, ...] = (0.1, 0.25, 0.5, 0.75)
+    knot_time_constant_h: float = 2.0
+
+
+FEATURES = FeatureParameters()
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,9 @@ class Readings:
         return self._features[1]
 
 
-def build_features(inputs: Sequence[Sensor], grids: Sequence[np.ndarray]) -> Features:
+def build_features(
+    inputs: Sequence[Sensor], grids: Sequence[np.ndarray], parameters: FeatureParameters = FEATURES
+) -> Features:
     """In an empty slot, load and speed count as zero. Any other input is smoothed over the slots that have it."""
     known = np.logical_and.reduce([np.isfinite(grid) for grid in grids])
     terms = [
@@ -60,24 +75,26 @@ def build_features(inputs: Sequence[Sensor], grids: Sequence[np.ndarray]) -> Fea
     ]
     columns = {name: term for name, _, term in terms}
     stack = np.array([known, *columns.values()], dtype=float)
-    for hours in TIME_CONSTANTS_H:
+    for hours in parameters.time_constants_h:
         running, *smoothed = smooth(stack, hours)
         columns[f"running share, {hours:g} h"] = running
         for (name, sensor, _), column in zip(terms, smoothed, strict=True):
             while_running = np.where(known, ratio(column, running), 0.0)
             columns[f"{name}, {hours:g} h"] = column if sensor.role in DRIVEN_ROLES else while_running
-            if sensor.role == "load" and name == sensor.name and hours == BEND_TIME_CONSTANT_H:
-                for bend in BENDS:
+            if sensor.role == "load" and name == sensor.name and hours == parameters.knot_time_constant_h:
+                for bend in parameters.knots:
                     columns[f"{name} above {bend:.0%}, {hours:g} h"] = np.maximum(while_running - bend * sensor.high, 0)
     return Features(tuple(columns), np.array(list(columns.values())), known)
 
 
-def steady_gains(inputs: Sequence[Sensor], coefficients: Sequence[float]) -> list[float]:
+def steady_gains(
+    inputs: Sequence[Sensor], coefficients: Sequence[float], parameters: FeatureParameters = FEATURES
+) -> list[float]:
     """How far the estimate moves per unit of each input, in steady running around the inputs' means."""
     # One long history holds every case in turn, each for long enough that the smoothing forgets the one before.
     nudges = np.kron(np.eye(len(inputs)), [-0.5, 0.5]).repeat(MEMORY_DAYS + 1, axis=1)
     grids = [np.tile((s.mean + s.sd * nudge)[:, None], PER_DAY) for s, nudge in zip(inputs, nudges, strict=True)]
-    settled = build_features(inputs, grids).combine(coefficients)[MEMORY_DAYS :: MEMORY_DAYS + 1, -1]
+    settled = build_features(inputs, grids, parameters).combine(coefficients)[MEMORY_DAYS :: MEMORY_DAYS + 1, -1]
     return [float((high - low) / s.sd) for s, (low, high) in zip(inputs, settled.reshape(-1, 2), strict=True)]
 
 

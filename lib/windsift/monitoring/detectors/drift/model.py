@@ -38,6 +38,7 @@ class Model:
         gains: how far the estimate moves per unit of each input.
         fixed_limit: a high daily mean of the target itself, for the backtest's baseline.
         late: the split left too few days, so the train part was extended.
+        id: its `model_id`, once it is stored.
     """
 
     subsystem: str
@@ -57,6 +58,7 @@ class Model:
     gains: tuple[float, ...] = ()
     late: bool = False
     spreads: Spreads | None = None
+    id: str | None = None
 
     @property
     def key(self) -> Key:

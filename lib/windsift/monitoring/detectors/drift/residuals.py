@@ -12,8 +12,6 @@ from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import Cause, Sensor
 from windsift.monitoring.methods.slots import by_hour, ratio, weighted_mean
 
-# An hour further than this from the day's mean, in units of the day's own scatter, counts for less (Huber).
-HOUR_REACH = 1.0
 ROUNDING_H = 1e-6
 
 Days = TypeVar("Days", bound=Any)
@@ -92,13 +90,16 @@ def hourly_input(sensor: Sensor, readings: Readings, unfit: np.ndarray | None = 
     return _hourly(readings.slots.days, checked.values, hours if unfit is None else hours * ~unfit)
 
 
-def robust_mean(values: np.ndarray, hours: np.ndarray) -> np.ndarray:
-    """Each day's mean, in which an odd hour, such as the first after a long stop, counts for less."""
+def robust_mean(values: np.ndarray, hours: np.ndarray, huber_k: float = 1.0) -> np.ndarray:
+    """Each day's Huber mean of days-by-hours `values`, weighted by running `hours`.
+
+    An hour further than `huber_k` mean absolute deviations from it, such as the first after a stop, counts for less.
+    """
     values = np.where(hours > 0, values, 0.0)
     mean = weighted_mean(values, hours)
     for _ in range(3):
         distance = np.abs(values - np.nan_to_num(mean)[:, None])
-        reach = HOUR_REACH * np.nan_to_num(weighted_mean(distance, hours))[:, None]
+        reach = huber_k * np.nan_to_num(weighted_mean(distance, hours))[:, None]
         mean = weighted_mean(values, hours * np.where(distance > reach, ratio(reach, distance), 1.0))
     return mean
 

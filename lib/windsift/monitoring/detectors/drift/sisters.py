@@ -17,7 +17,7 @@ class Compared:
         difference: its own value less the sisters' median.
         common: that median.
         hours: the running hours that were compared.
-        standing: whether it still serves as a sister at the day's end; see `benching`.
+        exclusion_count: its state in `peer_exclusion` at the day's end.
     """
 
     day: np.ndarray
@@ -25,7 +25,7 @@ class Compared:
     common: np.ndarray
     hours: np.ndarray
     sisters: np.ndarray
-    standing: np.ndarray
+    exclusion_count: np.ndarray
 
 
 def compare(turbines: Sequence[Hourly], min_running_h: float, residuals: bool = True) -> list[Compared]:

@@ -6,36 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsift.monitoring.detectors.drift.alarm_rule import NOISY, TREND_WEIGHT
+from windsift.monitoring.detectors.drift.alarm_rule import TREND
 from windsift.monitoring.detectors.drift.model import Model, Spreads
 from windsift.monitoring.detectors.drift.residuals import Measured
 from windsift.monitoring.detectors.drift.sisters import Compared
 from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import robust_sd
 
-DAYS_FOR_A_SPREAD = 10
-# Where one day's error lasts into the next, the trend wanders further than the daily spread suggests.
-WANDER = 1.4
-# `min_threshold` is meant for temperatures. It is held to this share of the target's own spread, whatever its unit.
-LARGEST_FLOOR = 0.3
-# The fixed limit, in margins.
-LIMIT = 1.6
-# Sisters answer the same weather differently. Of what is taken away beyond one margin, this share is in doubt.
-COMMON_DOUBT = 0.4
-# The weight of a day's leverage in the limit. It is far above a regression's 1, because days are not independent, and a
-# season changes more than the air's temperature.
-LIMIT_LEVERAGE = 20.0
-LEAST_AMBIENT_SD = 2.0
-# A sudden change in the air shows each model's error in its gain. Beyond the usual degrees, this share is in doubt.
-USUAL_WEATHER = 4.0
-WEATHER_DOUBT = 0.35
-# With no ambient sensor, this many days from the seasons of the train part count as one deviation of ambient.
-SEASON_DAYS = 15.0
-
 
 @dataclass(frozen=True)
-class Caution:
-    """What is added to a spread.
+class ThresholdInflation:
+    """What widens a spread into a margin.
 
     Attributes:
         tails: a factor for rare days that lie further out than the spread suggests.
@@ -50,9 +31,45 @@ class Caution:
     leverage: float
 
 
-# Sisters cancel the odd weather and the seasons that a short train part never saw. Alone, they must be allowed for.
-PAIRED = Caution(tails=1.0, noisy=1.1, doubt_days=15, leverage=0.3)
-ALONE = Caution(tails=1.22, noisy=1.3, doubt_days=40, leverage=3.0)
+@dataclass(frozen=True)
+class ThresholdParameters:
+    """How a train part's spread becomes a day's margin and limit.
+
+    Attributes:
+        paired: the inflation with sisters, which cancel odd weather and the seasons that a short train part never saw.
+        alone: the inflation without them.
+        min_spread_days: the fewest days from which a spread against the sisters is estimated.
+        autocorrelation_factor: times the standard deviation of the train part's trend, the least that the spread can
+            be. It binds where one day's error lasts into the next.
+        max_floor_sd: `min_threshold` is meant for temperatures. It is held to this many of the target's standard
+            deviations, whatever its unit.
+        limit_margins: the fixed limit, in margins.
+        common_mode_error: sisters answer the same weather differently: the relative error of what is taken away beyond
+            one margin.
+        limit_leverage: the weight of a day's leverage in the limit. It is far above a regression's 1, because days are
+            not independent, and a season changes more than the air's temperature.
+        min_ambient_sd_c: the least standard deviation of ambient that leverage is measured in.
+        usual_weather_c: degrees off the last weeks' air that widen nothing.
+        weather_gain_error: the error in a model's gain that a sudden change in the air shows, per degree beyond those.
+        season_days: with no ambient sensor, this many days from the seasons of the train part count as one standard
+            deviation of ambient.
+    """
+
+    paired: ThresholdInflation = ThresholdInflation(tails=1.0, noisy=1.1, doubt_days=15, leverage=0.3)
+    alone: ThresholdInflation = ThresholdInflation(tails=1.22, noisy=1.3, doubt_days=40, leverage=3.0)
+    min_spread_days: int = 10
+    autocorrelation_factor: float = 1.4
+    max_floor_sd: float = 0.3
+    limit_margins: float = 1.6
+    common_mode_error: float = 0.4
+    limit_leverage: float = 20.0
+    min_ambient_sd_c: float = 2.0
+    usual_weather_c: float = 4.0
+    weather_gain_error: float = 0.35
+    season_days: float = 15.0
+
+
+THRESHOLDS = ThresholdParameters()
 
 
 @dataclass(frozen=True)
@@ -63,44 +80,59 @@ class Allowance:
     limit: np.ndarray
 
 
-def calibrate(residual: np.ndarray, difference: np.ndarray, input_differences: Sequence[np.ndarray]) -> Spreads:
+def calibrate(
+    residual: np.ndarray,
+    difference: np.ndarray,
+    input_differences: Sequence[np.ndarray],
+    parameters: ThresholdParameters = THRESHOLDS,
+) -> Spreads:
     """The spreads of a model's train days: alone, against the sisters, and of each input against the sisters'."""
     residual, difference, *inputs = (days[np.isfinite(days)] for days in (residual, difference, *input_differences))
     return Spreads(
-        alone=_spread(residual),
-        paired=_spread(difference) if len(difference) >= DAYS_FOR_A_SPREAD else None,
-        offsets=tuple(float(np.median(days)) if len(days) >= DAYS_FOR_A_SPREAD else None for days in inputs),
-        scatters=tuple(robust_sd(days) if len(days) >= DAYS_FOR_A_SPREAD else None for days in inputs),
+        alone=_spread(residual, parameters),
+        paired=_spread(difference, parameters) if len(difference) >= parameters.min_spread_days else None,
+        offsets=tuple(float(np.median(days)) if len(days) >= parameters.min_spread_days else None for days in inputs),
+        scatters=tuple(robust_sd(days) if len(days) >= parameters.min_spread_days else None for days in inputs),
     )
 
 
-def base_margin(model: Model, paired: bool, rules: Rules) -> float:
+def base_margin(model: Model, paired: bool, rules: Rules, parameters: ThresholdParameters = THRESHOLDS) -> float:
     """The margin on a day like those of the train part."""
     spreads = model.spreads
     if spreads is None:
         raise ValueError(f"the model of {model.target.name} has not been calibrated")
-    spread, caution = (spreads.paired, PAIRED) if paired and spreads.paired is not None else (spreads.alone, ALONE)
-    floor = min(rules.min_threshold, rules.min_threshold * LARGEST_FLOOR * model.target.sd)
-    margin = max(rules.threshold * spread * caution.tails * (1 + caution.doubt_days / model.days) ** 0.5, floor)
-    return margin * float(np.clip((margin / (NOISY * rules.min_threshold)) ** 0.3, 1, caution.noisy))
+    spread, inflation = (
+        (spreads.paired, parameters.paired)
+        if paired and spreads.paired is not None
+        else (spreads.alone, parameters.alone)
+    )
+    floor = min(rules.min_threshold, rules.min_threshold * parameters.max_floor_sd * model.target.sd)
+    margin = max(rules.threshold * spread * inflation.tails * (1 + inflation.doubt_days / model.days) ** 0.5, floor)
+    return margin * float(np.clip((margin / (TREND.noisy_margin * rules.min_threshold)) ** 0.3, 1, inflation.noisy))
 
 
-def allowance(model: Model, measured: Measured, compared: Compared, rules: Rules) -> Allowance:
+def allowance(
+    model: Model, measured: Measured, compared: Compared, rules: Rules, parameters: ThresholdParameters = THRESHOLDS
+) -> Allowance:
     """Each day's margin and limit."""
-    base = np.where(compared.sisters > 0, base_margin(model, True, rules), base_margin(model, False, rules))
-    leverage = np.nan_to_num(_novelty(model, measured)) ** 2 / model.days
-    doubt = (COMMON_DOUBT * np.fmax(np.abs(compared.common) - base, 0)) ** 2
+    base = np.where(
+        compared.sisters > 0, base_margin(model, True, rules, parameters), base_margin(model, False, rules, parameters)
+    )
+    leverage = np.nan_to_num(_novelty(model, measured, parameters)) ** 2 / model.days
+    doubt = (parameters.common_mode_error * np.fmax(np.abs(compared.common) - base, 0)) ** 2
     return Allowance(
         margin=np.sqrt(
-            base**2 * (1 + np.where(compared.sisters > 0, PAIRED.leverage, ALONE.leverage) * leverage) + doubt
+            base**2
+            * (1 + np.where(compared.sisters > 0, parameters.paired.leverage, parameters.alone.leverage) * leverage)
+            + doubt
         ),
-        limit=np.sqrt(base**2 * (LIMIT**2 + LIMIT_LEVERAGE * leverage) + doubt),
+        limit=np.sqrt(base**2 * (parameters.limit_margins**2 + parameters.limit_leverage * leverage) + doubt),
     )
 
 
-def for_weather(allowed: float, weather: float) -> float:
+def for_weather(allowed: float, weather: float, parameters: ThresholdParameters = THRESHOLDS) -> float:
     """A margin or limit on a day whose air is `weather` degrees off the last weeks', which the recent level knew."""
-    return math.hypot(allowed, WEATHER_DOUBT * max(abs(weather) - USUAL_WEATHER, 0.0))
+    return math.hypot(allowed, parameters.weather_gain_error * max(abs(weather) - parameters.usual_weather_c, 0.0))
 
 
 def unseen_input(model: Model, measured: Measured, compared: Compared) -> np.ndarray:
@@ -115,17 +147,20 @@ def unseen_input(model: Model, measured: Measured, compared: Compared) -> np.nda
     return np.where(far.any(axis=1), far.argmax(axis=1), -1)
 
 
-def _spread(days: np.ndarray) -> float:
+def _spread(days: np.ndarray, parameters: ThresholdParameters) -> float:
     spread = robust_sd(days)
-    calm = np.clip(days - np.median(days), -3 * spread, 3 * spread)
-    trend = np.convolve(calm, TREND_WEIGHT * (1 - TREND_WEIGHT) ** np.arange(20))[: len(calm)]
-    return max(spread, WANDER * float(trend.std()))
+    clipped = np.clip(days - np.median(days), -3 * spread, 3 * spread)
+    trend = np.convolve(clipped, TREND.weight * (1 - TREND.weight) ** np.arange(20))[: len(clipped)]
+    return max(spread, parameters.autocorrelation_factor * float(trend.std()))
 
 
-def _novelty(model: Model, measured: Measured) -> np.ndarray:
+def _novelty(model: Model, measured: Measured, parameters: ThresholdParameters) -> np.ndarray:
     """How unlike the train part each day's weather is, in standard deviations."""
     for sensor, means in zip(model.inputs, measured.inputs.T, strict=True):
         if sensor.role == "ambient":
-            return (means - sensor.mean) / max(sensor.sd, LEAST_AMBIENT_SD)
+            return (means - sensor.mean) / max(sensor.sd, parameters.min_ambient_sd_c)
     since_start = (measured.day - model.start) % 365.25
-    return np.maximum(np.minimum(since_start - (model.end - model.start), 365.25 - since_start), 0) / SEASON_DAYS
+    return (
+        np.maximum(np.minimum(since_start - (model.end - model.start), 365.25 - since_start), 0)
+        / parameters.season_days
+    )

@@ -14,18 +14,33 @@ from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import Cause, Sensor, learn_sensor, robust_sd
 from windsift.monitoring.methods.slots import PER_HOUR, Slots, by_hour, ratio
 
-# A day this many robust deviations off the first fit is a fault that no one logged, and is left out of the second.
-OUTLYING_DAY = 4.0
-# Days after a repair that are needed to give it a level of its own in the fit.
-DAYS_FOR_A_LEVEL = 7
-MOST_BORROWED = 0.6
-# Borrowing may raise the variance of the train part's daily residuals by this share. Unlike sisters so lend nothing.
-BORROWING_COST = 0.25
-FIXED_LIMIT_QUANTILE = 0.95
+
+@dataclass(frozen=True)
+class TrainingParameters:
+    """How a normality model is fitted.
+
+    Attributes:
+        outlying_day_sd: a day this many robust standard deviations off the first fit is taken for an unlogged fault,
+            and left out of the second.
+        min_level_days: days after a repair that are needed to give it an intercept of its own.
+        max_borrowed_share: how far the coefficients may move towards the group's mean, from 0 to 1.
+        max_variance_increase: the share by which borrowing may raise the variance of the train part's daily residuals.
+            Unlike sisters so lend nothing.
+        fixed_limit_quantile: the quantile of the target's daily means that is the backtest's baseline.
+    """
+
+    outlying_day_sd: float = 4.0
+    min_level_days: int = 7
+    max_borrowed_share: float = 0.6
+    max_variance_increase: float = 0.25
+    fixed_limit_quantile: float = 0.95
+
+
+TRAINING = TrainingParameters()
 
 
 @dataclass(frozen=True)
-class Record:
+class Exclusions:
     """What the log, the logbook and the user say about one subsystem of one turbine.
 
     Attributes:
@@ -39,7 +54,7 @@ class Record:
     failures: np.ndarray
     repairs: np.ndarray
 
-    def beside(self, slots: Slots) -> "Record":
+    def beside(self, slots: Slots) -> "Exclusions":
         """For `slots` that were cut short."""
         return replace(self, excluded=self.excluded[: len(slots.present)], unfit=self.unfit[: len(slots.present)])
 
@@ -68,38 +83,50 @@ class TrainRows:
         return _means(residuals, index, len(days))
 
 
-def usable_days(slots: Slots, variables: Sequence[str], record: Record, end: int, rules: Rules) -> np.ndarray:
+def usable_days(slots: Slots, variables: Sequence[str], exclusions: Exclusions, end: int, rules: Rules) -> np.ndarray:
     """The days before `end` with enough healthy running time in which all of `variables` have a value."""
-    known = np.logical_and.reduce([np.isfinite(slots.values[name]) for name in variables]) & ~record.unfit
-    return slots.days[((slots.hours * known).sum(axis=1) >= rules.min_running_h) & _trusted(slots, record, end, rules)]
+    known = np.logical_and.reduce([np.isfinite(slots.values[name]) for name in variables]) & ~exclusions.unfit
+    return slots.days[
+        ((slots.hours * known).sum(axis=1) >= rules.min_running_h) & _trusted(slots, exclusions, end, rules)
+    ]
 
 
-def end_with_enough_days(slots: Slots, variables: Sequence[str], record: Record, rules: Rules) -> int | None:
+def end_with_enough_days(slots: Slots, variables: Sequence[str], exclusions: Exclusions, rules: Rules) -> int | None:
     """The first day by which a turbine that the split left too little has `new_turbine_days` to train on."""
-    without_logbook = replace(record, failures=record.failures[:0])
+    without_logbook = replace(exclusions, failures=exclusions.failures[:0])
     days = usable_days(slots, variables, without_logbook, slots.first_day + len(slots.present), rules)
     for count in range(rules.new_turbine_days, len(days) + 1):
         end = int(days[count - 1]) + 1
-        if np.count_nonzero(~before_failure(days[:count], record, end, rules)) >= rules.new_turbine_days:
+        if np.count_nonzero(~before_failure(days[:count], exclusions, end, rules)) >= rules.new_turbine_days:
             return end
     return None
 
 
-def fit_model(readings: Readings, key: Key, roles: Mapping[str, str], record: Record, end: int, rules: Rules) -> Model:
+def fit_model(
+    readings: Readings,
+    key: Key,
+    roles: Mapping[str, str],
+    exclusions: Exclusions,
+    end: int,
+    rules: Rules,
+    parameters: TrainingParameters = TRAINING,
+) -> Model:
     """Fit a target on `readings`, which stop before `end`. `roles` names the inputs; a constant is left out."""
-    (subsystem, target), slots, record = key, readings.slots, record.beside(readings.slots)
-    sensor = learn_sensor(target, "target", slots, record.unfit | ~_trusted(slots, record, end, rules)[:, None])
+    (subsystem, target), slots, exclusions = key, readings.slots, exclusions.beside(readings.slots)
+    sensor = learn_sensor(target, "target", slots, exclusions.unfit | ~_trusted(slots, exclusions, end, rules)[:, None])
     if sensor is None:
         raise Skip(f"{target} is missing, out of range or constant while the turbine runs in the train part")
-    inputs = tuple(found for name, role in roles.items() if (found := learn_sensor(name, role, slots, record.excluded)))
+    inputs = tuple(
+        found for name, role in roles.items() if (found := learn_sensor(name, role, slots, exclusions.excluded))
+    )
     if not inputs:
         raise Skip(f"every input of {target} is missing or constant in the train part: {', '.join(roles)}")
-    rows = train_rows(readings, sensor, inputs, record, end, rules)
+    rows = train_rows(readings, sensor, inputs, exclusions, end, rules, parameters)
     days, day_index = np.unique(rows.day, return_inverse=True)
     if len(days) < rules.min_train_days:
         raise Skip(f"{target} has {len(days)} days to train on with working sensors, and needs {rules.min_train_days}")
     coefficients, _ = _fit(rows, rules.components)
-    coefficients, components = _fit(_without_outlying_days(rows, coefficients), rules.components)
+    coefficients, components = _fit(_without_outlying_days(rows, coefficients, parameters), rules.components)
     return Model(
         subsystem=subsystem,
         target=sensor,
@@ -110,33 +137,39 @@ def fit_model(readings: Readings, key: Key, roles: Mapping[str, str], record: Re
         components=components,
         features=readings.features(inputs).names,
         own_coefficients=tuple(coefficients.tolist()),
-        fixed_limit=float(np.quantile(_means(rows.target, day_index, len(days)), FIXED_LIMIT_QUANTILE)),
+        fixed_limit=float(np.quantile(_means(rows.target, day_index, len(days)), parameters.fixed_limit_quantile)),
     )
 
 
-def borrow(model: Model, rows: TrainRows, fleet: np.ndarray | None) -> Model:
+def borrow(model: Model, rows: TrainRows, fleet: np.ndarray | None, parameters: TrainingParameters = TRAINING) -> Model:
     """Move the coefficients towards `fleet`, the mean of the group's, as far as this turbine's own days allow.
 
     A short train part barely fixes some of them, and what each turbine guesses differently, its sisters can't cancel.
     """
     own = np.array(model.own_coefficients)
     if fleet is None:
-        return _settled(model, rows, own, 0.0)
-    kept = _without_outlying_days(rows, own)
-    shares = np.linspace(0, MOST_BORROWED, 13)
+        return _settled(model, rows, own, 0.0, parameters)
+    kept = _without_outlying_days(rows, own, parameters)
+    shares = np.linspace(0, parameters.max_borrowed_share, 13)
     mine, theirs = kept.daily_residuals(own), kept.daily_residuals(fleet)
     variances = np.var(mine + shares[:, None] * (theirs - mine), axis=1)
-    share = float(shares[variances <= variances[0] * (1 + BORROWING_COST)].max())
-    return _settled(model, rows, own + share * (fleet - own), share)
+    share = float(shares[variances <= variances[0] * (1 + parameters.max_variance_increase)].max())
+    return _settled(model, rows, own + share * (fleet - own), share, parameters)
 
 
 def train_rows(
-    readings: Readings, target: Sensor, inputs: tuple[Sensor, ...], record: Record, end: int, rules: Rules
+    readings: Readings,
+    target: Sensor,
+    inputs: tuple[Sensor, ...],
+    exclusions: Exclusions,
+    end: int,
+    rules: Rules,
+    parameters: TrainingParameters = TRAINING,
 ) -> TrainRows:
     """The hours that a model is fitted on."""
     slots, features = readings.slots, readings.features(inputs)
     values = readings.checked(target).values
-    keep = features.known & np.isfinite(values) & ~record.unfit & _trusted(slots, record, end, rules)[:, None]
+    keep = features.known & np.isfinite(values) & ~exclusions.unfit & _trusted(slots, exclusions, end, rules)[:, None]
     for sensor in (target, *inputs):
         keep &= (readings.checked(sensor).cause == Cause.NONE)[:, None]
     if rules.filter and keep.any():
@@ -147,30 +180,32 @@ def train_rows(
     hours = counts >= min(PER_HOUR // 2, max(1, counts.max(initial=0)))
     weights = by_hour(keep)[hours] / counts[hours][:, None]
     day = slots.days[np.nonzero(hours)[0]]
-    level_days, level = _levels(day, record.repairs[record.repairs < end], rules)
+    level_days, level = _levels(day, exclusions.repairs[exclusions.repairs < end], rules, parameters)
     means = np.einsum("fhs,hs->hf", by_hour(features.columns)[:, hours], weights)
     rows = TrainRows(means, (np.nan_to_num(by_hour(values)[hours]) * weights).sum(axis=1), day, level, level_days)
     return rows.where(level >= 0)
 
 
-def _trusted(slots: Slots, record: Record, end: int, rules: Rules) -> np.ndarray:
-    return (slots.days < end) & ~before_failure(slots.days, record, end, rules)
+def _trusted(slots: Slots, exclusions: Exclusions, end: int, rules: Rules) -> np.ndarray:
+    return (slots.days < end) & ~before_failure(slots.days, exclusions, end, rules)
 
 
-def before_failure(days: np.ndarray, record: Record, end: int, rules: Rules) -> np.ndarray:
+def before_failure(days: np.ndarray, exclusions: Exclusions, end: int, rules: Rules) -> np.ndarray:
     """The days that lead up to a failure. One after the train part is ignored: it was not yet known."""
-    ahead = record.failures[record.failures < end][:, None] - days
+    ahead = exclusions.failures[exclusions.failures < end][:, None] - days
     return ((ahead >= 0) & (ahead <= rules.before_failure_days)).any(axis=0)
 
 
-def _levels(day: np.ndarray, repairs: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
+def _levels(
+    day: np.ndarray, repairs: np.ndarray, rules: Rules, parameters: TrainingParameters
+) -> tuple[np.ndarray, np.ndarray]:
     """The first day of each stretch between repairs that has enough days, and each row's stretch, or -1."""
     if not len(day):
         return day, day
     starts = np.unique(np.r_[day[0], repairs[repairs > day[0]]])
     stretch = np.searchsorted(starts, day, side="right") - 1
     days_in = np.bincount(stretch[np.unique(day, return_index=True)[1]], minlength=len(starts))
-    enough = days_in >= min(DAYS_FOR_A_LEVEL, rules.min_train_days)
+    enough = days_in >= min(parameters.min_level_days, rules.min_train_days)
     return starts[enough], np.where(enough, np.cumsum(enough) - 1, -1)[stretch]
 
 
@@ -182,14 +217,16 @@ def _fit(rows: TrainRows, components: int | None) -> tuple[np.ndarray, int]:
     return pls.coefficients, pls.components
 
 
-def _without_outlying_days(rows: TrainRows, coefficients: np.ndarray) -> TrainRows:
+def _without_outlying_days(rows: TrainRows, coefficients: np.ndarray, parameters: TrainingParameters) -> TrainRows:
     residuals = rows.daily_residuals(coefficients)
-    usual = np.abs(residuals - np.median(residuals)) <= OUTLYING_DAY * robust_sd(residuals)
+    usual = np.abs(residuals - np.median(residuals)) <= parameters.outlying_day_sd * robust_sd(residuals)
     return rows.where(np.isin(rows.day, np.unique(rows.day)[usual]))
 
 
-def _settled(model: Model, rows: TrainRows, coefficients: np.ndarray, borrowed: float) -> Model:
-    levels = _without_outlying_days(rows, coefficients).levels(coefficients)
+def _settled(
+    model: Model, rows: TrainRows, coefficients: np.ndarray, borrowed: float, parameters: TrainingParameters
+) -> Model:
+    levels = _without_outlying_days(rows, coefficients, parameters).levels(coefficients)
     return replace(
         model,
         coefficients=tuple(coefficients.tolist()),

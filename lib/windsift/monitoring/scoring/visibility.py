@@ -1,0 +1,81 @@
+"""Whether a turbine can be seen: its registers arrive, but do they allow anything to be assessed?"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from windsift.core.text import listed
+from windsift.monitoring.context import Monitoring, Row
+
+
+@dataclass(frozen=True)
+class VisibilityParameters:
+    """How long something must last to count.
+
+    Attributes:
+        summary_days: the last days that the job's summary speaks of.
+        unusable_days: days in a row, not counting idle ones, on which a target's values must have been unusable.
+        idle_days: days in a row on which a whole farm must have stood for its power signal to be doubted.
+    """
+
+    summary_days: int = 3
+    unusable_days: int = 3
+    idle_days: int = 7
+
+
+VISIBILITY = VisibilityParameters()
+IDLE = ""
+"""In `scoring.unusable`: the turbine has not run for `idle_days`."""
+
+_UNUSABLE = {"missing", "no_power", "out_of_range", "frozen", "jumping", "input_fault", "unseen_input", "blind"}
+
+
+def visibility(
+    monitoring: Monitoring, health: Sequence[Row], last_day: int, parameters: VisibilityParameters = VISIBILITY
+) -> Row:
+    """A turbine's `assessed`, `sensor_faults`, `unusable` and `blind` for `scoring`, from its last days of health."""
+    latest = [row for row in health if row["day"] > last_day - parameters.summary_days]
+    week = [row for row in health if row["day"] > last_day - parameters.idle_days]
+    by_target = defaultdict(list)
+    for row in week:
+        if row["cause"] not in ("idle", "no_data", "no_model", "relearning"):
+            by_target[row["target"]].append(row)
+    last = {target: rows[-parameters.unusable_days :] for target, rows in by_target.items()}
+    unusable = {
+        target: rows[-1]
+        for target, rows in last.items()
+        if len(rows) == parameters.unusable_days and all(row["cause"] in _UNUSABLE for row in rows)
+    }
+    blinding = [row for row in unusable.values() if row["cause"] in ("blind", "no_power")]
+    if not blinding and len(unusable) == len(last) > 1:
+        blinding = list(unusable.values())
+    is_idle = len({row["day"] for row in week if row["cause"] == "idle"}) == parameters.idle_days
+    reasons = listed(dict.fromkeys(row["reason"] for row in blinding), 3)
+    return {
+        "assessed": not monitoring.setup.targets
+        or any(row["status"] in ("normal", "watch", "alert") for row in latest),
+        "sensor_faults": sorted({row["sensor"] or row["target"] for row in latest if row["status"] == "sensor_fault"}),
+        "unusable": [*unusable, *([IDLE] if is_idle else [])],
+        "blind": f"Its registers arrive, but {reasons}." if blinding else None,
+    }
+
+
+def unseen_reasons(monitoring: Monitoring, scoring: Mapping[str, Row], where: str) -> dict[str, str]:
+    """Why each turbine that can't be seen can't: its own `blind`, or what struck most of the farm at once.
+
+    Args:
+        where: the farm's place in the configuration, for the advice.
+    """
+    counts = Counter(target for row in scoring.values() for target in row["unusable"] or ())
+    common = {target for target, count in counts.items() if count > len(scoring) / 2 and count > 1}
+    advice = f"Check the feed for a changed unit or name. `rename_variables` under {where} joins a renamed column."
+    reasons = {}
+    for turbine, row in scoring.items():
+        own = [target for target in row["unusable"] or () if target in common]
+        if row["blind"]:
+            reasons[turbine] = f"{row['blind']} {advice}"
+        elif IDLE in own:
+            reasons[turbine] = f"By its power, most of the farm has not run for {VISIBILITY.idle_days} days. {advice}"
+        elif own:
+            reasons[turbine] = f"{listed(own)} can't be assessed on most of the farm's turbines. {advice}"
+    return reasons
