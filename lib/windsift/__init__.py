@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from windsift.report.notebook import figures
     from windsift.search.estimators.information import InformationSelector
     from windsift.search.estimators.subsets import QuasiOptimalSelector
-    from windsift.store.lookup import read_table
+    from windsift.store.lookup import read_table, spark_table
 
 # Loaded on first use, so that a command or an executor pays only for the libraries that it needs.
 _HOMES = {
@@ -38,6 +38,7 @@ _HOMES = {
     "read_table": "windsift.store.lookup",
     "register_detector": "windsift.monitoring.detectors.registry",
     "run": "windsift.pipeline",
+    "spark_table": "windsift.store.lookup",
 }
 
 __all__ = [
@@ -59,6 +60,7 @@ __all__ = [
     "read_table",
     "register_detector",
     "run",
+    "spark_table",
 ]
 
 

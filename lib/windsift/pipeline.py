@@ -1,34 +1,39 @@
 """Runs jobs in order, under the store's lock, and keeps the record of each in `runs` and `problems`."""
 
-import sys
+import logging
 import time
-import uuid
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, date, datetime
-from functools import partial
+from datetime import date, datetime
+from functools import cached_property, partial
 from importlib import import_module
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from windsift.core.config.farm import Farm
 from windsift.core.config.loading import ConfigLike, load_config
 from windsift.core.config.root import Config
-from windsift.core.days import parse_moment
+from windsift.core.days import When, parse_moment
 from windsift.core.errors import ConfigError, InputError, StoreError, WindsiftError
-from windsift.engine.cluster import Cluster, _explained
+from windsift.engine import cluster as cluster_module
+from windsift.engine.cluster import Cluster
+from windsift.engine.failures import spark_explained
 from windsift.engine.fleet_job import FleetJob
+from windsift.engine.frames import Frames
 from windsift.engine.job import Job, Options
 from windsift.engine.progress import duration
-from windsift.engine.session import get_session, needs_delta, session_is_given
+from windsift.engine.session import check_version, get_session, is_local, needs_delta, session_is_given
 from windsift.store.base import Store
 from windsift.store.opening import open_store
-from windsift.store.scopes import Scope
+from windsift.store.runs import RunRecords
+from windsift.store.schema import Table
 from windsift.store.tables import PROBLEMS, RUNS, TURBINES
-from windsift.version import __version__
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+log = logging.getLogger("windsift")
 
 JOBS = {
     "ingest": "ingest.jobs.ingest",
@@ -44,7 +49,6 @@ JOBS = {
 
 EVERY_JOB = (*JOBS, "report")
 UPDATE = ("ingest", "train", "score", "report")
-_WITHOUT_SPARK = {"report", "tidy"}
 _NAMED_SETS = {"run": EVERY_JOB, "update": UPDATE}
 
 
@@ -76,6 +80,8 @@ def run(
     overrides: Iterable[str] = (),
     refit: bool = False,
     turbines: Iterable[str] = (),
+    subsystems: Iterable[str] = (),
+    period: tuple[When, When] | None = None,
     as_of: str | date | None = None,
 ) -> Result:
     """Do what `windsift run CONF` does. Skips are returned, and failures raised as `WindsiftError`.
@@ -87,174 +93,207 @@ def run(
         overrides: settings as `--set` takes them, such as `"search.splits=10"`.
         refit: fit the monitoring models again, although they exist.
         turbines: refit these turbines alone.
+        subsystems: refit these subsystems alone.
+        period: the first day to refit on, and the first day after.
         as_of: the day to take as today.
     """
     config, names = load_config(conf, overrides), _job_names(jobs)
-    options = Options(refit, (turbines,) if isinstance(turbines, str) else tuple(turbines), _as_of(as_of))
+    options = Options(refit, _names(turbines), _as_of(as_of), _names(subsystems), period)
     if "ingest" in names:
         import_module("windsift.ingest.jobs.precheck").precheck(config)
-    if spark is None and (session_is_given() or (needs_delta(config) and not set(names) <= _WITHOUT_SPARK)):
-        spark = get_session(config)
-    store = open_store(config, spark)
-    if "ingest" not in names and not store.exists(TURBINES):
-        raise InputError(f"{store.location}: the store holds no registers yet. Run `windsift ingest` first.")
-    runner = _Runner(config, store, Cluster(config, store, spark, _say), options)
-    with ExitStack() as held:
-        try:
-            held.enter_context(store.lock())
-        except StoreError:
-            if names != ["report"]:
-                raise
-            runner.write_report(recorded=False)  # a reader may draw the page of a busy or read-only store
-        else:
-            runner.run_jobs(names)
-    if runner.failures:
-        raise runner.failure()
-    return runner.result
+    with _progress_shown(), spark_explained():
+        runner = _runner_of(config, spark, options, names)
+        store = runner.store
+        if "ingest" not in names and not store.exists(TURBINES):
+            raise InputError(f"{store.location}: the store holds no registers yet. Run `windsift ingest` first.")
+        with ExitStack() as held:
+            try:
+                held.enter_context(store.lock())
+            except StoreError:
+                if names != ["report"]:
+                    raise
+                runner.write_report()  # a reader may draw the page of a busy or read-only store
+            else:
+                store.clear_scratch()
+                runner.run_jobs(names)
+    return runner.outcome()
+
+
+@contextmanager
+def drafted(
+    config: Config,
+    jobs: Sequence[str],
+    fresh: Iterable[Table],
+    copied: Iterable[Table] = (),
+    options: Options | None = None,
+    spark: "SparkSession | None" = None,
+) -> Iterator[tuple[Store, Result]]:
+    """Run jobs on a draft of the store, and give the draft to read. The store is neither locked nor changed.
+
+    Args:
+        fresh: the tables that the jobs write, and that start empty.
+        copied: those that they write, and that start as they are stored. They pass through the driver.
+    """
+    with _progress_shown(), spark_explained(), ExitStack() as held:
+        runner, copied = _runner_of(config, spark, options or Options(), jobs), list(copied)
+        stored = runner.store
+        if not stored.exists(TURBINES):
+            raise InputError(f"{stored.location}: the store holds no registers yet. Run `windsift ingest` first.")
+        on_one_machine = (
+            is_local(runner.spark) if runner.spark else (config.spark.master or "local").startswith("local")
+        )
+        folder = held.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)) if on_one_machine else None
+        runner.store = held.enter_context(stored.draft([*fresh, *copied, RUNS, PROBLEMS], folder))
+        for table in copied:
+            runner.store.replace(table, None, stored.read(table))
+        runner.run_jobs(_job_names(jobs))
+        yield runner.store, runner.outcome()
 
 
 @dataclass
 class _Runner:
     config: Config
     store: Store
-    cluster: Cluster
+    spark: "SparkSession | None"
     options: Options
     result: Result = field(default_factory=Result)
-    failures: dict[str, Exception] = field(default_factory=dict)
+    failures: dict[str, BaseException] = field(default_factory=dict)
 
     def run_jobs(self, names: Sequence[str]) -> None:
         """A farm whose job fails goes no further. The other farms do."""
-        self._close_killed_runs()
-        for name in names:
-            if name == "tidy":
-                self.result.summary.append(import_module("windsift.store.tidy").tidy(self.config, self.store))
-            elif name == "report":
-                self.write_report(recorded=True)
-            elif FleetJob in (run := import_module(f"windsift.{JOBS[name]}").run).__annotations__.values():
-                self._run_fleet_job(name, run)
-            else:
-                for farm in self.config.farms:
-                    if farm.name not in self.failures:
-                        self._run_job(name, farm)
+        records = RunRecords(self.config, self.store)
+        try:
+            for name in names:
+                farms = [farm for farm in self.config.farms if farm.name not in self.failures]
+                if not farms:
+                    break
+                if name == "tidy":
+                    self.result.summary.append(import_module("windsift.store.tidy").tidy(self.config, self.store))
+                elif name == "report":
+                    self._run_report(records)
+                else:
+                    self._run_job(name, farms, records)
+            records.flush()
+        except BaseException as error:
+            with suppress(Exception):  # if the store itself failed, the next run closes the records
+                records.flush()
+            # The first failure is the cause of one that follows it.
+            if not (self.failures and isinstance(error, WindsiftError)):
+                raise
 
-    def write_report(self, recorded: bool) -> None:
-        """The page lists the runs, so its own is recorded only once it is written."""
-        _say("report")
-        records = {farm.name: self._new_record("report", farm) for farm in self.config.farms if recorded}
+    def write_report(self) -> None:
+        log.info("report")
         page = import_module("windsift.report.page")
         self.result.report = page.write_report(self.config, self.store, self.options.as_of)
-        for farm, record in records.items():
-            self._record(farm, record, status="complete", finished=datetime.now(UTC), message=self.result.report)
 
-    def failure(self) -> Exception:
-        first = next(iter(self.failures.values()))
-        for farm, error in list(self.failures.items())[1:]:
-            first.add_note(f"Farm {farm} failed too: {error}")
-        return first
+    def outcome(self) -> Result:
+        """The result; or the first farm's failure, with any other cause as a note."""
+        for first in self.failures.values():
+            for farm, error in self.failures.items():
+                if error is not first:
+                    first.add_note(f"Farm {farm} failed too: {error}")
+            raise first
+        return self.result
 
-    def _run_fleet_job(self, name: str, run: Any) -> None:
-        farms = [farm for farm in self.config.farms if farm.name not in self.failures]
-        if not farms:
-            return
-        clock, first = time.monotonic(), self._new_record(name, farms[0])
-        run_id, own = first["run_id"], [Scope(match={"run_id": first["run_id"]})]
-        records = {f.name: first | {"farm": f.name, "configuration": _settings_as_json(self.config, f)} for f in farms}
-        job = FleetJob(name, self.config, farms, self.store, lambda: self.cluster.frames, run_id, self.options)
-        self.store.replace(RUNS, None, [record | {"status": "running"} for record in records.values()], own, run_id)
-        _say(name)
+    def _run_report(self, records: RunRecords) -> None:
+        """The page lists the runs, so its own is recorded only once it is written."""
+        records.flush()
+        run_id = records.start("report", self.config.farms)
+        self.write_report()
+        for farm in self.config.farms:
+            records.finish(run_id, farm.name, "complete", str(self.result.report))
+
+    def _run_job(self, name: str, farms: Sequence[Farm], records: RunRecords) -> None:
+        log.info(name)
+        run_id, clock = records.start(name, farms), time.monotonic()
+        before_work = partial(records.mark_running, run_id)
+        job = FleetJob(name, self.config, farms, self.store, lambda: self._frames, run_id, self.options, before_work)
+        failures: dict[str, BaseException] = {}
         try:
-            with _explained():
-                run(job)
-                rows = [
-                    {"farm": farm, "job": name, **asdict(problem), "run_id": run_id}
-                    for farm, view in job.farms.items()
-                    for problem in dict.fromkeys(view.problems)
-                ]
-                job.save(PROBLEMS, rows, scopes=[Scope(match={"job": name})])
-                self.result.problems += rows
+            with spark_explained():
+                run = import_module(f"windsift.{JOBS[name]}").run
+                if FleetJob in run.__annotations__.values():
+                    run(job)
+                else:
+                    cluster = Cluster(self.config, self.store, lambda: self._frames)
+                    for view in job.farms.values():
+                        view.cluster = cluster
+                    job.each(run)
+                    self.store.clear_scratch()
         except BaseException as error:
-            job.failures |= dict.fromkeys(job.farms, error)  # type: ignore[arg-type]
-            job.farms.clear()
-            if not isinstance(error, Exception):
-                raise
+            failures = dict.fromkeys(job.farms, error)
         finally:
-            self.failures |= job.failures
-            for farm, failure in job.failures.items():
-                records[farm] |= {"status": "failed", "message": str(failure) or type(failure).__name__}
-            for farm, view in job.farms.items():
-                found = view.findings or [p.message for p in view.problems if not (p.turbine or p.file)][:1]
-                records[farm] |= {"status": "complete", "message": "\n".join(found)}
-                title = name if len(self.config.farms) == 1 else f"{name} {farm}"
-                self.result.summary += [f"{title}: {finding}" for finding in found]
-            ended = [record | {"finished": datetime.now(UTC)} for record in records.values()]
-            with suppress(WindsiftError) if job.failures else ExitStack():
-                self.store.replace(RUNS, None, ended, own, run_id)
             with suppress(Exception):
                 job.engine.close()
-        if job.failures and len(self.config.farms) == 1:
-            raise self.failure()
-        _say(f"done in {duration(time.monotonic() - clock)}", name)
+        for farm in farms:
+            title = name if len(self.config.farms) == 1 else f"{name} {farm.name}"
+            if failure := job.failures.get(farm.name) or failures.get(farm.name):
+                self.failures[farm.name] = failure
+                records.finish(run_id, farm.name, "failed", str(failure) or type(failure).__name__)
+                if len(job.failures) + len(failures) < len(farms):
+                    log.info("%s: failed: %s", title, failure)
+            else:
+                self._complete(job.farms[farm.name], title, records)
+        for failure in failures.values():
+            if not isinstance(failure, Exception):
+                raise failure
+        if not failures:
+            log.info("%s: done in %s", name, duration(time.monotonic() - clock))
 
-    def _run_job(self, name: str, farm: Farm) -> None:
-        title = name if len(self.config.farms) == 1 else f"{name} {farm.name}"
-        record, clock = self._new_record(name, farm), time.monotonic()
-        say = partial(_say, title=title)
-        job = Job(name, self.config, farm, self.store, self.cluster, record["run_id"], self.options, say)
-        self._record(farm.name, record, status="running")
-        _say(title)
-        try:
-            import_module(f"windsift.{JOBS[name]}").run(job)
-            self._save_problems(job)
-        except BaseException as error:
-            with suppress(WindsiftError):  # if the store itself failed, the next run closes the record
-                message = str(error) or type(error).__name__
-                self._record(farm.name, record, status="failed", finished=datetime.now(UTC), message=message)
-            if not isinstance(error, Exception) or len(self.config.farms) == 1:
-                raise
-            _say(f"failed: {error}", title)
-            self.failures[farm.name] = error
-        else:
-            # A job with nothing to work on has said why in a note.
-            found = job.findings or [p.message for p in job.problems if not (p.turbine or p.file)][:1]
-            self._record(farm.name, record, status="complete", finished=datetime.now(UTC), message="\n".join(found))
-            self.result.summary += [f"{title}: {finding}" for finding in found]
-            _say(f"done in {duration(time.monotonic() - clock)}", title)
-        finally:
-            with suppress(Exception):
-                self.store.clear_scratch()
+    def _complete(self, job: Job, title: str, records: RunRecords) -> None:
+        about = {"farm": job.farm.name, "job": job.name}
+        problems = [{**about, **asdict(problem), "run_id": job.run_id} for problem in dict.fromkeys(job.problems)]
+        # A job with nothing to work on has said why in a note.
+        found = job.findings or [p.message for p in job.problems if not (p.turbine or p.file)][:1]
+        records.finish(job.run_id, job.farm.name, "complete", "\n".join(found), problems)
+        self.result.problems += problems
+        self.result.summary += [f"{title}: {finding}" for finding in found]
 
-    def _save_problems(self, job: Job) -> None:
-        rows = [{"job": job.name, **asdict(problem)} for problem in dict.fromkeys(job.problems)]
-        job.save(PROBLEMS, rows, [Scope(match={"job": job.name})])
-        self.result.problems += [{"farm": job.farm.name, **row, "run_id": job.run_id} for row in rows]
+    @cached_property
+    def _frames(self) -> Frames:
+        """Spark starts only when there is work for it."""
+        if self.spark is None:
+            log.info("starting Spark")
+            self.spark = cluster_module.get_session(self.config)
+        check_version(self.spark)
+        return self.spark if isinstance(self.spark, Frames) else Frames(self.spark)
 
-    def _new_record(self, name: str, farm: Farm) -> dict[str, Any]:
-        started = datetime.now(UTC)
-        return {
-            "run_id": f"{started:%Y%m%dT%H%M%S}.{started.microsecond // 1000:03}-{name}-{uuid.uuid4().hex[:6]}",
-            "job": name,
-            "started": started,
-            "version": __version__,
-            "configuration": _settings_as_json(self.config, farm),
-        }
 
-    def _record(self, farm: str, record: dict[str, Any], **changes: Any) -> None:
-        run_id = record["run_id"]
-        self.store.replace(RUNS, farm, [record | changes], [Scope(match={"run_id": run_id})], run_id)
+def _runner_of(config: Config, spark: "SparkSession | None", options: Options, jobs: Iterable[str]) -> _Runner:
+    if spark is None and (session_is_given() or (needs_delta(config) and not JOBS.keys().isdisjoint(jobs))):
+        spark = get_session(config)
+    return _Runner(config, open_store(config, spark, writes=True), spark, options)
 
-    def _close_killed_runs(self) -> None:
-        """Whoever holds the lock knows that no other run is alive."""
-        self.store.clear_scratch()
-        for record in self.store.scan(RUNS, None, [Scope(match={"status": "running"})]).to_pylist():
-            self._record(record["farm"], record, status="failed", message="The run was stopped before it finished.")
+
+@contextmanager
+def _progress_shown() -> Iterator[None]:
+    """Progress goes to standard error, unless the caller has set up the logger `windsift`, or logs at its level."""
+    if log.handlers or log.level or log.isEnabledFor(logging.INFO):
+        yield
+        return
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
+        log.propagate = True
 
 
 def _job_names(jobs: str | Iterable[str]) -> list[str]:
-    asked = {name for job in ([jobs] if isinstance(jobs, str) else jobs) for name in _NAMED_SETS.get(job, (job,))}
+    asked = {name for job in _names(jobs) for name in _NAMED_SETS.get(job, (job,))}
     known = (*EVERY_JOB, "tidy")
     if unknown := sorted(asked - set(known)):
         raise ConfigError(f"There is no job `{unknown[0]}`. The jobs are {', '.join(known)}.")
     return [name for name in known if name in asked]
+
+
+def _names(names: Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def _as_of(as_of: str | date | None) -> datetime | None:
@@ -262,12 +301,3 @@ def _as_of(as_of: str | date | None) -> datetime | None:
         return None if as_of is None else parse_moment(as_of)
     except ValueError as error:
         raise ConfigError(f"as-of: {as_of!r} is not a day. Write it as 2017-01-31.") from error
-
-
-def _settings_as_json(config: Config, farm: Farm) -> str:
-    """Spark's own settings are left out, since they may hold credentials."""
-    return config.model_copy(update={"farms": (farm,)}).model_dump_json(by_alias=True, exclude={"spark"})
-
-
-def _say(text: str, title: str = "") -> None:
-    print(f"{datetime.now():%H:%M:%S} {title + ': ' if title else ''}{text}", file=sys.stderr, flush=True)

@@ -6,10 +6,10 @@ import pytest
 from pyspark.sql import SparkSession
 
 import windsift
-from support.fan_out_contract import FanOutContract, job_on
 from support.notebooks import run_notebook
 from support.servers import connect_server
 from support.small_fleet import TODAY
+from support.steps_contract import StepsContract, job_on
 from support.store_contract import DAYS, ODD_NAMES, StoreContract, day_rows, listed, register_rows
 from windsift.core.config.root import Catalog
 from windsift.core.errors import StoreError
@@ -34,14 +34,14 @@ def new_schema():
     return {"catalog": "spark_catalog", "schema": f"wind_{uuid.uuid4().hex[:8]}"}
 
 
-class TestByPath(StoreContract, FanOutContract):
+class TestByPath(StoreContract, StepsContract):
     @pytest.fixture
     def store(self, remote, tmp_path):
         return SparkStore(remote, str(tmp_path / "my store"))
 
     @pytest.fixture
     def job(self, remote, tmp_path):
-        job = job_on(tmp_path, remote)
+        job = job_on(str(tmp_path / "store"), remote)
         assert job.store.engine == "delta-spark"
         return job
 

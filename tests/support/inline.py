@@ -22,7 +22,7 @@ class InlineSession(Frames):
     def __init__(self, slots=2):
         super().__init__(self)
         self.conf = {}
-        self.sparkContext = SimpleNamespace(defaultParallelism=slots)
+        self.sparkContext = SimpleNamespace(defaultParallelism=slots, master="local")
         self.jobs = 0
 
     def from_arrow(self, rows):

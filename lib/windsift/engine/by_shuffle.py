@@ -5,7 +5,6 @@ goes, as blobs again, into a scratch table, so that it is worked out once howeve
 """
 
 import pickle
-import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
@@ -117,7 +116,7 @@ class ShuffleTransport(Transport):
         return [] if frame is None else [frame.mapInArrow(cut, _BLOBS_DDL)]
 
     def _gathered(self, blobs: DataFrame, keys: Sequence[Key] | None) -> Output:
-        scratch = self._store.write_scratch(uuid.uuid4().hex, blobs)
+        scratch = self._store.write_scratch(blobs)[1]
         receipts = {row.item: pickle.loads(row.blob) for row in scratch.where(F.col("name") == _RECEIPT).collect()}
         output = Output(
             transport=(scratch, {number for number, found in receipts.items() if found.failure is not None})

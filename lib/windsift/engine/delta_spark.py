@@ -1,6 +1,5 @@
 """Steps on delta-spark: Spark reads and writes every table, so executors need no credentials of their own."""
 
-import uuid
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
@@ -26,7 +25,7 @@ class DeltaSparkEngine(StoreEngine):
     def __init__(self, store: SparkStore, frames: Callable[[], Frames], run_id: str, slots: int | None) -> None:
         super().__init__(frames, run_id, slots)
         self._store = store
-        self._has_scratch = False
+        self._scratch: list[str] = []
 
     def save(
         self, table: Table, outputs: Sequence[Outputs], rows: pa.Table, scopes: Sequence[Scope], farms: Collection[str]
@@ -40,8 +39,8 @@ class DeltaSparkEngine(StoreEngine):
         self._store.write(table, None, self.frames.union(frames), scopes, self.run_id)
 
     def close(self) -> None:
-        if self._has_scratch:
-            self._store.clear_scratch()
+        while self._scratch:
+            self._store.drop(self._scratch.pop())
 
     def _once(self, tagged: Frame) -> Frame:
         """Not `cache`: serverless compute has none, and a commit to a table empties the cache of what read it."""
@@ -49,8 +48,9 @@ class DeltaSparkEngine(StoreEngine):
             from pyspark import StorageLevel
 
             return tagged.localCheckpoint(eager=True, storageLevel=StorageLevel.DISK_ONLY)
-        self._has_scratch = True
-        return self._store.write_scratch(uuid.uuid4().hex, tagged)
+        name, kept = self._store.write_scratch(tagged)
+        self._scratch.append(name)
+        return kept
 
     def _feed(self, udf: Udf, name: str, source: Stored) -> dict[str, Frame]:
         by, scopes = udf.key.names, _scopes_by_key(source, udf)

@@ -57,15 +57,7 @@ class EmbeddedEngine(StoreEngine):
     def output(self, outputs: Outputs, table: Table) -> Frame:
         if isinstance(table, Interim):
             return super().output(outputs, table)
-        files, folder = _files_in(outputs.collect(WRITTEN), table), self._store.folder(table)
-        tasks = max(1, min(len(files), self.slots))
-
-        def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for number in (number for batch in batches for number in batch["id"].to_pylist()):
-                for file in files[number::tasks]:
-                    yield from read_files(folder, table, [file], [Scope()]).combine_chunks().to_batches()
-
-        return self.frames.map(self.frames.tasks(tasks), read, table.schema)
+        return self._store.frame_of(table, _files_in(outputs.collect(WRITTEN), table), self.frames)
 
     def collect(self, outputs: Outputs, table: Table) -> pa.Table:
         if isinstance(table, Interim):

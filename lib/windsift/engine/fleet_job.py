@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
 from windsift.core.days import When
+from windsift.engine.failures import spark_explained
 from windsift.engine.frames import Frames
 from windsift.engine.histories import FarmSetup, Histories
 from windsift.engine.job import Job, Options
@@ -34,6 +36,9 @@ class FleetJob:
     Attributes:
         farms: each farm's view of the job, by name. A farm that fails leaves it, and its stored rows stay as they are.
         failures: why those farms failed.
+
+    Args:
+        before_work: is called once, before the job first uses Spark or commits.
     """
 
     def __init__(
@@ -45,16 +50,22 @@ class FleetJob:
         frames: Callable[[], Frames],
         run_id: str,
         options: Options | None = None,
+        before_work: Callable[[], None] = lambda: None,
     ) -> None:
         self.name, self.config, self.store, self.run_id = name, config, store, run_id
         self.options = options or Options()
-        self.engine = _engine_of(store, frames, run_id, config.spark.tasks)
+        self._before_work = cache(before_work)
+
+        def started() -> Frames:
+            self._before_work()
+            return frames()
+
+        self.engine = _engine_of(store, started, run_id, config.spark.tasks)
         self.farms = {
             farm.name: Job(name, config, farm, store, None, run_id, self.options, self.say, fleet=self)  # type: ignore[arg-type]
             for farm in farms
         }
         self.failures: dict[str, Exception] = {}
-        self._read: dict[str, dict[Any, pa.Table]] = {}
 
     @property
     def spark(self) -> "SparkSession":
@@ -70,7 +81,8 @@ class FleetJob:
         found = {}
         for name, farm in list(self.farms.items()):
             try:
-                found[name] = function(farm)
+                with spark_explained():
+                    found[name] = function(farm)
             except Exception as error:
                 if len(self.farms) == 1:
                     raise
@@ -102,10 +114,8 @@ class FleetJob:
         scopes = scopes_of(turbines, since, until)
         if table.partition != "farm":
             return self.store.scan(table, None, scopes, columns)
-        known, selection = self._read.setdefault(table.name, {}), (tuple(scopes), columns and tuple(columns))
-        if selection not in known:
-            known[selection] = self.store.scan(table, None, scopes, columns and list(dict.fromkeys(["farm", *columns])))
-        rows = known[selection].filter(pc.field("farm").isin([farm] if farm else list(self.farms)))
+        rows = self.store.scan_once(table, scopes, columns and list(dict.fromkeys(["farm", *columns])))
+        rows = rows.filter(pc.field("farm").isin([farm] if farm else list(self.farms)))
         return rows.select(columns) if columns else rows
 
     def save(
@@ -131,7 +141,7 @@ class FleetJob:
             farms = [farm for farm in farms if table.name == f"registers_{farm}"]
             replaced = [scope for farm in farms for scope in scopes[farm]]
         if farms:
-            self._read.pop(table.name, None)
+            self._before_work()
             outputs = [part for part in parts if isinstance(part, Outputs) and part.engine]
             self.engine.save(table, outputs, rows, replaced, farms)
 

@@ -37,11 +37,15 @@ class Options:
         refit: fit models again, although they exist.
         turbines: refit these alone. Empty means all.
         as_of: the time to take as now, in UTC.
+        subsystems: refit these alone. Empty means all.
+        period: the first day to refit on, and the first day after.
     """
 
     refit: bool = False
     turbines: tuple[str, ...] = ()
     as_of: datetime | None = None
+    subsystems: tuple[str, ...] = ()
+    period: tuple[When, When] | None = None
 
 
 @dataclass
@@ -148,6 +152,7 @@ class Job:
         outputs = [part for part in parts if isinstance(part, Output)]
         own = [table.conform(part, self.farm.name, self.run_id) for part in parts if not isinstance(part, Output)]
         together = pa.concat_tables(own or [table.schema.empty_table()])
+        self.fleet and self.fleet._before_work()
         self.cluster.save(self._order(lambda _: None), table, outputs, together, scopes)
 
     def fan_out(

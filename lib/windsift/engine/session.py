@@ -14,6 +14,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 from windsift.core.config.root import Config
 from windsift.core.errors import ConfigError, WindsiftError
+from windsift.engine.failures import spark_cause as spark_cause
+from windsift.store.base import is_in_volume
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -61,6 +63,9 @@ def get_session(config: Config) -> "SparkSession":
     except ImportError as error:
         raise WindsiftError("pyspark is not installed. Outside Databricks, run `pip install pyspark`.") from error
 
+    import pyspark
+
+    _refuse_old(pyspark.__version__)
     if active := _active():
         return active
     if session_is_given():
@@ -95,7 +100,9 @@ def get_session(config: Config) -> "SparkSession":
 
 def needs_delta(config: Config) -> bool:
     """Whether only delta-spark will do."""
-    return config.engine == "delta-spark" or not isinstance(config.store, str)
+    if config.engine == "auto" and isinstance(config.store, str):
+        return is_in_volume(config.resolve(config.store))
+    return config.engine != "delta-rs"
 
 
 def has_delta(spark: "SparkSession") -> bool:
@@ -129,11 +136,14 @@ def is_local(spark: "SparkSession") -> bool:
 
 def check_version(spark: "SparkSession") -> None:
     """Refuse Spark 3, where the first sign would be a missing method deep in a job."""
-    if int(spark.version.split(".")[0]) < OLDEST_SPARK:
+    _refuse_old(spark.version)
+
+
+def _refuse_old(version: str) -> None:
+    if int(version.split(".")[0]) < OLDEST_SPARK:
         raise ConfigError(
-            f"This session runs Spark {spark.version}, and windsift needs Spark {OLDEST_SPARK}.0 or later "
-            "(on Databricks, runtime 17.3 or later). Use a newer cluster, or run `windsift` on one machine, "
-            "where it starts a Spark of its own."
+            f"This is Spark {version}, and windsift needs Spark {OLDEST_SPARK}.0 or later (on Databricks, runtime "
+            "17.3 or later). Use a newer cluster, or run `windsift` on one machine, where it starts a Spark of its own."
         )
 
 
@@ -147,10 +157,15 @@ def delta_package() -> str:
     return f"io.delta:delta-spark{for_spark}_2.13:{delta}"
 
 
+def find_java() -> str | None:
+    """The program that Spark would start."""
+    home = os.environ.get("JAVA_HOME")
+    return shutil.which("java", path=str(Path(home, "bin")) if home else None)
+
+
 def check_java() -> None:
     """Say how to get Java, where Spark would only say that its gateway exited."""
-    home = os.environ.get("JAVA_HOME")
-    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    home, java = os.environ.get("JAVA_HOME"), find_java()
     if java is None:
         raise ConfigError(
             f"{f'JAVA_HOME is {home}, which has no bin/java' if home else 'No Java was found'}. {_GET_JAVA}"
@@ -159,13 +174,6 @@ def check_java() -> None:
     version = re.search(r'version "(?:1\.)?(\d+)', said)
     if version is None or int(version[1]) < OLDEST_JAVA:
         raise ConfigError(f"{java} {f'is Java {version[1]}' if version else 'does not run'}. {_GET_JAVA}")
-
-
-def spark_cause(error: BaseException) -> str:
-    """The line that matters in one of Spark's long errors."""
-    lines = [line.strip() for line in str(error).split("JVM stacktrace")[0].splitlines() if line.strip()]
-    named = [line for line in lines if re.match(r"(Caused by: |: )?[\w.$]+(Error|Exception): ", line)]
-    return (named[-1] if named else lines[0] if lines else type(error).__name__).removeprefix(": ")[:600]
 
 
 def _quietened(spark: "SparkSession") -> "SparkSession":

@@ -1,18 +1,23 @@
 """The one interface to the tables, which both Delta writers implement."""
 
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from windsift.core.days import When
 from windsift.core.errors import StoreError
+from windsift.store.integrity import REPAIR
 from windsift.store.schema import RowsLike, Table
 from windsift.store.scopes import Scope, scopes_of
 from windsift.store.tables import STORE_FORMAT
 from windsift.version import __version__
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
 
 FORMAT = 1
 """Goes up when a release stores something that earlier ones would misread. An added column or table does not count."""
@@ -30,6 +35,12 @@ class Store(ABC):
     location: str
     engine: str
 
+    def __init__(self) -> None:
+        self._check_lock: Callable[[], None] = lambda: None
+        self._remembered: dict[str, dict[Any, pa.Table]] = {}
+        self._whole_log_entries: set[tuple[str, int]] = set()
+        self._drafted: frozenset[str] | None = None
+
     def read(
         self,
         table: Table,
@@ -42,6 +53,16 @@ class Store(ABC):
         """The current rows of one farm or all, in no set order. A table that was never written has none."""
         return self.scan(table, farm, scopes_of(turbines, since, until), columns)
 
+    def scan_once(self, table: Table, scopes: Sequence[Scope], columns: Sequence[str] | None = None) -> pa.Table:
+        """`scan` of all farms, remembered until the table's next commit. For small tables, and the only writer."""
+        known = self._remembered.setdefault(table.name, {})
+        selection = (tuple(scopes), columns and tuple(columns))
+        if (whole := known.get((tuple(scopes), None))) is not None:
+            return whole.select(columns) if columns else whole
+        if selection not in known:
+            known[selection] = self.scan(table, None, scopes, columns)
+        return known[selection]
+
     @abstractmethod
     def scan(
         self,
@@ -52,6 +73,10 @@ class Store(ABC):
         version: int | None = None,
     ) -> pa.Table:
         """The rows in any of the scopes, now or at an earlier version of the table."""
+
+    @abstractmethod
+    def dataframe(self, table: Table, spark: "SparkSession") -> "DataFrame":
+        """All the current rows, left in Spark."""
 
     @abstractmethod
     def replace(
@@ -69,6 +94,14 @@ class Store(ABC):
         """Whether the table was ever written."""
 
     @abstractmethod
+    def count(self, table: Table, farm: str | None = None) -> int:
+        """How many rows one farm or all have, without reading them."""
+
+    @abstractmethod
+    def folder(self, table: Table) -> str | None:
+        """Where a table's files are. None for a table that a catalog keeps out of reach, or has not got."""
+
+    @abstractmethod
     def version_written_by(self, table: Table, run_id: str) -> int | None:
         """The last version of the table that a run committed, if the history still has it."""
 
@@ -81,26 +114,52 @@ class Store(ABC):
         """Delete what runs left between their steps. Needs the lock."""
 
     @abstractmethod
-    def _lock(self) -> AbstractContextManager[Any]:
-        """The writer's lock."""
+    def draft(self, tables: Iterable[Table], folder: str | None = None) -> AbstractContextManager["Store"]:
+        """A view in which some tables start empty, and are gone at the end. Only they can be written. Takes no lock.
 
-    def check_format(self) -> None:
-        """Refuse a store that a later release wrote."""
-        for mark in self.read(STORE_FORMAT).to_pylist():
+        Args:
+            folder: an empty folder for them, which every executor can reach. Default: a place in the store.
+        """
+
+    @abstractmethod
+    def _lock(self) -> AbstractContextManager[Callable[[], None]]:
+        """The writer's lock, and a function that raises once it is lost."""
+
+    def _before_commit(self, table: Table) -> None:
+        """Stop a run that has lost its lock."""
+        if self._drafted is not None and table.name not in self._drafted:
+            raise ValueError(f"{table.name} is not a table of this draft")
+        self._check_lock()
+        self._remembered.pop(table.name, None)
+
+    def check_format(self) -> bool:
+        """Refuse a store that a later release wrote. Returns whether it has a format mark."""
+        marks = self.read(STORE_FORMAT).to_pylist()
+        for mark in marks:
             if mark["format"] > FORMAT:
                 raise StoreError(
                     f"{self.location}: this store has format {mark['format']}, written by windsift {mark['version']}. "
                     f"This is windsift {__version__}, which knows formats up to {FORMAT}. Upgrade windsift."
                 )
+        return bool(marks)
 
     @contextmanager
-    def lock(self) -> Iterator[None]:
-        """Be the store's only writer, or raise `StoreError`. A new store gets its format mark."""
-        with self._lock():
-            self.check_format()
-            if not self.read(STORE_FORMAT).num_rows:
-                self.replace(STORE_FORMAT, "all", [{"format": FORMAT, "version": __version__}])
-            yield
+    def lock(self, checked: bool = True) -> Iterator[None]:
+        """Be the store's only writer, or raise `StoreError`. If `checked`, a new store gets its format mark."""
+        with self._lock() as self._check_lock:
+            try:
+                self._remembered.clear()
+                if checked and not self.check_format():
+                    self.replace(STORE_FORMAT, "all", [{"format": FORMAT, "version": __version__}])
+                yield
+            finally:
+                self._check_lock = lambda: None
+                self._remembered.clear()
+
+
+def is_in_volume(location: str) -> bool:
+    """Whether it is in a Databricks Volume, which lacks the hard links that delta-rs commits by."""
+    return location.removeprefix("dbfs:").startswith("/Volumes/") and sys.platform != "darwin"  # macOS's own disks
 
 
 @contextmanager
@@ -111,7 +170,10 @@ def explained(location: str, action: str, *others: type[Exception]) -> Iterator[
         yield
     except caught as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:500]
-        raise StoreError(
-            f"{location}: can't {action}: {cause.rstrip('.')}. Check that the store can be reached, has free space and "
-            "may be written to, then run again. Every table still holds its last whole result."
-        ) from error
+        way_out = (
+            f"Check that the store can be reached. {REPAIR}"
+            if action.startswith(("read", "open"))
+            else "Check that the store can be reached, has free space and may be written to, then run again. "
+            "Every table still holds its last whole result."
+        )
+        raise StoreError(f"{location}: can't {action}: {cause.rstrip('.')}. {way_out}") from error

@@ -1,11 +1,13 @@
 """The delta-rs writer: Parquet files from anywhere, committed by the driver with no JVM."""
 
+import threading
 import time
+import uuid
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -16,11 +18,16 @@ from deltalake.transaction import AddAction, RemoveAction
 from windsift.core.days import instants
 from windsift.core.errors import ConfigError, StoreError
 from windsift.core.locations import filesystem, is_uri, without_hadoop_scheme
-from windsift.store.base import TABLE_PROPERTIES, Store, explained
-from windsift.store.files import DataFile, bounded_columns, read_files, trim_file, write_files
+from windsift.engine.frames import Frames
+from windsift.store.base import TABLE_PROPERTIES, Store, explained, is_in_volume
+from windsift.store.files import ROW_GROUP, DataFile, bounded_columns, read_files, trim_file, write_files
+from windsift.store.integrity import FILE_ACTIONS, check_log
 from windsift.store.locks import folder_lock
 from windsift.store.schema import RowsLike, Table, registers_table
 from windsift.store.scopes import Scope, within
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
 
 Trimmer = Callable[[Table, Sequence[DataFile], Sequence[Scope]], list[DataFile]]
 """Does `trim_file` on each of some files, wherever it likes."""
@@ -36,27 +43,54 @@ class EmbeddedStore(Store):
     def __init__(self, location: str) -> None:
         if not is_uri(location) and unquote(location) != location:
             raise ConfigError(f"{location}: delta-rs reads % and two digits in a path as an escape. Rename the folder.")
-        self.location = without_hadoop_scheme(location).rstrip("/")
-        self.writes_to = self.location
+        super().__init__()
+        self.location = self.writes_to = without_hadoop_scheme(location).rstrip("/")
         self.scratch = f"{self.location}/_scratch"
         self._opened: dict[str, DeltaTable] = {}
+        self._listed: dict[str, tuple[Any, list[DataFile]]] = {}
+        self._turn = threading.RLock()  # a DeltaTable is not safe to share between threads
 
     def folder(self, table: Table) -> str:
-        """Where a table's files are."""
-        return f"{self.location}/{table.name}"
+        return f"{self.writes_to if table.name in (self._drafted or ()) else self.location}/{table.name}"
 
     def exists(self, table: Table) -> bool:
-        return self._open(table) is not None
+        with self._turn:
+            return self._open(table) is not None
+
+    def count(self, table: Table, farm: str | None = None) -> int:
+        files = self.files(table, farm)
+        unknown = [file for file in files if file.rows is None]
+        counted = read_files(self.folder(table), table, unknown, [Scope()], [table.partition]).num_rows
+        return counted + sum(file.rows or 0 for file in files)
 
     def files(self, table: Table, farm: str | None, version: int | None = None) -> list[DataFile]:
         """The current files of one farm or all, oldest first."""
-        delta = self._open(table, version)
-        if delta is None:
-            return []
-        with explained(self.folder(table), "read the table", DeltaError):
-            actions = pa.table(delta.get_add_actions(flatten=True))
-        files = _listed(table, actions)
+        with self._turn:
+            delta = self._open(table, version)
+            if delta is None:
+                return []
+            state, files = self._listed.get(table.name, (None, []))
+            if state != (now := (delta, delta.version())):
+                with explained(self.folder(table), "read the table", DeltaError):
+                    files = _listed(table, pa.table(delta.get_add_actions(flatten=True)))
+                self._listed[table.name] = now, files
         return [file for file in files if farm is None or table.partition != "farm" or file.partition == farm]
+
+    @contextmanager
+    def draft(self, tables: Iterable[Table], folder: str | None = None) -> Iterator["EmbeddedStore"]:
+        draft = EmbeddedStore(self.location)
+        draft._drafted = frozenset(table.name for table in tables)
+        draft.writes_to = folder or f"{self.location}/_draft_{uuid.uuid4().hex}"
+        fs, path = filesystem(draft.writes_to)
+        with explained(draft.writes_to, "write"):
+            if not is_uri(draft.writes_to):
+                fs.makedirs(path, exist_ok=True)
+            fs.pipe_file(f"{path}/_draft", b"")  # by this, executors see the folder
+        try:
+            yield draft
+        finally:
+            with suppress(OSError):
+                fs.rm(path, recursive=True)
 
     def scan(
         self,
@@ -68,6 +102,20 @@ class EmbeddedStore(Store):
     ) -> pa.Table:
         files = [file for file in self.files(table, farm, version) if any(file.may_hold(table, s) for s in scopes)]
         return read_files(self.folder(table), table, files, scopes, columns)
+
+    def dataframe(self, table: Table, spark: "SparkSession") -> "DataFrame":
+        return self.frame_of(table, self.files(table, None), Frames(spark))
+
+    def frame_of(self, table: Table, files: Sequence[DataFile], frames: Frames) -> "DataFrame":
+        """Some files' rows in Spark. Python reads them, so the session needs neither jars nor a connector."""
+        folder, tasks = self.folder(table), max(1, min(len(files), 4 * frames.likely_slots))
+
+        def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for number in (number for batch in batches for number in batch["id"].to_pylist()):
+                for file in files[number::tasks]:
+                    yield from read_files(folder, table, [file], [Scope()]).to_batches(ROW_GROUP)
+
+        return frames.map(frames.tasks(tasks), read, table.schema)
 
     def replace(
         self,
@@ -113,8 +161,9 @@ class EmbeddedStore(Store):
         self._transact(table, added, removed, run_id, data_change=True)
 
     def version_written_by(self, table: Table, run_id: str) -> int | None:
-        delta = self._open(table)
-        commits = delta.history() if delta else []
+        with self._turn:
+            delta = self._open(table)
+            commits = delta.history() if delta else []
         return max((commit["version"] for commit in commits if commit.get("userMetadata") == run_id), default=None)
 
     def tidy(self, table: Table, keep_days: float) -> tuple[int, int]:
@@ -131,6 +180,7 @@ class EmbeddedStore(Store):
             removed += bundle
         self._transact(table, added, removed, None, data_change=False)
         with explained(folder, "tidy the table", DeltaError):
+            self._before_commit(table)
             self._forget_versions(delta, folder, timedelta(days=keep_days))
         return len(before), len(before) - len(removed) + len(added)
 
@@ -139,7 +189,9 @@ class EmbeddedStore(Store):
         with suppress(OSError):  # what can't be deleted now goes with the next run
             fs.rm(path, recursive=True)
 
-    def _lock(self) -> AbstractContextManager[Any]:
+    def _lock(self) -> AbstractContextManager[Callable[[], None]]:
+        if is_in_volume(self.location):
+            raise ConfigError(f"{self.location}: delta-rs can't commit in a Volume. Remove `engine: delta-rs`.")
         return folder_lock(self.location)
 
     def _trim(self, table: Table, files: Sequence[DataFile], scopes: Sequence[Scope]) -> list[DataFile]:
@@ -160,6 +212,8 @@ class EmbeddedStore(Store):
             if not is_uri(folder) and not fs.exists(log):
                 self._opened.pop(table.name, None)
                 return None
+            if version is None:
+                check_log(folder, self._whole_log_entries)
             if version is None and table.name in self._opened:
                 delta = self._opened[table.name]
                 delta.update_incremental()
@@ -198,8 +252,9 @@ class EmbeddedStore(Store):
             )
             for file in removed
         ]
-        delta = self._open(table)
-        with explained(folder, "commit", DeltaError):
+        self._before_commit(table)
+        with self._turn, explained(folder, "commit", DeltaError):
+            delta = self._open(table)
             if delta is None:
                 delta = DeltaTable.create(
                     folder,
@@ -212,7 +267,8 @@ class EmbeddedStore(Store):
             if new := [field for field in Schema.from_arrow(table.schema).fields if field.name not in known]:
                 delta.alter.add_columns(new)
             if actions:
-                tag = CommitProperties(custom_metadata={"userMetadata": run_id} if run_id else None)
+                about = {FILE_ACTIONS: str(len(actions))} | ({"userMetadata": run_id} if run_id else {})
+                tag = CommitProperties(custom_metadata=about)
                 delta.create_write_transaction(
                     actions, "append", delta.schema(), partition_by=[table.partition], commit_properties=tag
                 )
@@ -231,16 +287,27 @@ class EmbeddedStore(Store):
         delta.cleanup_metadata()
 
 
-def _refuse_unreadable(delta: DeltaTable, table: Table, folder: str) -> None:
+def is_readable(folder: str) -> bool:
+    """Whether this engine can read the table in a folder."""
+    try:
+        return _is_plain(DeltaTable(folder))
+    except (DeltaError, OSError):
+        return False
+
+
+def _is_plain(delta: DeltaTable) -> bool:
     """A list of files says nothing of deletion vectors or renamed columns, so reading it would give wrong rows."""
-    metadata = delta.metadata()
-    features = delta.protocol().reader_features or []
-    if "deletionVectors" in features or metadata.configuration.get("delta.columnMapping.mode", "none") != "none":
+    is_mapped = delta.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
+    return not is_mapped and "deletionVectors" not in (delta.protocol().reader_features or [])
+
+
+def _refuse_unreadable(delta: DeltaTable, table: Table, folder: str) -> None:
+    if not _is_plain(delta):
         raise StoreError(
             f"{folder}: the table uses deletion vectors or column mapping, which the delta-rs engine can't read. "
             "Set `engine: delta-spark`, or drop the feature from the table."
         )
-    if metadata.partition_columns != [table.partition]:
+    if delta.metadata().partition_columns != [table.partition]:
         raise StoreError(
             f"{folder}: windsift did not create this table, for it is not partitioned by {table.partition}."
         )

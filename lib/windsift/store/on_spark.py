@@ -1,26 +1,32 @@
 """The delta-spark writer: tables by path or in a catalog, through the session alone."""
 
-from collections.abc import Iterator, Sequence
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, from_arrow_type
+from pyspark.sql.pandas.types import from_arrow_type
 
 from windsift.core.config.root import Catalog
 from windsift.core.errors import StoreError
 from windsift.core.locations import filesystem, is_uri
-from windsift.engine.session import spark_cause
-from windsift.store.base import TABLE_PROPERTIES, Store
+from windsift.engine.failures import spark_explained
+from windsift.engine.frames import Frames, quoted
+from windsift.store.base import TABLE_PROPERTIES, Store, is_in_volume
+from windsift.store.integrity import REPAIR, check_log
 from windsift.store.locks import folder_lock, lease
 from windsift.store.schema import RowsLike, Table, reshape
 from windsift.store.scopes import Scope, as_sql, sql_text
 
 _PROPERTIES = TABLE_PROPERTIES | {"delta.enableDeletionVectors": "false", "delta.columnMapping.mode": "none"}
 _SCRATCH = "windsift_scratch_"
+# By default Parquet's writer checks a page's size only every 100 rows, and a row here may hold a megabyte.
+_SCRATCH_OPTIONS = {"delta.dataSkippingNumIndexedCols": "0", "parquet.page.size.row.check.min": "1"}
 
 
 class SparkStore(Store):
@@ -29,13 +35,24 @@ class SparkStore(Store):
     engine = "delta-spark"
 
     def __init__(self, spark: SparkSession, place: str | Catalog) -> None:
-        self.spark = spark
-        self._schema = None if isinstance(place, str) else f"{_quoted(place.catalog)}.{_quoted(place.schema_name)}"
+        super().__init__()
+        self.spark, self._place = spark, place
+        self._schema = None if isinstance(place, str) else f"{quoted(place.catalog)}.{quoted(place.schema_name)}"
         self.location = place.rstrip("/") if isinstance(place, str) else f"{place.catalog}.{place.schema_name}"
         self._found: set[str] = set()
+        self._draft = ""
 
     def exists(self, table: Table) -> bool:
-        return self._frame(table.name) is not None
+        with self._explained(table.name, "open"):
+            return table.name in self._found or self._frame(table.name) is not None
+
+    def count(self, table: Table, farm: str | None = None) -> int:
+        with self._explained(table.name, "read"):
+            frame = self.frame(table, farm, [Scope()], [table.partition])
+            return 0 if frame is None else frame.count()
+
+    def folder(self, table: Table) -> str | None:
+        return self._folder(table.name)
 
     def frame(
         self,
@@ -46,18 +63,16 @@ class SparkStore(Store):
         version: int | None = None,
     ) -> DataFrame | None:
         """`scan`, left in Spark. None if the table was never written."""
-        frame = self._frame(table.name, version)
-        if frame is None:
-            return None
-        stored = set(frame.columns)
-        return frame.where(as_sql(table, farm, scopes)).select(
-            *(
-                F.col(field.name)
-                if field.name in stored
-                else F.lit(None).cast(from_arrow_type(field.type)).alias(field.name)
+        with self._explained(table.name, "read"):
+            frame = self._frame(table.name, version)
+            if frame is None:
+                return None
+            stored = set(frame.columns)
+            chosen = (
+                f"`{field.name}`" if field.name in stored else f"CAST(NULL AS {_sql_type(field)}) AS `{field.name}`"
                 for field in table.schema_of(columns)
             )
-        )
+            return frame.where(as_sql(table, farm, scopes)).selectExpr(*chosen)
 
     def scan(
         self,
@@ -72,6 +87,10 @@ class SparkStore(Store):
             frame = self.frame(table, farm, scopes, columns, version)
             return schema.empty_table() if frame is None else reshape(frame.toArrow(), schema)
 
+    def dataframe(self, table: Table, spark: SparkSession) -> DataFrame:
+        frame = self.frame(table, None, [Scope()])
+        return Frames(spark).from_arrow(table.schema.empty_table()) if frame is None else frame
+
     def replace(
         self,
         table: Table,
@@ -84,25 +103,49 @@ class SparkStore(Store):
 
     def to_frame(self, table: Table, rows: pa.Table) -> DataFrame:
         """Rows that fit the table, in Spark."""
-        schema = from_arrow_schema(table.schema)
-        return self.spark.createDataFrame(rows.combine_chunks() if rows.num_rows else [], schema).coalesce(1)
+        return Frames(self.spark).from_arrow(rows)
 
     def write(
         self, table: Table, farm: str | None, frame: DataFrame, scopes: Sequence[Scope] | None, run_id: str | None
     ) -> None:
-        """`replace`, for rows that are in Spark."""
+        """`replace`, for rows that are in Spark. A new table is made by the same commit."""
         with self._explained(table.name, "write"):
-            if table.name not in self._found:
-                self._create(table)
-            writer = frame.write.format("delta").mode("overwrite").option("mergeSchema", "true")
-            writer = writer.option("replaceWhere", as_sql(table, farm, [Scope()] if scopes is None else scopes))
-            self._save(writer.option("userMetadata", run_id or ""), table.name)
+            writer = frame.write.format("delta").option("userMetadata", run_id or "")
+            if self.exists(table):
+                replaced = as_sql(table, farm, [Scope()] if scopes is None else scopes)
+                writer = writer.mode("overwrite").options(mergeSchema="true", replaceWhere=replaced)
+            else:
+                writer = writer.partitionBy(table.partition).options(**_PROPERTIES)
+            self._before_commit(table)
+            self._save(writer, table.name)
+            self._found.add(table.name)
 
-    def write_scratch(self, name: str, frame: DataFrame) -> DataFrame:
-        """Work a frame out once, and read it back. Serverless compute has no cache."""
-        name = f"{_SCRATCH}{name}" if self._schema else f"_scratch/{name}"
-        self._save(frame.write.format("delta").option("delta.dataSkippingNumIndexedCols", "3"), name)
-        return self.spark.table(self._name(name)) if self._schema else self._reader().load(self._path(name))
+    def write_scratch(self, frame: DataFrame) -> tuple[str, DataFrame]:
+        """Work a frame out once, and read it back. Returns its name for `drop` too."""
+        name = f"{_SCRATCH if self._schema else '_scratch/'}{uuid.uuid4().hex}"
+        self._save(frame.write.format("delta").options(**_SCRATCH_OPTIONS), name)
+        return name, self.spark.table(self._name(name)) if self._schema else self._reader().load(self._path(name))
+
+    def drop(self, name: str) -> None:
+        """Delete a table that is not one of the store's own."""
+        if self._schema:
+            self.spark.sql(f"DROP TABLE IF EXISTS {self._name(name)}")
+            return
+        fs, path = filesystem(self._location_of(name))
+        with suppress(OSError):  # what can't be deleted now goes with the next run
+            fs.rm(path, recursive=True)
+
+    @contextmanager
+    def draft(self, tables: Iterable[Table], folder: str | None = None) -> Iterator["SparkStore"]:
+        draft = SparkStore(self.spark, self._place)
+        draft._drafted = frozenset(table.name for table in tables)
+        own = f"_draft_{uuid.uuid4().hex}"
+        draft._draft = f"windsift{own}_" if self._schema else folder or f"{self.location}/{own}"
+        try:
+            yield draft
+        finally:
+            for name in (draft._drafted & draft._found) if self._schema else [""]:
+                draft.drop(name)
 
     def version_written_by(self, table: Table, run_id: str) -> int | None:
         if not self.exists(table):
@@ -123,19 +166,19 @@ class SparkStore(Store):
                 f"OPTIMIZE {name}",
                 f"VACUUM {name}",
             ):
+                self._before_commit(table)
                 self.spark.sql(statement).collect()
             return before, self.spark.sql(f"DESCRIBE DETAIL {name}").collect()[0].numFiles
 
     def clear_scratch(self) -> None:
+        self._check_lock()
         if self._schema is None:
-            fs, path = filesystem(f"{self.location}/_scratch")
-            with suppress(OSError):  # what can't be deleted now goes with the next run
-                fs.rm(path, recursive=True)
+            self.drop("_scratch")
             return
         for row in self.spark.sql(f"SHOW TABLES IN {self._schema} LIKE '{_SCRATCH}*'").collect():
-            self.spark.sql(f"DROP TABLE IF EXISTS {self._name(row.tableName)}")
+            self.drop(row.tableName)
 
-    def _lock(self) -> AbstractContextManager[Any]:
+    def _lock(self) -> AbstractContextManager[Callable[[], None]]:
         if self._schema is None:
             return folder_lock(self.location)
         name = self._name("store_lock")
@@ -146,20 +189,25 @@ class SparkStore(Store):
                 self.spark.sql(f"CREATE TABLE IF NOT EXISTS {name} USING delta AS SELECT '' AS holder")
         return lease(_TableSlot(self.spark, name), self.location)
 
-    def _create(self, table: Table) -> None:
-        if self.exists(table):
-            return
-        columns = ", ".join(f"`{field.name}` {from_arrow_type(field.type).simpleString()}" for field in table.schema)
-        properties = ", ".join(f"'{key}' = '{value}'" for key, value in _PROPERTIES.items())
-        self.spark.sql(
-            f"CREATE TABLE IF NOT EXISTS {self._name(table.name)} ({columns}) USING delta "
-            f"PARTITIONED BY ({table.partition}) TBLPROPERTIES ({properties})"
-        )
+    def _folder(self, name: str) -> str | None:
+        if self._schema is None:
+            return self._location_of(name)
+        if not self.spark.catalog.tableExists(self._name(name)):
+            return None
+        # Not DESCRIBE DETAIL, which reads the log, and this is asked of damaged tables too.
+        with suppress(PySparkException):
+            for row in self.spark.sql(f"DESCRIBE TABLE EXTENDED {self._name(name)}").collect():
+                if row.col_name == "Location" and row.data_type.startswith("file:"):
+                    return unquote(urlsplit(row.data_type).path)
+        return None
 
     def _frame(self, name: str, version: int | None = None) -> DataFrame | None:
         reader = self._reader() if version is None else self._reader().option("versionAsOf", version)
         if self._schema and name not in self._found and not self.spark.catalog.tableExists(self._name(name)):
             return None
+        # Under a URI, only the session may have the credentials.
+        if name not in self._found and (folder := self._folder(name)) and not is_uri(folder):
+            check_log(folder, self._whole_log_entries)
         try:
             frame = reader.table(self._name(name)) if self._schema else reader.load(self._path(name))
             _ = frame.columns  # Spark Connect looks for the table only now
@@ -185,22 +233,25 @@ class SparkStore(Store):
         else:
             writer.save(self._path(name))
 
+    def _is_in_draft(self, name: str) -> bool:
+        return self._drafted is not None and (name in self._drafted or name == "" or name.startswith("_scratch"))
+
+    def _location_of(self, name: str) -> str:
+        return f"{self._draft if self._is_in_draft(name) else self.location}/{name}"
+
     def _path(self, name: str) -> str:
         # A bare path would be sought on the cluster's default file system.
-        is_local = not is_uri(self.location) and not self.location.startswith("/Volumes/")
-        return f"{'file:' if is_local else ''}{self.location}/{name}"
+        location = self._location_of(name)
+        return location if is_uri(location) or is_in_volume(location) else f"file:{location}"
 
     def _name(self, name: str) -> str:
-        return f"{self._schema}.{_quoted(name)}" if self._schema else f"delta.{_quoted(self._path(name))}"
+        if self._schema is None:
+            return f"delta.{quoted(self._path(name))}"
+        return f"{self._schema}.{quoted(self._draft + name if self._is_in_draft(name) else name)}"
 
-    @contextmanager
-    def _explained(self, name: str, action: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            if not type(error).__module__.startswith(("pyspark", "py4j", "delta")):
-                raise
-            raise StoreError(f"{self.location}: can't {action} the table {name}: {spark_cause(error)}") from error
+    def _explained(self, name: str, action: str) -> AbstractContextManager[None]:
+        way_out = f" {REPAIR}" if action in ("open", "read") else ""
+        return spark_explained(f"{self.location}: can't {action} the table {name}", StoreError, way_out)
 
 
 class _TableSlot:
@@ -222,5 +273,5 @@ class _TableSlot:
             raise
 
 
-def _quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
+def _sql_type(field: pa.Field) -> str:
+    return str(from_arrow_type(field.type).simpleString())
