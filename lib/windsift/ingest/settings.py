@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -9,6 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from windsift.core.config.section import LineMatch, Moment, Names, Numbers, Regex, Section, Zone
 
 NEXT_LINE = "next_line"
+ClockNotation = Literal["days", "hh.mm", "hours", "hhmm", "minutes", "hhmmss", "seconds"]
+DurationUnit = Literal["ms", "s", "min", "h", "d"]
 
 _SPARK_CODES = {"yyyy": "%Y", "yy": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "M": "%m", "dd": "%d", "d": "%d"}
 _SPARK_CODES |= {"HH": "%H", "H": "%H", "hh": "%I", "h": "%I", "mm": "%M", "ss": "%S", "SSS": "%f", "a": "%p"}
@@ -32,10 +35,17 @@ class Source(Section):
     separator: str | None = Field(None, description="One character, `tab` or `space`. Default: detected.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark. Default: detected.")
     header_line: int | None = Field(None, ge=1, description="The line of the column names, from 1. Default: detected.")
+    columns: Names = Field((), description="The names of all columns, in order, for files that have no header.")
     time_format: str | None = Field(
         None, description="Such as `%d.%m.%Y %H:%M` or `dd.MM.yyyy HH:mm`, or `epoch` or `excel`. Default: detected."
     )
     day_first: bool | None = Field(None, description="Whether 03/04/2017 is 3 April. Default: settled from the dates.")
+    first_day: date | None = Field(
+        None, description="For stamps with no year: the date of day number 1, or the earliest that they can mean."
+    )
+    clock: ClockNotation | None = Field(
+        None, description="How a time of day is written as one number: 14:30 is 1430 in `hhmm`. Default: detected."
+    )
     timezone: Zone | None = Field(
         None, description="The zone of stamps with no offset. Default: what the file says, or else the farm's."
     )
@@ -87,6 +97,13 @@ class LongForm(Section):
     value: Names = Field(min_length=1, description="The column of its value, or several, such as `[Avg, Max]`.")
 
 
+class Quality(Section):
+    """Flags that say whether a value can be trusted."""
+
+    column: Names = Field(min_length=1, description="Names or wildcards of the columns of flags.")
+    good: Names = Field(min_length=1, description="The flags of values to keep, in any case. Others make them missing.")
+
+
 class RegisterSource(Source):
     """The SCADA exports."""
 
@@ -100,6 +117,7 @@ class RegisterSource(Source):
     interval_min: float | None = Field(None, gt=0, le=1440, description="A register's length. Default: detected.")
     long: LongForm | None = Field(None, description="The columns of a long-form export. Default: detected.")
     missing: Numbers = Field((), description="Numbers that stand for a missing value, such as `[-9999]`.")
+    quality: Quality | None = Field(None, description="The flags of a historian. Default: `Bad` and OPC's codes.")
     exclude: Names = Field((), description="Names or wildcards of copies and counters, left out of every job.")
 
 
@@ -117,6 +135,10 @@ class EventSource(Source):
 
     start: Names = Field((), description="The column of the start, or a date and a time column. Default: detected.")
     end: Names = Field((), description="The same for the end, or `next_line` for a log of state changes.")
+    duration: str | None = Field(None, description="The column of its length, in a log with no end. Default: detected.")
+    duration_unit: DurationUnit | None = Field(
+        None, description="The unit of a duration that is a bare number. Default: from the column's name."
+    )
     code: str | None = Field(None, description="The column of the event's code. Default: detected.")
     description: Names = Field((), description="The column of its text, or several to join. Default: detected.")
     severity: tuple[SeverityRule, ...] = Field((), description="The first rule that fits decides. Default: warning.")

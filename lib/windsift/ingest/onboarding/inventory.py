@@ -15,6 +15,7 @@ from windsift.ingest.readers.formats.sheets import Sheet
 from windsift.ingest.readers.layout.columns import Columns
 from windsift.ingest.readers.layout.layouts import stated_turbine
 from windsift.ingest.readers.opening import sheets_of
+from windsift.ingest.readers.row_counts import RowCounts
 from windsift.ingest.settings import RegisterSource
 
 _OPENED_PER_SHAPE = 40
@@ -84,7 +85,9 @@ def _kinds(entries: Collection[Entry]) -> set[str]:
 def _entries(export: Export, path: str, inventory: Inventory) -> list[Entry]:
     try:
         with damage_explained():
-            entries = [_entry(export, path, sheet) for sheet in sheets_of(export, RegisterSource(files=(path,)))]
+            entries = [
+                _entry(export, path, sheet) for sheet in sheets_of(export, RegisterSource(files=(path,)), RowCounts())
+            ]
     except Unreadable as error:
         (inventory.others if isinstance(error, SettingNeeded) else inventory.damaged)[path] = error.cause
         return []

@@ -35,6 +35,19 @@ class Ambiguous(SettingNeeded):
     """The file alone leaves something open that the source's other files may settle."""
 
 
+class NoHeader(SettingNeeded):
+    """The file has no line of column names. `first_row` is its first row of data."""
+
+    def __init__(self, first_row: list[str]) -> None:
+        setting = f"Name its {len(first_row):,} columns in `columns`, or set `header_line`,"
+        super().__init__("no line of column names was found.", setting=setting)
+        self.first_row = first_row
+
+
+class NoYear(SettingNeeded):
+    """The file's stamps have no year."""
+
+
 class OtherContent(SettingNeeded):
     """The file came with others, in a folder or an archive, and holds something else."""
 

@@ -14,12 +14,13 @@ HEADER = "a repeated header, a comment or a row of units"
 
 @dataclass
 class RowCounts:
-    """Every row that is read is kept, or is dropped for a reason."""
+    """Every row that is read is kept, or is dropped for a reason. `warnings` are signs of a misreading, by kind."""
 
     kept: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
     oddities: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
     _examples: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -50,6 +51,7 @@ class RowCounts:
         self.dropped += other.dropped
         self.oddities += other.oddities
         self.remarks = list(dict.fromkeys([*self.remarks, *other.remarks]))
+        self.warnings = other.warnings | self.warnings
         self._examples = other._examples | self._examples
 
     def example_of(self, reason: str) -> str:
@@ -64,7 +66,7 @@ class RowCounts:
             if count and reason != EMPTY
         ]
         odd = [f"{kind.format(f'{n:,}')} ({self._example(kind, n)})." for kind, n in self.oddities.items()]
-        return [*self.remarks, *dropped, *odd]
+        return [*self.warnings.values(), *self.remarks, *dropped, *odd]
 
     def _example(self, kind: str, count: int) -> str:
         return ("first at " if count > 1 else "") + self._examples[kind]

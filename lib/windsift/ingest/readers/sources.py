@@ -1,12 +1,14 @@
 """A farm's sources as a whole: their files, how they are read, and the names that the configuration expects."""
 
 import os
+import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
 from windsift.core.errors import InputError
+from windsift.ingest.readers.cells.times import DAY
 from windsift.ingest.readers.errors import Unreadable, damage_explained
 from windsift.ingest.readers.files.listing import Export, in_order, list_exports
 from windsift.ingest.readers.formats.columnar import delta_export
@@ -25,7 +27,9 @@ def sources_of(farm: Farm) -> dict[str, Source]:
 
 def reading_of(farm: Farm, source: Source) -> Reading:
     """How a source is read, before any of its files is known."""
-    return Reading(source, farm.timezone, farm.exclude_turbines)
+    # A day of slack, since a wrong `timezone` must not lose the newest rows.
+    latest = time.time_ns() // 1000 + DAY
+    return Reading(source, farm.timezone, farm.exclude_turbines, latest=latest, rename_variables=farm.rename_variables)
 
 
 def is_in_catalog(config: Config, source: Source) -> bool:
@@ -44,7 +48,9 @@ def exports_of(config: Config, farm: Farm, source: Source, kind: str) -> tuple[l
             ) from None
     found = {pattern: list_exports(pattern, config.folder) for pattern in source.files}
     # A file that is named outright is meant, even if a folder brings it along too.
-    exports = sorted((export for some in found.values() for export in some), key=lambda export: not export.swept)
+    exports = sorted(
+        (export for some in found.values() for export in some), key=lambda export: (not export.swept, export.is_named)
+    )
     return in_order(exports), [pattern for pattern, some in found.items() if not some]
 
 

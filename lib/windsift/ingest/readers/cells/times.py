@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -68,6 +68,9 @@ _NOTATIONS = {
 }
 _WRITTEN = [re.compile(pattern, re.ASCII) for pattern in _NOTATIONS.values()]
 _CLOCK_ALONE = re.compile(rf"(?=\d{{1,2}}[:h]\d){_CLOCK}{_ZONE}", re.ASCII)
+RANGE = re.compile(
+    r"(?P<start>.*?(?P<from>\d\d?:\d\d)(?::00)?)\s*(?:[-–~]|to|bis)\s*(?:\S+[ T])?(?P<to>\d\d?:\d\d)(?::00)?"
+)
 _NUMBER = r"^\d+([.,]\d+)?(e\+?\d+)?$"
 _EXCEL_EPOCH_DAYS = 25_569
 
@@ -97,21 +100,35 @@ class Stamps:
 def is_time(cell: str) -> bool:
     """Whether one cell is written as a date. Numbers do not count."""
     text = cell.strip().strip("'").lower()
-    return 6 <= len(text) <= 60 and any(pattern.fullmatch(text) for pattern in _WRITTEN)
+    if not 6 <= len(text) <= 60:
+        return False
+    text = range_start(text)
+    return any(pattern.fullmatch(text) for pattern in _WRITTEN)
 
 
 def is_clock(cell: str) -> bool:
     """Whether one cell is a time of day."""
-    return _CLOCK_ALONE.fullmatch(cell.strip().lower()) is not None
+    return len(cell) <= 60 and _CLOCK_ALONE.fullmatch(range_start(cell.strip().lower())) is not None
 
 
-def read_stamps(columns: list[pa.Array | pa.ChunkedArray], time_format: str | None, day_first: bool | None) -> Stamps:
-    """The times in one column, in a date and a clock column, or in columns from the year down."""
-    column = columns[0] if len(columns) == 1 else _joined(columns)
+def range_start(cell: str) -> str:
+    """`00:00` of `00:00-00:10`, and any other cell as it is."""
+    return found["start"] if cell.count(":") > 1 and (found := RANGE.fullmatch(cell)) else cell
+
+
+def lacks_year(time_format: str | None) -> bool:
+    """Whether a format gives a day, and no year."""
+    return bool(re.search("%[jd]", time_format or "")) and not re.search("%[YyG]", time_format or "")
+
+
+def read_stamps(
+    column: pa.Array | pa.ChunkedArray, time_format: str | None, day_first: bool | None, first_day: date | None = None
+) -> Stamps:
+    """The times in a column. `first_day` dates those of a `time_format` that has no year."""
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         stamps = _typed(column, "time stamps")
     elif time_format and "%" in time_format:
-        stamps = _formatted(as_text(column), time_format)
+        stamps = _formatted(as_text(column), time_format, first_day if lacks_year(time_format) else None)
     else:
         stamps = _iso(as_text(column)) or _written(as_text(column), time_format, day_first)
     placeholder = (stamps.micros != NAT) & ((stamps.micros < _FIRST) | (stamps.micros >= _LAST))
@@ -136,14 +153,15 @@ def _iso(column: pa.Array) -> Stamps | None:
     return None
 
 
-def _formatted(column: pa.Array, time_format: str) -> Stamps:
+def _formatted(column: pa.Array, time_format: str, first_day: date | None) -> Stamps:
     encoded = pc.utf8_trim_whitespace(column).fill_null("").dictionary_encode()
     cells = encoded.dictionary.to_pylist()
     micros, absolute = np.full(len(cells), NAT), np.zeros(len(cells), dtype=bool)
+    widths = _run_widths(time_format)
     for place, cell in enumerate(cells):
         try:
-            moment = datetime.strptime(cell, time_format)
-        except (ValueError, re.error):
+            moment = _parsed(_zero_filled(cell, widths) if any(widths) else cell, time_format, first_day)
+        except (ValueError, OverflowError, re.error):
             continue
         offset = moment.utcoffset()
         micros[place] = np.datetime64(moment.replace(tzinfo=None), "us").astype(np.int64)
@@ -156,6 +174,29 @@ def _formatted(column: pa.Array, time_format: str) -> Stamps:
         micros[unread], absolute[unread] = rest.micros, rest.absolute
     rows = encoded.indices.to_numpy()
     return Stamps(micros[rows], absolute[rows], blank[rows], [time_format])
+
+
+def _run_widths(time_format: str) -> list[int]:
+    """The digits in each run of numeric codes, such as 4 for `%H%M`, or 0 for a code that stands alone."""
+    runs = (re.findall("%(.)", run) for run in re.findall(r"(?:%[YymdjHIMSf])+", time_format))
+    return [
+        sum({"Y": 4, "j": 3}.get(c, 2) for c in codes) if len(codes) > 1 and "f" not in codes else 0 for codes in runs
+    ]
+
+
+def _zero_filled(cell: str, widths: list[int]) -> str:
+    """A number has lost its leading zeros, and `strptime` would take `10` in `%H%M` for one o'clock."""
+    left = iter(widths)
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(next(left, 0)), cell)
+
+
+def _parsed(cell: str, time_format: str, first_day: date | None) -> datetime:
+    if first_day is None:
+        return datetime.strptime(cell, time_format)
+    moment = datetime.strptime(f"2000 {cell}", f"%Y {time_format}")  # a leap year
+    if "%j" in time_format:
+        return datetime.combine(first_day + timedelta(days=moment.timetuple().tm_yday - 1), moment.timetz())
+    return moment.replace(year=first_day.year + ((moment.month, moment.day) < (first_day.month, first_day.day)))
 
 
 def _written(column: pa.Array, time_format: str | None, day_first: bool | None) -> Stamps:
@@ -250,40 +291,6 @@ def _from_numbers(found: Stamps, places: np.ndarray, cells: pa.Array, time_forma
         step = SECOND if pc.match_substring_regex(cells, r"[.,]\d{5}").true_count else MINUTE
         found.micros[places[fits]] = np.round(days[fits] * (DAY / step)).astype(np.int64) * step
         found.notations.append("Excel serials")
-
-
-def _joined(columns: list[pa.Array | pa.ChunkedArray]) -> pa.Array:
-    texts = [pc.utf8_trim_whitespace(as_text(column)) for column in columns]
-    if len(texts) == 3 and any(map(is_time, texts[0].drop_null()[:5].to_pylist())):  # a date, an hour and a minute
-        texts = [texts[0], pc.binary_join_element_wise(texts[1], pc.utf8_lpad(texts[2], 2, "0"), ":")]
-    elif len(texts) > 2:
-        numbers = [pc.utf8_lpad(pc.replace_substring_regex(text, r"\.0+$", ""), 2, "0") for text in texts]
-        texts = [pc.binary_join_element_wise(*numbers[:3], "-")]
-        texts += [pc.binary_join_element_wise(*numbers[3:], ":")] if numbers[3:] else []
-    if len(texts) == 1:
-        return texts[0]
-    if any(map(is_clock, texts[0].drop_null()[:5].to_pylist())):
-        texts.reverse()
-    dates, clocks = _rewritten(texts[0], _date_alone), _rewritten(texts[1], _clock_alone)
-    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(dates, clocks.fill_null(""), " "))
-
-
-def _date_alone(cell: str) -> str:
-    if re.fullmatch(r"\d{5}(\.0+)?", cell):
-        return str(np.datetime64(int(float(cell)) - _EXCEL_EPOCH_DAYS, "D"))
-    return re.sub(r"[ T]0?0:00(:00(\.0+)?)?Z?$", "", cell)
-
-
-def _clock_alone(cell: str) -> str:
-    if re.fullmatch(r"0[.,]\d{3,}|0[.,]\d|0[.,][27]5", cell):  # a spreadsheet's share of a day
-        seconds = round(float(cell.replace(",", ".")) * 86_400)
-        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return re.sub(r"^(1899|1900|1970)-\d\d-\d\d[ T]", "", cell)
-
-
-def _rewritten(column: pa.Array, rewrite: Callable[[str], str]) -> pa.Array:
-    encoded = column.dictionary_encode()
-    return pa.array(map(rewrite, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)
 
 
 def _whole(parts: pa.StructArray, name: str) -> np.ndarray:

@@ -54,6 +54,11 @@ def instants_of(stamps: Stamps, zone: tzinfo) -> Instants:
     return Instants(early, late, skipped)
 
 
+def clock_changes(zone: tzinfo, first: int, last: int) -> bool:
+    """Whether the zone's offset differs between two times, in microseconds."""
+    return bool(np.ptp(_offsets(np.array([first, last]), zone)))
+
+
 def _offsets(clock: np.ndarray, zone: tzinfo, fold: int = 0) -> np.ndarray:
     distinct, places = np.unique(clock, return_inverse=True)
     shifts = [zone.utcoffset(moment.replace(fold=fold)) for moment in distinct.astype("datetime64[us]").tolist()]

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO
 
 from windsift.ingest.readers.errors import SettingNeeded, Unreadable
@@ -52,7 +53,7 @@ class Decoder:
 
     def _chunks(self, stream: IO[bytes], size: int) -> Iterator[bytes]:
         chunk = stream.read(min(size, _FIRST_READ))
-        self._wide = _wide_encoding(chunk, self._configured)
+        self._wide = wide_encoding(chunk, self._configured)
         decoder = self._wide and codecs.getincrementaldecoder(self._wide)(errors="replace")
         while chunk:
             yield decoder.decode(chunk).encode() if decoder else chunk
@@ -90,6 +91,15 @@ class Decoder:
         return b"".join(line if _is_utf8(line) else line.decode(self._legacy, "replace").encode() for line in lines)
 
 
+def decoded(content: bytes, configured: str | None, declared: str | None) -> str:
+    """A whole document's text. What it declares counts only if it is not UTF-8, since templates often lie."""
+    encoding = wide_encoding(content, configured) or configured or ("utf-8-sig" if _is_utf8(content) else None)
+    if encoding is None and declared and not declared.lower().startswith("utf"):
+        with suppress(LookupError, UnicodeError):
+            return content.decode(declared)
+    return content.decode(encoding or legacy_encoding(content[: 1 << 22]), "replace")
+
+
 def legacy_encoding(text: bytes) -> str:
     """The likeliest encoding of text that is not UTF-8.
 
@@ -111,7 +121,8 @@ def legacy_encoding(text: bytes) -> str:
     return "gb18030" if text.decode("gb18030", "replace").count("\ufffd") <= len(words) / 50 else "cp1252"
 
 
-def _wide_encoding(start: bytes, configured: str | None) -> str | None:
+def wide_encoding(start: bytes, configured: str | None) -> str | None:
+    """UTF-16 or UTF-32, if the file's first bytes or the configuration say so."""
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     if marked or (configured and configured not in ("utf-16", "utf-32")):
         return marked or (configured if configured and configured.startswith(("utf-16", "utf-32")) else None)

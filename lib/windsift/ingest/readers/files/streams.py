@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import shutil
 import tempfile
 import zipfile
@@ -14,10 +15,10 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from windsift.core.locations import filesystem
 from windsift.ingest.readers import limits
 from windsift.ingest.readers.errors import Unreadable
-from windsift.ingest.readers.files.listing import Export
+from windsift.ingest.readers.files.encodings import wide_encoding
+from windsift.ingest.readers.files.listing import Export, open_file
 
 _UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
@@ -28,6 +29,26 @@ _UNPACKERS: dict[bytes, Any] = {
 _FORMATS = {b"PAR1": "parquet", b"PK\x03\x04": "workbook", b"PK\x05\x06": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}
 _MAX_LAYERS = 3
 _PROBE_BYTES = 8192
+_START_BYTES = 256
+_MARKUP = re.compile(
+    rb"(?i)[\s\xef\xbb\xbf\xff\xfe]*<(\?xml|!doctype|(html|head|meta|style|table|div|(\w+:)?workbook)[\s>])"
+)
+
+
+class _Slice(io.RawIOBase):
+    """The next `size` bytes of a stream."""
+
+    def __init__(self, stream: IO[bytes], size: int) -> None:
+        self._stream, self._left = stream, size
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._stream.read(min(len(buffer), self._left))
+        self._left -= len(data)
+        buffer[: len(data)] = data
+        return len(data)
 
 
 class _Bounded(io.RawIOBase):
@@ -64,7 +85,7 @@ def _check_size(size: int, allowed: int) -> None:
 def check_packing(export: Export) -> None:
     """Refuse an overpacked file before its rows are parsed: unpacking alone is many times quicker."""
     if export.member is None:
-        with _raw(export) as raw:
+        with open_file(export.location) as raw:
             start = raw.read(_PROBE_BYTES)
         if start.startswith(b"\x1f\x8b") and len(zlib.decompressobj(31).decompress(start)) > _PROBE_BYTES * 200:
             with unpacked(export) as stream:
@@ -72,16 +93,11 @@ def check_packing(export: Export) -> None:
                     pass
 
 
-def _raw(export: Export) -> IO[bytes]:
-    system, path = filesystem(export.location)
-    return open(path, "rb") if path == export.location else system.open(path)
-
-
 @contextmanager
 def unpacked(export: Export) -> Iterator[IO[bytes]]:
     """The export's content, from the start."""
     with ExitStack() as stack:
-        stream: Any = stack.enter_context(_raw(export))
+        stream: Any = stack.enter_context(open_file(export.location))
         packed_bytes = export.size
         if export.member is not None:
             archive = stack.enter_context(zipfile.ZipFile(stream))
@@ -97,9 +113,33 @@ def unpacked(export: Export) -> Iterator[IO[bytes]]:
         yield stream
 
 
+@contextmanager
+def ranged(export: Export) -> Iterator[IO[bytes]]:
+    """The bytes of the export's `part`, or else all of its content."""
+    if export.part is None:
+        with unpacked(export) as stream:
+            yield stream
+        return
+    with open_file(export.location) as file:
+        file.seek(export.part.start)
+        yield io.BufferedReader(_Slice(file, export.part.end - export.part.start))
+
+
+def is_plain_text(export: Export) -> bool:
+    """Whether the export is a text file that is not packed, so that a `ByteRange` of it can be read alone."""
+    if export.member is not None or export.is_table or not export.location:
+        return False
+    with open_file(export.location) as file:
+        start = _start(file)
+        return format_of(file) == "text" and not start.startswith(tuple(_UNPACKERS)) and not wide_encoding(start, None)
+
+
 def format_of(stream: IO[bytes]) -> str:
-    """`parquet`, `workbook` or `text`."""
-    return _FORMATS.get(_start(stream)[:4], "text")
+    """`parquet`, `workbook`, `markup` (XML or HTML) or `text`."""
+    start = _start(stream)
+    if _MARKUP.match(start.replace(b"\0", b"")):
+        return "markup"
+    return _FORMATS.get(start[:4], "text")
 
 
 @contextmanager
@@ -124,7 +164,7 @@ def _member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
 
 def _start(stream: Any) -> bytes:
     if hasattr(stream, "peek"):
-        return stream.peek(8)[:8]
-    start = stream.read(8)
+        return stream.peek(_START_BYTES)[:_START_BYTES]
+    start = stream.read(_START_BYTES)
     stream.seek(0)
     return start

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 
+from windsift.core.locations import delta_rs_location
 from windsift.ingest.readers.cells.numbers import NumberReader
 from windsift.ingest.readers.errors import Unreadable
 from windsift.ingest.readers.files.listing import Export
@@ -15,6 +17,9 @@ from windsift.ingest.readers.formats.sheets import SAMPLE_ROWS, Batch, ColumnReq
 from windsift.ingest.readers.layout.headers import Header, distinct_names
 from windsift.ingest.readers.row_counts import RowCounts
 from windsift.ingest.settings import Source
+
+if TYPE_CHECKING:
+    from deltalake import DeltaTable
 
 _BATCH_CELLS = 4_000_000
 
@@ -78,30 +83,47 @@ def parquet_sheet(export: Export, source: Source) -> ColumnarSheet:
 
 def delta_export(name: str, location: str) -> Export:
     """A Delta table at its current version."""
-    from deltalake import DeltaTable
-    from deltalake.exceptions import DeltaError
-
-    try:
-        table = DeltaTable(location)
-    except (DeltaError, OSError) as error:
-        raise Unreadable(f"no Delta table can be opened there ({str(error).splitlines()[0]}).") from error
+    table = _delta_table(location)
     return Export(name, location, 0, f"{table.metadata().id}@{table.version()}", is_table=True)
 
 
 def delta_sheet(export: Export, source: Source) -> ColumnarSheet:
     """A Delta table, by its path."""
-    from deltalake import DeltaTable
     from deltalake.exceptions import DeltaError
 
+    table = _delta_table(export.location)
+    protocol = table.protocol()
+    needs_engine = protocol.min_reader_version == 2 or set(protocol.reader_features or ()) - {"timestampNtz"}
     try:
-        dataset = DeltaTable(export.location).to_pyarrow_dataset()
+        schema, scan = _by_engine(table) if needs_engine else _by_files(table)
+        return ColumnarSheet("Delta table", schema, scan, source)
     except DeltaError as error:
         raise Unreadable(
             f"it can't be read by its path ({error}).", setting="Give its name in the catalog as `table`"
         ) from error
 
+
+def _delta_table(location: str) -> "DeltaTable":
+    from deltalake import DeltaTable
+    from deltalake.exceptions import DeltaError
+
+    try:
+        return DeltaTable(delta_rs_location(location))
+    except (DeltaError, OSError) as error:
+        raise Unreadable(f"no Delta table can be opened there ({str(error).splitlines()[0]}).") from error
+
+
+def _by_files(table: "DeltaTable") -> tuple[pa.Schema, Scan]:
+    """File by file, so that rows keep their order."""
+    dataset = table.to_pyarrow_dataset()
+
     def scan(rows: int) -> Iterator[pa.RecordBatch]:
         for fragment in sorted(dataset.get_fragments(), key=lambda fragment: fragment.path):
             yield from fragment.to_batches(dataset.schema, batch_size=rows, batch_readahead=1, use_threads=False)
 
-    return ColumnarSheet("Delta table", dataset.schema, scan, source)
+    return dataset.schema, scan
+
+
+def _by_engine(table: "DeltaTable") -> tuple[pa.Schema, Scan]:
+    """Through delta-rs's own engine, which applies deletion vectors and column mapping, and promises no order."""
+    return pa.schema(table.schema().to_arrow()), lambda _: pa.RecordBatchReader.from_stream(table.scan())

@@ -13,13 +13,14 @@ from windsift.ingest.readers.cells.numbers import NumberReader, decimal_mark
 from windsift.ingest.readers.errors import Unreadable
 from windsift.ingest.readers.files.encodings import Decoder
 from windsift.ingest.readers.files.listing import Export
-from windsift.ingest.readers.files.streams import unpacked
+from windsift.ingest.readers.files.streams import ranged, unpacked
 from windsift.ingest.readers.formats import splitting
 from windsift.ingest.readers.formats.sheets import SAMPLE_ROWS, Batch, ColumnRequest, Sheet, table_of
 from windsift.ingest.readers.layout.headers import (
     Header,
     distinct_names,
     find_header,
+    given_header,
     holds_time,
     is_unnamed,
     sample_of,
@@ -34,7 +35,8 @@ _HEAD_BYTES = 1 << 18
 _NULLS = ["", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "Null", "None", "-", "--", "\\N", " "]
 _SHORT = "Rows with fewer cells than the header, the rest read as empty: {}"
 _SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", **dict.fromkeys(splitting.SPACES, "spaces")}
-_NOT_A_TABLE = {b"%PDF": "a PDF", b"\x89PNG": "an image", b"<?xml": "XML", b"<html": "HTML", b"<!DOCTYPE": "HTML"}
+_NOT_A_TABLE = {b"%PDF": "a PDF", b"\x89PNG": "an image"}
+_APOSTROPHE = re.compile(rb"'(?<=[^,;\t|\n']')[^,;\t|\n']")
 
 
 class DelimitedSheet(Sheet):
@@ -42,15 +44,17 @@ class DelimitedSheet(Sheet):
 
     def __init__(self, export: Export, source: Source, wanted: Collection[str]) -> None:
         self._export, self._decoder = export, Decoder(source.encoding)
-        lines = self._head()
+        lines = self._head(source.header_line or 0)
         self._wrapped = splitting.is_wrapped(lines)
         lines = list(map(splitting.unwrapped, lines)) if self._wrapped else lines
-        self._separator = source.separator or splitting.find_separator(lines[(source.header_line or 1) - 1 :], wanted)
-        starts, rows = zip(*splitting.split_rows(lines, self._separator), strict=True)
+        table = lines[(source.header_line or 1) - 1 :]
+        self._quote = splitting.find_quote(table)
+        self._separator = source.separator or splitting.find_separator(table, self._quote, wanted)
+        starts, rows = zip(*splitting.split_rows(lines, self._separator, self._quote), strict=True)
         at = source.header_line and int(np.searchsorted(starts, source.header_line - 1))
-        header = find_header(rows, wanted, at)
+        header = given_header(rows, source.columns, at) if source.columns else find_header(rows, wanted, at)
         data = _before_another_header(rows[header.data_row : header.data_row + SAMPLE_ROWS], header)
-        self._header_line = starts[header.row] + 1
+        self._header_line = "none" if header.row is None else str(starts[header.row] + 1)
         self._lines_above = starts[header.data_row] if header.data_row < len(rows) else len(lines)
         self.header = _fitted(header, list(data))
         self.sample = table_of(sample_of(data), self.header.names)
@@ -62,27 +66,31 @@ class DelimitedSheet(Sheet):
             "format": "text",
             "encoding": self._decoder.encoding,
             "separator": _SEPARATOR_NAMES.get(self._separator, self._separator),
+            **({"quote": "single"} if self._quote == "'" else {}),
             "decimal": "comma" if self.numbers.of_file == "," else "point",
-            "header line": str(self._header_line),
+            "header line": self._header_line,
         }
 
     def batches(self, request: ColumnRequest, counts: RowCounts) -> Iterator[Batch]:
-        parser = _Parser(self._separator, self.header.names, request, self.numbers, counts)
-        line, to_skip = self._lines_above + 1, self._lines_above
+        parser = _Parser(self._separator, self._quote, self.header.names, request, self.numbers, counts)
+        first = self._export.part.line if self._export.part else 1
+        line = max(first, self._lines_above + 1)
+        to_skip = line - first
         for block in self._blocks():
             while to_skip and block:
                 parts = block.split(b"\n", to_skip)
                 block, to_skip = (parts[-1], 0) if len(parts) > to_skip else (b"", to_skip - len(parts) + 1)
             yield from parser.parse(block, line)
-            line += _line_ends(block)
+            line += line_ends(block)
 
-    def _head(self) -> list[str]:
-        head = b""
+    def _head(self, lines_above: int) -> list[str]:
+        """The first lines: enough for a header and a sample, beyond those that are known to lie above."""
+        head, most = b"", lines_above + 2 * SAMPLE_ROWS
         with unpacked(self._export) as stream:
             for piece in self._decoder.pieces(stream, _HEAD_BYTES):
                 head += piece
                 count = head.count(b"\n")
-                if count > 2 * SAMPLE_ROWS or len(head) > _HEAD_BYTES * (1 if count > 60 else 32):
+                if count > most or len(head) > _HEAD_BYTES * (1 if count > lines_above + 60 else 32):
                     break
         if not head.strip():
             raise Unreadable("it is empty. Export it again, or remove it.")
@@ -90,34 +98,34 @@ class DelimitedSheet(Sheet):
             raise Unreadable(f"it is {kind}, not a table. Save it as CSV, Parquet or an Excel workbook.")
         if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head[:4096])) > len(head[:4096]) / 25:
             raise Unreadable("it is not text, Parquet or a workbook. Export it again in one of these.")
-        return head.decode().removesuffix("\n").split("\n", 2 * SAMPLE_ROWS)[: 2 * SAMPLE_ROWS]
+        return head.decode().removesuffix("\n").split("\n", most)[:most]
 
     def _blocks(self) -> Iterator[bytes]:
         """Pieces that end with a row, even where a quoted cell holds line breaks."""
         rest = b""
-        with unpacked(self._export) as stream:
+        with ranged(self._export) as stream:
             for piece in self._decoder.pieces(stream, BLOCK_BYTES):
                 if self._wrapped:
                     piece = "\n".join(map(splitting.unwrapped, piece.decode().split("\n"))).encode()
                 block = rest + piece if rest else piece
-                end = _last_row_end(block)
+                end = _last_row_end(block, self._quote.encode())
                 block, rest = (block, b"") if end == len(block) else (block[:end], block[end:])
                 yield block
         yield rest
 
 
-def _line_ends(block: bytes) -> int:
+def line_ends(block: bytes) -> int:
     """Several times faster than `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
-def _last_row_end(block: bytes) -> int:
-    if b'"' not in block or block.count(b'"') % 2 == 0:
+def _last_row_end(block: bytes, quote: bytes) -> int:
+    if quote not in block or block.count(quote) % 2 == 0:
         return len(block)
     end, quotes = len(block), 0
     for _ in range(splitting.MAX_LINES_PER_ROW):
         start = block.rfind(b"\n", 0, end - 1) + 1
-        quotes, end = quotes + block.count(b'"', start, end), start
+        quotes, end = quotes + block.count(quote, start, end), start
         if quotes % 2 or not end:
             return end
     return len(block)
@@ -149,9 +157,15 @@ class _Parser:
     """Turns blocks of lines into batches, following the header where it changes in mid-file."""
 
     def __init__(
-        self, separator: str, names: list[str], request: ColumnRequest, numbers: NumberReader, counts: RowCounts
+        self,
+        separator: str,
+        quote: str,
+        names: list[str],
+        request: ColumnRequest,
+        numbers: NumberReader,
+        counts: RowCounts,
     ) -> None:
-        self._separator, self._names, self._request = separator, names, request
+        self._separator, self._quote, self._names, self._request = separator, quote, names, request
         self._numbers, self._counts = numbers, counts
         self._first_names = {folded(name): name for name in names}
         self._as_text = set(request.keys)
@@ -170,7 +184,9 @@ class _Parser:
         name, end, misses = self._request.time.encode(), 0, 0
         while misses < 1000 and (place := block.find(name, end)) >= 0:
             begin, end = block.rfind(b"\n", 0, place) + 1, block.find(b"\n", place) + 1 or len(block)
-            _, cells = next(splitting.split_rows([block[begin:end].decode().rstrip("\n")], self._separator))
+            _, cells = next(
+                splitting.split_rows([block[begin:end].decode().rstrip("\n")], self._separator, self._quote)
+            )
             names = [self._first_names.get(folded(name), name) for name in distinct_names(uncommented(cells))]
             if holds_time(cells) or not {self._request.time, *self._request.keys} <= set(names):
                 misses += 1
@@ -183,19 +199,24 @@ class _Parser:
             self._counts.drop(EMPTY, range(line, line + block.count(b"\n")))
         elif self._separator not in splitting.SPACES and (table := self._tidy(block)) is not None:
             yield Batch(table, np.arange(line, line + table.num_rows))
-        elif len(block) > 1 << 18 and (half := _last_row_end(block[: block.find(b"\n", len(block) // 2) + 1])):
+        elif len(block) > 1 << 18 and (half := self._middle(block)):
             # One odd line should not send a whole block the slow way.
             yield from self._rows(block[:half], line) if half < len(block) else self._untidy(block, line)
             yield from self._rows(block[half:], line + block.count(b"\n", 0, half))
         else:
             yield from self._untidy(block, line)
 
+    def _middle(self, block: bytes) -> int:
+        return _last_row_end(block[: block.find(b"\n", len(block) // 2) + 1], self._quote.encode())
+
     def _tidy(self, block: bytes) -> pa.Table | None:
         """The block by Arrow's reader, if every line is one whole row."""
-        has_quotes, lines = b'"' in block, _line_ends(block) + (block[-1:] != b"\n")
+        quote, lines = self._quote.encode(), line_ends(block) + (block[-1:] != b"\n")
         if lines * len(self._names) > 2 * len(block):  # mostly empty lines, each of which would take a whole row
             return None
-        if has_quotes and (f'{self._separator} "'.encode() in block or block.count(b'"') % 2):
+        if quote in block and (f"{self._separator} ".encode() + quote in block or block.count(quote) % 2):
+            return None
+        if quote == b"'" and _APOSTROPHE.search(block):
             return None
         mark = self._numbers.of_file or ("." if self._separator == "," else None)
         for attempt in range(3):
@@ -215,7 +236,7 @@ class _Parser:
         return csv.read_csv(
             pa.py_buffer(block),
             csv.ReadOptions(column_names=self._names, use_threads=False, block_size=len(block) + 1),
-            csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
+            csv.ParseOptions(delimiter=self._separator, quote_char=self._quote, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=mark, check_utf8=False),
         )
 
@@ -223,7 +244,7 @@ class _Parser:
         lines, width = block.decode().removesuffix("\n").split("\n"), len(self._names)
         unfinished = -1 if block.endswith(b"\n") else len(lines) - 1
         rows, starts = [], []
-        for number, cells in splitting.split_rows(lines, self._separator, width):
+        for number, cells in splitting.split_rows(lines, self._separator, self._quote, width):
             if not lines[number]:
                 self._counts.drop(EMPTY, [line + number])
             elif len(cells) == width or self._mend(cells, line + number, number == unfinished):

@@ -1,8 +1,9 @@
 """A table inside an export, whatever the format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 import pyarrow as pa
@@ -52,6 +53,8 @@ class Sheet(ABC):
     sample: pa.Table
     """The first rows."""
     numbers: NumberReader
+    warnings: Mapping[str, str] = MappingProxyType({})
+    """What its cells showed that calls for a look, by kind."""
 
     @abstractmethod
     def batches(self, request: ColumnRequest, counts: RowCounts) -> Iterator[Batch]:

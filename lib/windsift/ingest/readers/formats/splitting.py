@@ -5,21 +5,24 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
-from windsift.ingest.readers.errors import SettingNeeded
-from windsift.ingest.readers.layout.headers import Row, find_header, holds_time
+from windsift.ingest.readers.errors import NoHeader, SettingNeeded
+from windsift.ingest.readers.layout.headers import Header, Row, find_header, holds_time
 from windsift.ingest.readers.limits import MAX_COLUMNS, MAX_HEADER_LINE, MAX_LINE_BYTES
 
 MAX_LINES_PER_ROW = 200
 ALIGNED = "  "
 """Columns that are lined up with spaces, whose cells may hold single ones."""
 SPACES = (ALIGNED, " ")
-_SEPARATORS = (",", ";", "\t", "|", *SPACES)
+_MARKS = ",;\t|"
+_SEPARATORS = (*_MARKS, *SPACES)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 
 
-def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -> Iterator[tuple[int, list[str]]]:
+def split_rows(
+    lines: Sequence[str], separator: str, quote: str = '"', width: int | None = None
+) -> Iterator[tuple[int, list[str]]]:
     """Each row's first line, from 0, and its cells. A quote that is never closed takes no other row with it."""
     number = 0
     while number < len(lines):
@@ -28,42 +31,64 @@ def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -
             line = line.strip()
         if separator == ALIGNED:
             cells = re.split(" {2,}", line)
-        elif '"' not in line:
+        elif quote not in line:
             cells = line.split(None if separator == " " else separator)
         else:
-            cells, used = _quoted_row([line, *lines[number + 1 : number + MAX_LINES_PER_ROW]], separator, width)
+            cells, used = _quoted_row([line, *lines[number + 1 : number + MAX_LINES_PER_ROW]], separator, quote, width)
         yield number, cells
         number += used
 
 
-def _quoted_row(lines: list[str], separator: str, width: int | None) -> tuple[list[str], int]:
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+def _quoted_row(lines: list[str], separator: str, quote: str, width: int | None) -> tuple[list[str], int]:
+    first = lines[0]
+    if quote == "'":  # an apostrophe inside a quoted cell is seldom doubled
+        first = re.sub(_single_quoted(separator, "((?:''|.)*?)"), lambda cell: _doubled(cell[1]), first)
+    texts = (line + "\n" for line in [first, *lines[1:]])
+    reader = csv.reader(texts, delimiter=separator, quotechar=quote, skipinitialspace=True)
+    plain = [cell.strip().strip(quote) for cell in lines[0].split(separator)]
     try:
         cells = next(reader)
     except csv.Error:
-        return _plain_row(lines[0], separator), 1
+        return plain, 1
     used = reader.line_num
     if used == 1 and not cells[-1].endswith("\n"):
         return cells, 1
-    is_closed = sum(line.count('"') for line in lines[:used]) % 2 == 0
+    is_closed = sum(line.count(quote) for line in lines[:used]) % 2 == 0
     between = [line.split(separator) for line in lines[1 : used - 1]]
     took_rows = any(len(row) >= (width or len(cells)) and holds_time(row) for row in between)
     # Of the last line, only what stands before the closing quote is in the cell.
-    took_rows |= holds_time(lines[used - 1].partition('"')[0].split(separator)[:-1])
-    return (cells, used) if is_closed and not took_rows else (_plain_row(lines[0], separator), 1)
+    took_rows |= holds_time(lines[used - 1].partition(quote)[0].split(separator)[:-1])
+    return (cells, used) if is_closed and not took_rows else (plain, 1)
 
 
-def _plain_row(line: str, separator: str) -> list[str]:
-    return [cell.strip().strip('"') for cell in line.split(separator)]
+def _single_quoted(separators: str, content: str) -> str:
+    """A pattern for a whole cell in single quotes."""
+    edge = f"[^{re.escape(separators)}]"
+    return rf"(?<!{edge}) ?'{content}'(?!{edge})"
 
 
-def find_separator(lines: Sequence[str], wanted: Collection[str]) -> str:
+def _doubled(content: str) -> str:
+    return "'" + content.replace("''", "'").replace("'", "''") + "'"
+
+
+def find_quote(lines: Sequence[str]) -> str:
+    """The single quote, if it encloses cells in most lines, or some that hold a separator. Else the double one."""
+    filled = [line for line in lines[:200] if line.strip()]
+    pattern = re.compile(_single_quoted(_MARKS, "((?:[^']|'')*+)"))
+    quoted = [cells for line in filled if "'" in line and (cells := pattern.findall(line))]
+    double = sum(bool(re.search(rf'(^|[{_MARKS}])"', line)) for line in filled)
+    protects = any(mark in cell for cells in quoted for cell in cells for mark in (*_MARKS, "''"))
+    is_header = any(len(cells) > 1 for cells in quoted)
+    return "'" if len(quoted) > double and (protects or is_header or 2 * len(quoted) >= len(filled)) else '"'
+
+
+def find_separator(lines: Sequence[str], quote: str, wanted: Collection[str]) -> str:
     """The separator that gives a header, rows as wide as it, and a time in each."""
     if lines and (declared := _DECLARED.fullmatch(lines[0].strip())):
         return declared[1]
     present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
     last = [line for line in lines[-12:] if line.strip()]
-    timed = [s for s in present if 2 * sum(holds_time(row) for _, row in split_rows(last, s)) > len(last)]
+    timed = [s for s in present if 2 * sum(holds_time(row) for _, row in split_rows(last, s, quote)) > len(last)]
     marks = [s for s in present if s not in SPACES]
     if timed_marks := [s for s in marks if s in timed]:
         present = timed_marks
@@ -71,13 +96,15 @@ def find_separator(lines: Sequence[str], wanted: Collection[str]) -> str:
         present = marks
     if len(present) < 2:
         return present[0] if present else ","
-    return max(present, key=lambda separator: _fit(lines, separator, wanted))
+    return max(present, key=lambda separator: _fit(lines, separator, quote, wanted))
 
 
-def _fit(lines: Sequence[str], separator: str, wanted: Collection[str]) -> tuple[float, ...]:
-    rows = [cells[: MAX_COLUMNS - 1] for _, cells in split_rows(lines[: MAX_HEADER_LINE + 50], separator)]
+def _fit(lines: Sequence[str], separator: str, quote: str, wanted: Collection[str]) -> tuple[float, ...]:
+    rows = [cells[: MAX_COLUMNS - 1] for _, cells in split_rows(lines[: MAX_HEADER_LINE + 50], separator, quote)]
     try:
         header = find_header(rows, wanted)
+    except NoHeader as error:
+        header = Header(error.first_row, data_row=rows.index(error.first_row))
     except SettingNeeded:
         return (0,)
     width = len(header.names)

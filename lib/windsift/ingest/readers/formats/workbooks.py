@@ -2,8 +2,11 @@
 
 import re
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from itertools import islice
 from typing import IO, Any
 
@@ -15,7 +18,8 @@ from windsift.ingest.readers.cells.numbers import NumberReader, decimal_mark
 from windsift.ingest.readers.errors import SettingNeeded, Unreadable
 from windsift.ingest.readers.files.streams import allowed_bytes
 from windsift.ingest.readers.formats.sheets import SAMPLE_ROWS, Batch, ColumnRequest, Sheet, table_of
-from windsift.ingest.readers.layout.headers import find_header, sample_of
+from windsift.ingest.readers.formats.swapped_days import SWAPPED_DAYS, swapped, swapped_columns
+from windsift.ingest.readers.layout.headers import find_header, given_header, sample_of
 from windsift.ingest.readers.row_counts import RowCounts, quoted, quoted_list
 from windsift.ingest.settings import Source
 
@@ -24,19 +28,36 @@ _CELL_PLACE = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]{1,7})"')
 _THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
+@dataclass(frozen=True)
+class Grid:
+    """A sheet's cells with their types: texts, numbers, dates and times. `rows` starts from the sheet's first row."""
+
+    name: str
+    rows: Callable[[], Iterable[list[Any]]]
+    is_hidden: bool = False
+
+
 class WorkbookSheet(Sheet):
     """One sheet."""
 
-    def __init__(self, sheet: Any, source: Source, wanted: Collection[str]) -> None:
-        self._sheet, self.title = sheet, sheet.name
-        rows = list(islice(self._rows(), limits.MAX_HEADER_LINE + SAMPLE_ROWS))
-        self.header = find_header(rows, wanted, source.header_line and source.header_line - 1)
+    def __init__(self, grid: Grid, source: Source, wanted: Collection[str]) -> None:
+        self._grid, self.title = grid, grid.name
+        self._swapped: list[int] = []
+        rows = list(islice(self._rows(), max(limits.MAX_HEADER_LINE, source.header_line or 0) + SAMPLE_ROWS))
+        at = source.header_line and source.header_line - 1
+        self.header = given_header(rows, source.columns, at) if source.columns else find_header(rows, wanted, at)
+        self._swapped = swapped_columns(lambda: islice(grid.rows(), self.header.data_row, None))
+        if self._swapped:
+            rows = list(islice(self._rows(), len(rows)))
+            names = quoted_list([name for place, name in enumerate(self.header.names) if place in self._swapped])
+            self.warnings = {"swapped days": SWAPPED_DAYS.format(names)}
         data = sample_of(rows[self.header.data_row :])[:SAMPLE_ROWS]
         self.sample = table_of(data, self.header.names)
         self.numbers = NumberReader(None, source.decimal or decimal_mark(c for row in data[:50] for c in row))
 
     def dialect(self) -> dict[str, str]:
-        return {"format": "workbook", "sheet": str(self.title), "header line": str(self.header.row + 1)}
+        line = "none" if self.header.row is None else str(self.header.row + 1)
+        return {"format": "workbook", "sheet": str(self.title), "header line": line}
 
     def batches(self, request: ColumnRequest, counts: RowCounts) -> Iterator[Batch]:
         rows, line = islice(self._rows(), self.header.data_row, None), self.header.data_row + 1
@@ -45,47 +66,81 @@ class WorkbookSheet(Sheet):
             line += len(some)
 
     def _rows(self) -> Iterator[list[str]]:
-        """Every row from the sheet's first. A cell that is merged downwards counts in each of its rows."""
-        left = self._sheet.start[1]
-        merged: dict[int, list[int]] = {}
-        for (top, column), (bottom, _) in getattr(self._sheet, "merged_cell_ranges", None) or ():
-            for number in range(top + 1, min(bottom, self._sheet.end[0]) + 1):
-                merged.setdefault(number, []).append(column - left)
-        above: list[str] = []
-        for number, values in enumerate(self._sheet.iter_rows()):
-            row = [value if type(value) is str else _text(value) for value in values]
-            for column in merged.get(number, ()):
-                if 0 <= column < min(len(row), len(above)):
-                    row[column] = above[column]
-            above = row
-            yield row
+        for values in self._grid.rows():
+            if self._swapped:
+                values = [swapped(value) if place in self._swapped else value for place, value in enumerate(values)]
+            yield [value if type(value) is str else _text(value) for value in values]
 
 
-def workbook_sheets(file: IO[bytes], source: Source, wanted: Collection[str]) -> list[Sheet]:
-    """The sheets that hold a table, or the configured one."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    _check_size(file)
-    file.seek(0)
-    try:
-        book = CalamineWorkbook.from_filelike(file)
-        names = [name for name in book.sheet_names if source.sheet is None or folded(name) == folded(source.sheet)]
-        if not names and source.sheet is not None:
-            cause = f"it has no sheet {quoted(source.sheet)}, only {quoted_list(book.sheet_names)}."
-            raise SettingNeeded(cause, setting="Change `sheet`")
-        filled = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.start is not None]
-    except CalamineError as error:
-        raise Unreadable(f"it can't be opened as a workbook ({error}). Save it again, with no password.") from error
+def workbook_sheets(grids: list[Grid], source: Source, wanted: Collection[str], counts: RowCounts) -> list[Sheet]:
+    """The visible sheets that hold a table, or the configured one."""
+    if source.sheet is None:
+        chosen = [grid for grid in grids if not grid.is_hidden]
+        if hidden := [grid.name for grid in grids if grid.is_hidden]:
+            counts.remark(f"Hidden sheets are not read: {quoted_list(hidden)}. To read one, name it in `sheet`.")
+    elif not (chosen := [grid for grid in grids if folded(grid.name) == folded(source.sheet)]):
+        cause = f"it has no sheet {quoted(source.sheet)}, only {quoted_list([grid.name for grid in grids])}."
+        raise SettingNeeded(cause, setting="Change `sheet`")
     sheets: list[Sheet] = []
     refusal = Unreadable("it is empty. Export it again, or remove it.")
-    for sheet in filled:
+    if len(chosen) < len(grids) and source.sheet is None:
+        refusal = SettingNeeded(f"only hidden sheets hold anything: {quoted_list(hidden)}.", setting="Set `sheet`")
+    for grid in chosen:
         try:
-            sheets.append(WorkbookSheet(sheet, source, wanted))
+            if next(iter(grid.rows()), None) is not None:
+                sheets.append(WorkbookSheet(grid, source, wanted))
         except SettingNeeded as error:
             refusal = error
     if not sheets:
         raise refusal
     return sheets
+
+
+def binary_grids(file: IO[bytes]) -> list[Grid]:
+    """The sheets of an xlsx, xlsb, xls or ods file. Each is parsed when its rows are first asked for."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    _check_size(file)
+    file.seek(0)
+    with _refusals_explained():
+        book = CalamineWorkbook.from_filelike(file)
+
+    @cache
+    def parsed(name: str) -> Any:
+        with _refusals_explained():
+            return book.get_sheet_by_name(name)
+
+    def rows_of(name: str) -> Callable[[], Iterable[list[Any]]]:
+        return lambda: _merged_down(parsed(name))
+
+    return [Grid(s.name, rows_of(s.name), s.visible != SheetVisibleEnum.Visible) for s in book.sheets_metadata]
+
+
+@contextmanager
+def _refusals_explained() -> Iterator[None]:
+    from python_calamine import CalamineError
+
+    try:
+        yield
+    except CalamineError as error:
+        raise Unreadable(f"it can't be opened as a workbook ({error}). Save it again, with no password.") from error
+
+
+def _merged_down(sheet: Any) -> Iterator[list[Any]]:
+    """The sheet's rows. A cell that is merged downwards counts in each of its rows."""
+    if sheet.start is None:
+        return
+    merged: dict[int, list[int]] = {}
+    for (top, column), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():
+        for number in range(top + 1, min(bottom, sheet.end[0]) + 1):
+            merged.setdefault(number, []).append(column - sheet.start[1])
+    above: list[Any] = []
+    for number, row in enumerate(sheet.iter_rows()):
+        for column in merged.get(number, ()):
+            if 0 <= column < min(len(row), len(above)):
+                row[column] = above[column]
+        above = row
+        yield row
 
 
 def _check_size(file: IO[bytes]) -> None:

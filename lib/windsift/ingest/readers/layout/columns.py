@@ -2,20 +2,25 @@
 
 import re
 from collections.abc import Collection, Sequence
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
+from windsift.ingest.readers.cells.clocks import is_bare_number
 from windsift.ingest.readers.cells.numbers import is_number
 from windsift.ingest.readers.cells.texts import NO_VALUE, as_text
+from windsift.ingest.readers.cells.time_parts import HALF_OF_DAY, joined
 from windsift.ingest.readers.cells.times import DAY, MINUTE, NAT, is_clock, is_time, read_stamps
+from windsift.ingest.readers.errors import SettingNeeded
 from windsift.ingest.readers.formats.sheets import Sheet
 from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.layout.headers import is_unnamed
+from windsift.ingest.readers.layout.time_style import time_style
 from windsift.ingest.readers.layout.vocabulary import words
 
-_PARTS_OF_A_TIME = ("year|jahr", "month|monat", "day|tag", "hour|stunde", "minute|min", "second|sec|sekunde")
+_ANY_DAY = date(2001, 1, 1)
 _LOGBOOK = re.compile(r"failure|log.?book|mainten|repair|work.?order|replace|wartung|damage|aver[ií]a|维修", re.I)
 _LOG = re.compile(r"alarm|event|status|warning|meldung|告警|报警", re.I)
 
@@ -61,11 +66,16 @@ class Columns:
 
     def start(self) -> tuple[str, ...]:
         """The columns that give a row's time."""
-        parts = list(map(self._named, _PARTS_OF_A_TIME))
         if self.times:
             return self.completed(self.times[0])
-        given = tuple(name for name in parts[: [*parts, None].index(None)] if name)
-        return given if len(given) >= 3 else ()
+        year, month, day = map(self._named, (vocabulary.YEAR, vocabulary.MONTH_NUMBER, vocabulary.DAY))
+        if year and month and day:
+            return (year, month, day, *self._time_of_day(day))
+        number = self._named(vocabulary.DAY_NUMBER.pattern)
+        if number is None or not self.is_numeric(number):
+            return ()
+        clock = self._time_of_day(number)
+        return (year, number, *clock) if year else (number, *clock) if clock else ()
 
     def end(self, start: Sequence[str]) -> tuple[str, ...]:
         """The columns that give an event's end."""
@@ -76,18 +86,31 @@ class Columns:
                     return self.completed(name)
         return ()
 
+    def duration(self, taken: Collection[str]) -> str | None:
+        """The column of an event's length."""
+        return next((n for n in self.names if n not in taken and vocabulary.DURATION.search(words(n))), None)
+
     def completed(self, name: str) -> tuple[str, ...]:
         """A date column with its clock column, or the reverse. Alone, a day's rows would fall on one time."""
         if self._is_clock(name):
             place = self.names.index(name)
             dates = [other for other in self.names if self._holds_times(other) and self._is_date_alone(other)]
             before = [other for other in dates if self.names.index(other) < place]
-            return (before[-1] if before else dates[0], name) if dates else (name,)
-        clock = self._clock_for(name) if self._is_date_alone(name) else None
-        if clock or not self._is_date_alone(name):
-            return (name, clock) if clock else (name,)
-        hour, minute = (self._named(part) for part in _PARTS_OF_A_TIME[3:5])
-        return (name, *filter(None, (hour, minute))) if hour else (name,)
+            return (before[-1] if before else dates[0], *self._with_half(name)) if dates else (name,)
+        return (name, *self._time_of_day(name)) if self._is_date_alone(name) else (name,)
+
+    def is_no_time_series(self) -> bool:
+        """Whether it is plainly another kind of table: one with nothing like a time, or a list of turbines."""
+        start = self.start()
+        if not start:
+            timed = (n for n in self.names if len(n) < 30 and (is_unnamed(n) or vocabulary.TIME.search(words(n))))
+            has_digits = any(re.match(r"\d.*[-/.:]|\d{6}", cell) for name in timed for cell in self.cells(name))
+            are_measures = sum(map(self.is_numeric, self.names[:60])) > max(2, 0.7 * len(self.names[:60]))
+            return not has_digits and (self._is_static() or not are_measures)
+        turbine = self.turbine(start)
+        if turbine is None or len(start) > 1 or not self._is_date_alone(start[0]):
+            return False
+        return self._is_static() and len(self._sample[turbine].unique()) == self._sample.num_rows
 
     def turbine(self, taken: Collection[str]) -> str | None:
         """The column that names the turbine."""
@@ -131,9 +154,9 @@ class Columns:
         return next((n for n in self.names if n not in taken and vocabulary.COMPONENT.fullmatch(words(n))), None)
 
     def kind(self, file_name: str) -> str | None:
-        """`registers`, `events` or `failures`. None for a table with no times."""
+        """`registers`, `events` or `failures`. None for a table that is no time series."""
         start = self.start()
-        if not start:
+        if not start or self.is_no_time_series():
             return None
         taken = {*start, *self.times, self.turbine(start) or ""}
         end, code, component = self.end(start), self.code(taken), self.component(taken)
@@ -155,6 +178,25 @@ class Columns:
     def _named(self, pattern: str) -> str | None:
         return next((name for name in self.names if re.fullmatch(pattern, words(name))), None)
 
+    def _is_static(self) -> bool:
+        is_about_work = self.code(()) or self.component(())
+        return not is_about_work and any(vocabulary.STATIC.search(words(name)) for name in self.names)
+
+    def _time_of_day(self, date: str) -> tuple[str, ...]:
+        """The columns that give the time of day for a date's column."""
+        parts = list(map(self._named, (vocabulary.HOUR, vocabulary.MINUTE, vocabulary.SECOND)))
+        given = tuple(name for name in parts[: [*parts, None].index(None)] if name)
+        clock = self._clock_for(date)
+        return self._with_half(clock) if clock and clock not in given else given
+
+    def _with_half(self, clock: str) -> tuple[str, ...]:
+        """A clock's column, and the next one if that holds AM and PM."""
+        after = self.names[self.names.index(clock) + 1 :][:1]
+        return (
+            clock,
+            *(name for name in after if self.cells(name) and all(map(HALF_OF_DAY.fullmatch, self.cells(name)))),
+        )
+
     def _holds_times(self, name: str) -> bool:
         kind = self._sample[name].type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
@@ -168,20 +210,24 @@ class Columns:
         if self.is_numeric(name) or self._time_format:
             # A number is a time only under a time's name, and `Run time` is a counter.
             is_stamp = named and (len(words(name).split()) < 3 or self.names.index(name) < 3)
-            read = read_stamps([pa.array(cells, pa.string())], self._time_format, True).micros != NAT
-            return bool((is_stamp or not self.is_numeric(name)) and 2 * read.sum() > len(cells))
+            stamps = read_stamps(pa.array(cells, pa.string()), self._time_format, True, _ANY_DAY)
+            read = stamps.micros != NAT
+            if self.is_numeric(name):  # seconds since midnight pass through the range of Excel's serials
+                return bool(is_stamp and 2 * read.sum() > len(cells) and (read | stamps.blank).mean() > 0.85)
+            return bool(2 * read.sum() > len(cells))
         return 2 * sum(map(is_time, cells)) > len(cells)
 
     def _is_clock(self, name: str) -> bool:
-        cells = [re.sub(r"^(1899|1900)-\d\d-\d\d[ T]", "", cell) for cell in self.cells(name)]
-        if words(name) in ("time", "zeit", "uhrzeit", "hora", "heure") and cells:
-            as_number = r"0([.,]\d+)?|([01]\d|2[0-3])[0-5]\d([0-5]\d)?"  # a share of a day, or 1430
-            if all(re.fullmatch(as_number, cell) for cell in cells):
-                return True
-        return 2 * sum(map(is_clock, cells)) > len(cells) and not vocabulary.DURATION.search(words(name))
+        cells = [re.sub(r"^((1899|1900)-\d\d-\d\d[ T]|0 days )", "", cell) for cell in self.cells(name)]
+        if vocabulary.CLOCK.fullmatch(words(name)) and cells:
+            is_constant = len(set(cells)) == 1 and not vocabulary.TIME.search(words(name))  # an interval's length
+            if pa.types.is_duration(self._sample[name].type) or (all(map(is_bare_number, cells)) and not is_constant):
+                return not self._holds_times(name)
+        clocks = sum(map(is_clock, cells))
+        return 2 * clocks > len(cells) and not vocabulary.DURATION.search(words(name))
 
     def _is_date_alone(self, name: str) -> bool:
-        micros = read_stamps([pa.array(self.cells(name), pa.string())], None, True).micros
+        micros = read_stamps(pa.array(self.cells(name), pa.string()), None, True).micros
         return bool(self.cells(name)) and not (micros[micros != NAT] % DAY).any() and not self._has_clock(name)
 
     def _has_clock(self, name: str) -> bool:
@@ -206,7 +252,12 @@ class Columns:
         return bool(cells) and all(map(vocabulary.TURBINE_NAME.fullmatch, cells))
 
     def _is_regular(self, start: Sequence[str]) -> bool:
-        micros = read_stamps([self._sample[name] for name in start], self._time_format, True).micros
+        cells = self._sample.select(start)
+        try:
+            style, _ = time_style(cells, self._time_format, _ANY_DAY)
+        except SettingNeeded:
+            return False
+        micros = read_stamps(joined(cells.columns, style), self._time_format, True, _ANY_DAY).micros
         micros = micros[micros != NAT]
         steps = np.diff(np.unique(micros))
         on_grid = len(micros) > 0 and not (micros % (5 * MINUTE)).any() and (micros % DAY).any()

@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import takewhile
 
 from windsift.core.text import folded
 from windsift.ingest.readers.cells.numbers import is_number
 from windsift.ingest.readers.cells.texts import NO_VALUE, clean_name
 from windsift.ingest.readers.cells.times import is_clock, is_time
-from windsift.ingest.readers.errors import SettingNeeded, Unreadable
+from windsift.ingest.readers.errors import NoHeader, SettingNeeded, Unreadable
 from windsift.ingest.readers.layout import vocabulary
+from windsift.ingest.readers.layout.stacking import stacked, tall_names
 from windsift.ingest.readers.limits import MAX_COLUMNS, MAX_HEADER_LINE
 
 Row = Sequence[str]
@@ -21,6 +23,7 @@ _UNNAMED = re.compile(r"\(column \d+\)")
 _STATEMENT = re.compile(r"[#/\s]*([^:=：]{2,40}?)\s*[:=：]\s*(.+)")
 _CELLS_LOOKED_AT = 40
 _DATA_ROWS_IN_A_ROW = 60
+_MAX_HEADER_ROWS = 15
 
 
 @dataclass(frozen=True)
@@ -29,15 +32,17 @@ class Header:
 
     Attributes:
         names: a distinct name per column.
-        row, data_row: where the names are and where the data starts, among the rows given, from 0.
+        row, data_row: where the names are, if anywhere, and where the data starts, among the rows given, from 0.
         statements: what the lines above say, such as `turbine` and `time zone`.
+        preface: those lines as they are.
     """
 
     names: list[str]
-    row: int = 0
+    row: int | None = 0
     data_row: int = 0
     units: dict[str, str] = field(default_factory=dict)
     statements: dict[str, str] = field(default_factory=dict)
+    preface: list[str] = field(default_factory=list)
 
 
 def is_unnamed(name: str) -> bool:
@@ -82,21 +87,80 @@ def sample_of(rows: Sequence[Row]) -> list[Row]:
 def find_header(rows: Sequence[Row], wanted: Collection[str], at: int | None = None) -> Header:
     """The header among `rows`. `wanted` are the folded names that the configuration gives, and `at` its row."""
     row = _likeliest(rows, wanted) if at is None else at
+    if at is None and len(rows) > MAX_HEADER_LINE and not _is_plainly_a_header(rows, row, wanted):
+        cause = f"no line of column names was found in its first {MAX_HEADER_LINE} lines."
+        raise SettingNeeded(cause, setting="Set `header_line`")
+    if at is None and (first := _first_of_bare_data(rows, row)) is not None:
+        raise NoHeader(list(rows[first]))
     if row is None or row >= len(rows) or not _filled(rows[row]):
         raise SettingNeeded("no line of column names was found.", setting="Add one to the file, or set `header_line`")
     cells, data_row, units = uncommented(rows[row]), row + 1, list[str]()
     if row and at is None and _is_upper_storey(rows[row - 1], cells):
-        cells = _stacked(rows[row - 1], cells)
+        cells = stacked(rows[row - 1], cells)
     for below in range(row + 1, min(row + 4, len(rows))):
         if _is_data(rows[below]):
             break
         if _is_units(rows[below]):
             units, data_row = list(rows[below]), below + 1
         elif below == row + 1 and _is_lower_storey(cells, rows[below]):
-            cells, data_row = _stacked(cells, rows[below]), below + 1
+            cells, data_row = stacked(cells, rows[below]), below + 1
+    block = _header_rows(rows, row, reach_up=at is None)
+    labels = [uncommented(rows[number]) for number in block if number == row or not _is_units(rows[number])]
+    if len(labels) > 2 and (tall := tall_names(labels, cells)):
+        cells, data_row = tall, block.stop
+        units = next((list(rows[number]) for number in block if number != row and _is_units(rows[number])), [])
     names = distinct_names(cells)
     named_units = {name: clean_name(unit).strip("[]()") for name, unit in zip(names, units, strict=False)}
-    return Header(names, row, data_row, {n: u for n, u in named_units.items() if u.strip("-")}, _statements(rows[:row]))
+    named_units = {name: unit for name, unit in named_units.items() if unit.strip("-")}
+    return Header(names, row, data_row, named_units, _statements(rows[:row]), _preface(rows[:row]))
+
+
+def given_header(rows: Sequence[Row], names: Sequence[str], at: int | None = None) -> Header:
+    """The configured `names`, for data that starts below row `at`, or else with the first row of data."""
+    below = range(0 if at is None else at + 1, len(rows))
+    as_wide = (
+        n for n in below if 2 * len(rows[n]) > len(names) and not rows[n][0].startswith("#") and _is_data(rows[n])
+    )
+    first = next(as_wide, below.start)
+    widths = Counter(len(row) for row in rows[first : first + 50] if _filled(row))
+    width = widths.most_common(1)[0][0] if widths else len(names)
+    if width < len(names) or (width > len(names) and _filled(rows[first][len(names) :])):
+        cause = f"its rows have {width:,} cells, and `columns` has {len(names):,} names."
+        raise SettingNeeded(cause, setting="Change `columns`")
+    return Header(distinct_names(names), at, first, {}, _statements(rows[:first]), _preface(rows[:first]))
+
+
+def _is_plainly_a_header(rows: Sequence[Row], row: int | None, wanted: Collection[str]) -> bool:
+    """Whether the first rows hold a table at all. Titles may hold dates and numbers, but are narrower than it."""
+    width = len(_filled(rows[-1])) or len(_filled(rows[-2]))
+    if any(_is_data(other) and 2 * len(_filled(other)) > max(width, 2) for other in rows[:MAX_HEADER_LINE]):
+        return True
+    cells = [] if row is None else _filled(rows[row])
+    names_time = any(folded(cell) in wanted or vocabulary.TIME.search(vocabulary.words(cell)) for cell in cells)
+    return names_time and len(cells) >= width
+
+
+def _first_of_bare_data(rows: Sequence[Row], row: int | None) -> int | None:
+    """The first row of data, if there is no more than a title of one cell above it."""
+    if row is not None and (len(_filled(rows[row])) > 1 or len(rows[row]) > 1):
+        return None
+    first = next((n for n in range(row or 0, min(len(rows), MAX_HEADER_LINE)) if _is_data(rows[n])), None)
+    return first if first is not None and len(_filled(rows[first])) > 1 else None
+
+
+def _header_rows(rows: Sequence[Row], row: int, reach_up: bool) -> range:
+    """The unbroken rows of labels around `row`, which end where the data starts."""
+
+    def is_label(number: int) -> bool:
+        cells = rows[number]
+        # Devices are often labelled with bare numbers, and such a row has no time.
+        is_values = holds_time(cells) or (_is_data(cells) and is_number(cells[0]))
+        return len(cells) >= len(rows[row]) - 1 and bool(_filled(cells[1:])) and not is_values
+
+    above = takewhile(is_label, range(row - 1, max(row - _MAX_HEADER_ROWS, -1), -1) if reach_up else ())
+    stop = max(takewhile(is_label, range(row + 1, min(row + _MAX_HEADER_ROWS, len(rows)))), default=row) + 1
+    is_above_data = any(holds_time(cells) or _has_epoch(_filled(cells)) for cells in rows[stop : stop + 2])
+    return range(min(above, default=row), stop) if is_above_data else range(row, row + 1)
 
 
 def _likeliest(rows: Sequence[Row], wanted: Collection[str]) -> int | None:
@@ -176,23 +240,19 @@ def _is_upper_storey(above: Row, cells: Row) -> bool:
 def _is_lower_storey(cells: Row, below: Row) -> bool:
     has_gaps = any(not cell.strip() and lower.strip() for cell, lower in zip(cells, below, strict=False))
     is_copy = _filled(below) == _filled(cells)
-    return len(_filled(below)) > 1 and not is_copy and (_repeats(cells) or has_gaps)
+    are_turbines = len(cells) > 2 and all(re.fullmatch(vocabulary.TURBINE_IN_FILE_NAME, c) for c in _filled(cells[1:]))
+    return (
+        len(_filled(below)) > 1 and not is_copy and (_repeats(cells) or has_gaps or (are_turbines and _repeats(below)))
+    )
 
 
-def _stacked(upper: Row, lower: Row) -> list[str]:
-    """Two rows of names as one. A group's name stands once, above its first column."""
-    names, group, counts = [], "", Counter(_filled(lower))
-    for place in range(max(len(upper), len(lower))):
-        top, bottom = (row[place].strip() if place < len(row) else "" for row in (upper, lower))
-        group = top or group
-        needs_group = counts[bottom] > 1 or vocabulary.STATISTIC.fullmatch(bottom.lower()) or is_number(bottom)
-        names.append(f"{group} {bottom}" if bottom and needs_group else bottom or top)
-    return names
+def _preface(rows: Sequence[Row]) -> list[str]:
+    return [" ".join(cells) for cells in map(_filled, rows) if cells]
 
 
 def _statements(rows: Sequence[Row]) -> dict[str, str]:
     statements = {}
-    for cells in map(_filled, rows):
+    for cells in (list(dict.fromkeys(_filled(row))) for row in rows):
         if len(cells) == 2 and not _STATEMENT.fullmatch(cells[0]):
             statements[vocabulary.words(cells[0])] = cells[1]
         elif found := _STATEMENT.fullmatch(", ".join(cells)):

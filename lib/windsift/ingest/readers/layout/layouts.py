@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
 from windsift.core.text import folded
-from windsift.ingest.readers.cells.texts import clean_label, clean_name, squashed
+from windsift.ingest.readers.cells.texts import clean_label, clean_name, coded, squashed
 from windsift.ingest.readers.cells.zones import zone_named
 from windsift.ingest.readers.errors import SettingNeeded
 from windsift.ingest.readers.formats.sheets import Sheet
 from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.layout.columns import Columns
+from windsift.ingest.readers.layout.headers import is_unnamed
+from windsift.ingest.readers.layout.wide_tables import turbine_pattern, without_running_numbers
 from windsift.ingest.readers.row_counts import quoted, quoted_list
 from windsift.ingest.settings import NEXT_LINE, EventSource, FailureSource, RegisterSource, Source
 
@@ -22,15 +24,21 @@ _TURBINE_STATEMENTS = ("turbine", "turbine name", "turbine id", "wind turbine", 
 
 @dataclass
 class Layout:
-    """A sheet's key columns. The turbine comes from a column, is `turbine_name`, or is in the variables' names."""
+    """A sheet's key columns. The turbine comes from a column, is `turbine_name`, or is in the variables' names.
+
+    `turbine_pattern` finds it there. `stated_stamp` is the end of its interval that the file says a stamp marks.
+    """
 
     time: tuple[str, ...] = ()
     turbine: str | None = None
     turbine_name: str | None = None
+    turbine_pattern: str | None = None
     zone: tzinfo = UTC
+    stated_stamp: str | None = None
     tag: str | None = None
     values: tuple[str, ...] = ()
     end: tuple[str, ...] = ()
+    duration: str | None = None
     code: str | None = None
     description: tuple[str, ...] = ()
     component: str | None = None
@@ -39,7 +47,7 @@ class Layout:
     @property
     def keys(self) -> set[str]:
         """The columns that are spoken for."""
-        single = (self.turbine, self.tag, self.code, self.component)
+        single = (self.turbine, self.tag, self.duration, self.code, self.component)
         return {*self.time, *self.end, *self.description, *(name for name in single if name)}
 
 
@@ -56,7 +64,7 @@ def time_columns(source: Source) -> tuple[str, ...]:
 def named_columns(source: Source) -> set[str]:
     """The columns that the configuration gives, folded."""
     names = [source.turbine, *time_columns(source), *getattr(source, "end", ()), *getattr(source, "description", ())]
-    names += [getattr(source, "code", None), getattr(source, "component", None)]
+    names += [getattr(source, key, None) for key in ("code", "component", "duration")]
     if isinstance(source, RegisterSource) and source.long:
         names += [source.long.variable, *source.long.value]
     return {folded(name) for name in names if name}
@@ -91,10 +99,13 @@ def settle_layout(sheet: Sheet, columns: Columns, source: Source, file: str, far
         )
     layout.turbine = source.turbine and find_column(source.turbine, columns.names, "turbine")
     _configured_columns(layout, columns, source)
-    if not layout.turbine and not getattr(source, "turbine_from_variable", None):
+    if isinstance(source, RegisterSource) and source.turbine_from_variable:
+        layout.turbine_pattern = without_running_numbers(source.turbine_from_variable, columns.names)
+    elif not layout.turbine:
         _settle_turbine(layout, sheet, columns, source, file)
     _detected_columns(layout, columns, source)
     _settle_zone(layout, sheet, source, farm_zone)
+    layout.stated_stamp = _stated_stamp(sheet)
     return layout
 
 
@@ -110,6 +121,7 @@ def _configured_columns(layout: Layout, columns: Columns, source: Source) -> Non
         layout.values = tuple(find_column(name, names, "long.value") for name in source.long.value)
     if isinstance(source, EventSource):
         layout.end = () if source.end == (NEXT_LINE,) else _time(source.end, columns, "end")
+        layout.duration = source.duration and find_column(source.duration, names, "duration")
         layout.code = source.code and find_column(source.code, names, "code")
     if isinstance(source, FailureSource):
         layout.component = source.component and find_column(source.component, names, "component")
@@ -122,7 +134,9 @@ def _detected_columns(layout: Layout, columns: Columns, source: Source) -> None:
             layout.tag, layout.values = long_form
         return
     if isinstance(source, EventSource):
-        layout.end = layout.end if source.end else columns.end(layout.time)
+        if not source.end and not source.duration:
+            layout.end = columns.end(layout.time)
+            layout.duration = None if layout.end else columns.duration(layout.keys)
         layout.code = layout.code or columns.code(layout.keys)
     else:
         layout.component = layout.component or columns.component(layout.keys)
@@ -145,14 +159,40 @@ def _settle_turbine(layout: Layout, sheet: Sheet, columns: Columns, source: Sour
         layout.turbine = column
     elif stated := stated_turbine(sheet):
         layout.turbine_name = stated
+    elif isinstance(source, RegisterSource) and (pattern := turbine_pattern(variable_names(sheet, columns), sure=True)):
+        layout.turbine_pattern = pattern
+        layout.remarks.append("No column names the turbine, so it is taken from the variables' names.")
     elif guess := turbine_in(vocabulary.TURBINE_IN_FILE_NAME, sheet.title, base, *file.split("/")[-2:-1]):
         layout.turbine_name = guess
         layout.remarks.append(f"No column names the turbine, so it is taken to be {guess}, from the file's name.")
     else:
         raise SettingNeeded(
             f"nothing says which turbine it is about. Its columns are {quoted_list(columns.names, 12)}.",
-            setting="Set `turbine`, `turbine_from_name` or `turbine_name`",
+            setting="Set `turbine`, `turbine_from_name`"
+            + ", `turbine_from_variable`" * isinstance(source, RegisterSource)
+            + " or `turbine_name`",
         )
+
+
+def variable_names(sheet: Sheet, columns: Columns) -> list[str]:
+    """The names of the variables that a sheet's first rows show, in the wide form or the long one."""
+    start = columns.start()
+    if long_form := columns.long_form(start):
+        return coded(sheet.sample[long_form[0]], clean_name)[1]
+    return [name for name in columns.names if name not in start and not is_unnamed(name)]
+
+
+def _stated_stamp(sheet: Sheet) -> str | None:
+    for line in sheet.header.preface:
+        for sentence in re.split(r"[.;] ", line[:500]):
+            said = [
+                stamp
+                for stamp, usual in vocabulary.STAMP_MARKS.items()
+                if usual.search(vocabulary.words(re.sub(r"[\[(\])]", " ", sentence)))
+            ]
+            if len(said) == 1:
+                return said[0]
+    return None
 
 
 def stated_turbine(sheet: Sheet) -> str | None:

@@ -24,7 +24,26 @@ END = _any(
     stopped|finish|finished|fin|fim|final|closed|gone|restored|recovered|deactivated|inactive|hasta)\b|结束|恢复|复位"""
 )
 NOT_A_START = _any(r"\b(?:ack\w*|export\w*|created|updated|modified|inserted|duration|dauer|duracion|duree)\b|时长")
-DURATION = _any(r"\b(?:duration|dauer|duracion|duracao|duree|downtime|elapsed)\b|时长|持续")
+DURATION = _any(r"\b(?:duration|dur|\w*dauer|duracion|duracao|duree|durata|duur|down ?time|elapsed)\b|时长|持续")
+YEAR, MONTH_NUMBER, DAY = (
+    "year|yr|yyyy|jahr|ano|annee|anno|年",
+    "month|monat|mes|mois|mese|月",
+    "day|tag|dia|jour|giorno|日",
+)
+HOUR, MINUTE, SECOND = "hour|hr|stunde|时", "minute|min|minuto|分", "second|sec|sekunde|秒"
+DAY_NUMBER = _any(rf"(?:{DAY})(?: ?(?:no|nr|num|number|index|of (?:the )?year))?|doy|[jy] ?day|julian(?: ?da\w+)?")
+CLOCK = _any(
+    r"""(?:(?:start|end|local|utc) )?(?:time|tm ?stamp|zeit|uhrzeit|hora|heure|ora|tijd|tid|clock|hhmm(?:ss)?|
+    h(?:ou)?r ?mi?n(?:ute)?|(?:time|minutes?|sec(?:ond)?s?)(?: of day| since midnight)?|period|interval|slot)
+    (?: (?:start|end|no|hhmm(?:ss)?|utc))?|时间|时刻"""
+)
+"""The names under which a bare number is taken for a time of day."""
+STATIC = _any(
+    r"""commission\w*|install\w*|inbetriebnahme|commercial op\w*|\bcod\b|puesta en marcha|mise en service|warranty|
+    latitude|longitude|\blat\b|\blong?\b|easting|northing|hub height|nabenhohe|rotor diameter|rated|nominal|
+    nennleistung|manufacturer|hersteller|投运|经度|纬度"""
+)
+"""Columns of a list of turbines."""
 CODES = (
     _any(r"(?:\w+ )?(?:\w*code|codigo|codice|kode)(?: \w+)?(?: \w+)?|full status|.*(?:故障码|代码|状态码|故障编号)"),
     _any(r"(?:alarm|error|event|fault|status|message|log|fehler|meldung)s? ?(?:id|no|nr|num|number|nummer)"),
@@ -54,6 +73,22 @@ UNIT = re.compile(
     |rpm|u/min|1/min|min-1|rad(?:/s)?|m/s[²2]?|km/h|m?bar|[hkM]?Pa|psi|k?Nm|k?N|mm(?:/s)?|m|s|sec|h|g|l/min|kg/m[³3]
     |units?|einheit|text|utc|local|n/?a|(?:[ymdhs]{1,4}[-/.:\ T]?){3,7}""",
     re.IGNORECASE | re.VERBOSE,
+)
+_STAMP = r"(?:stamps?|stamped|stamping|stempel|marca de tiempo|horodatage|times? (?:are|is|refers?|marks?|convention))"
+_STEP = r"(?:interval\w*|period\w*|step|average|averaging|record|zeitraum\w*)"
+STAMP_MARKS = {
+    stamp: _any(
+        rf"""{_STAMP}.*\b(?:{edge})\b(?: \w+){{0,6}} \w*{_STEP}|{_STAMP}(?: \w+){{0,3}} (?:{_STEP} ?)?(?:{edge})$|
+        \b(?:{edge}) of (?:the )?{_STEP}(?: time)? ?{_STAMP}|\b{_STEP} {ongoing}\b(?! \d)(?!.* \d{{4}})"""
+    )
+    for stamp, edge, ongoing in (
+        ("end", "end|ending|ende|fin|final", "ending"),
+        ("start", "start|beginning|anfang|beginn|inicio|debut", "beginning"),
+    )
+}
+"""Sentences above a header, as `words` gives them, that say which end of its interval a stamp marks."""
+MONTH = re.compile(
+    r"(?i)(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|\w*ber)?(?![a-z])"
 )
 TURBINE_NAME = re.compile(r"(?:[A-Za-z]{1,8}[-_ ]?){1,2}\d{1,6}[A-Za-z]?")
 TURBINE_IN_FILE_NAME = r"(?<![A-Za-z0-9])((?i:WTG|WEC|WEA|WT|Turbine|T)[-_ ]?\d{1,3}|[A-Z]{1,5}-?\d{2,3})(?![0-9])"

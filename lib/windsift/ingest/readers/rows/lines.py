@@ -6,15 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from windsift.ingest.readers.cells.texts import as_text, clean_label, cleaned
-from windsift.ingest.readers.cells.times import DAY, NAT
+from windsift.ingest.readers.cells.durations import UNIT_SECONDS, duration_text, unit_in, written_seconds
+from windsift.ingest.readers.cells.numbers import is_number
+from windsift.ingest.readers.cells.texts import as_text, clean_label, cleaned, coded
+from windsift.ingest.readers.cells.times import DAY, NAT, SECOND
 from windsift.ingest.readers.cells.zones import instants_of
+from windsift.ingest.readers.formats.sheets import Sheet
 from windsift.ingest.readers.layout.headers import is_unnamed
 from windsift.ingest.readers.layout.layouts import Layout
 from windsift.ingest.readers.opening import FileSummary, Opened, Reading
 from windsift.ingest.readers.row_counts import RowCounts, quoted
 from windsift.ingest.readers.rows.row_keys import KeyedRows, RowKeyReader, note_span
+from windsift.ingest.settings import Source
 
+_MAX_DURATION_S = 10 * 365 * 86_400
 _TIME = pa.timestamp("us", tz="UTC")
 LINE_SCHEMA = pa.schema(
     [
@@ -38,10 +43,12 @@ def read_lines(opened: Opened, reading: Reading, summary: FileSummary) -> Iterat
         summary.variables.update(dict.fromkeys(sheet.header.names))
         for keyed in key_reader.rows():
             note_span(summary, keyed.turbines, keyed.turbine, keyed.time)
-            yield _lines(keyed, layout, key_reader, summary.counts)
+            yield _lines(keyed, sheet, layout, reading, key_reader, summary.counts)
 
 
-def _lines(keyed: KeyedRows, layout: Layout, key_reader: RowKeyReader, counts: RowCounts) -> pa.Table:
+def _lines(
+    keyed: KeyedRows, sheet: Sheet, layout: Layout, reading: Reading, key_reader: RowKeyReader, counts: RowCounts
+) -> pa.Table:
     cells, count = keyed.batch.cells, len(keyed.time)
     unsaid = {*layout.time, *layout.end, layout.turbine}
     texts = {name: cleaned(cells[name]) for name in cells.column_names if name not in unsaid and not is_unnamed(name)}
@@ -50,9 +57,12 @@ def _lines(keyed: KeyedRows, layout: Layout, key_reader: RowKeyReader, counts: R
     if layout.component:
         texts[layout.component] = cleaned(cells[layout.component], lambda cell: clean_label(cell.strip(". ")))
     described = zip(*(texts.get(name) or cleaned(cells[name]) for name in layout.description), strict=True)
-    end, has_end = (
-        _ends(keyed, layout, key_reader, counts) if layout.end else (np.full(count, NAT), np.zeros(count, bool))
-    )
+    end, has_end = np.full(count, NAT), np.zeros(count, bool)
+    if layout.end:
+        end, has_end = _ends(keyed, layout, key_reader, counts)
+    if layout.duration and not has_end.all():
+        end = np.where(has_end, end, _ends_by_duration(keyed, layout.duration, sheet, reading.source, counts))
+        has_end = has_end | (end != NAT)
     columns = {
         "turbine": pa.array(keyed.turbines, pa.string()).take(keyed.turbine),
         "time": keyed.time,
@@ -95,3 +105,23 @@ def _ends(
             cell = as_text(keyed.batch.cells[layout.end[-1]])[rows[0]].as_py()
             counts.count(oddity, len(rows), f"line {keyed.batch.lines[rows[0]]}: {quoted(cell)}")
     return np.where(end < keyed.time, NAT, end), has_end
+
+
+def _ends_by_duration(keyed: KeyedRows, name: str, sheet: Sheet, source: Source, counts: RowCounts) -> np.ndarray:
+    """Each line's start plus its duration, or `NAT`."""
+    column, lines = duration_text(keyed.batch.cells[name]), keyed.batch.lines
+    unit = getattr(source, "duration_unit", None) or unit_in(f"{name} {sheet.header.units.get(name, '')}")
+    places, texts = coded(column, clean_label)
+    seconds = np.array([*(written_seconds(text, unit) for text in texts), None], dtype=float)[places]
+    is_bare = np.array([*map(is_number, texts), False])[places] & np.isnan(seconds)
+    if unit and is_bare.any():
+        seconds[is_bare] = UNIT_SECONDS[unit] * sheet.numbers.read(name, column.filter(is_bare), lines[is_bare]).values
+    elif is_bare.any():
+        counts.warnings["duration"] = (
+            f"The numbers in {quoted(name)} have no unit, so those lines are stored with no end. Set `duration_unit`."
+        )
+    is_read = (seconds >= 0) & (seconds <= _MAX_DURATION_S)
+    if len(rows := np.flatnonzero(~is_read & (places >= 0) & ~(is_bare & (unit is None)))):
+        example = f"line {lines[rows[0]]}: {quoted(texts[places[rows[0]]])}"
+        counts.count("Durations that can't be read, stored with no end: {}", len(rows), example)
+    return np.where(is_read, keyed.time + np.round(np.where(is_read, seconds, 0) * SECOND).astype(np.int64), NAT)

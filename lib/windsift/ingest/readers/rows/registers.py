@@ -8,8 +8,8 @@ from itertools import islice
 
 import numpy as np
 
-from windsift.core.config.section import matches
-from windsift.ingest.readers.cells.texts import as_text, clean_label, clean_name, coded
+from windsift.core.text import counted
+from windsift.ingest.readers.cells.texts import as_text, clean_name, coded
 from windsift.ingest.readers.cells.times import MINUTE, SECOND
 from windsift.ingest.readers.errors import Ambiguous, SettingNeeded
 from windsift.ingest.readers.formats.sheets import Sheet
@@ -18,10 +18,13 @@ from windsift.ingest.readers.layout.layouts import Layout
 from windsift.ingest.readers.limits import MAX_COLUMNS
 from windsift.ingest.readers.opening import FileSummary, Opened, Reading
 from windsift.ingest.readers.row_counts import quoted, quoted_list
+from windsift.ingest.readers.rows.placeholders import OVERFLOW, placeholders_in
+from windsift.ingest.readers.rows.quality import QualityFlags
+from windsift.ingest.readers.rows.repeats import Repeats
 from windsift.ingest.readers.rows.row_keys import KeyedRows, RowKeyReader, note_span
+from windsift.ingest.readers.rows.variable_names import VariableNames
 from windsift.ingest.settings import RegisterSource
 
-USUAL_PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -9999.9, -999.25, 99999.0, 999999.0, -32768.0)
 _BATCHES_FOR_INTERVAL = 6
 _PIVOT_CELLS = 8_000_000
 
@@ -43,15 +46,25 @@ def read_registers(opened: Opened, reading: Reading, summary: FileSummary) -> It
 
 
 def usual_interval_min(turbine: np.ndarray, time: np.ndarray) -> float | None:
-    """The commonest step between a turbine's stamps. Drifting stamps count to the nearest minute."""
+    """The commonest step between a turbine's stamps, or the grid that sparse stamps lie on.
+
+    Drifting stamps count to the nearest minute.
+    """
     order = np.lexsort((time, turbine))
     steps = np.diff(time[order])[np.diff(turbine[order]) == 0]
     steps = steps[steps >= SECOND]
     if not len(steps):
         return None
     unit = np.where(steps > 1.75 * MINUTE, MINUTE, SECOND)
-    lengths, counts = np.unique(np.round(steps / unit) * unit, return_counts=True)
-    return float(lengths[counts.argmax()] / MINUTE)
+    steps = np.round(steps / unit).astype(np.int64) * unit
+    lengths, counts = np.unique(steps, return_counts=True)
+    commonest = lengths[counts.argmax()]
+    for length in lengths[(lengths < commonest) & (commonest % lengths == 0) & (10 * counts >= counts.max())]:
+        # Steps of a spell at a faster rate come in runs, and those that gaps have left do not.
+        in_runs = np.mean(steps[1:][steps[:-1] == length] == length) if (steps[:-1] == length).any() else 0
+        if np.mean(steps % length == 0) >= 0.95 and in_runs < 0.5:
+            return float(length / MINUTE)
+    return float(commonest / MINUTE)
 
 
 class _SheetReader:
@@ -60,6 +73,9 @@ class _SheetReader:
         self._source, self._sheet, self._layout = reading.source, sheet, layout
         self._reading, self._summary, self._counts = reading, summary, summary.counts
         self._key_reader = RowKeyReader(sheet, layout, reading, summary, numbers=True)
+        self._names, self._repeats = VariableNames(layout.turbine_pattern, reading), Repeats()
+        self._flags = QualityFlags(sheet.sample, layout, self._source.quality, self._counts)
+        self._bad_rows: dict[str, np.ndarray] = {}
         self._seen = dict.fromkeys([] if layout.tag else filter(self._is_wanted, sheet.header.names))
         self._numbers, self._stray = Counter[str](), Counter[str]()
         self._stray_examples: dict[str, str] = {}
@@ -67,14 +83,18 @@ class _SheetReader:
 
     def registers(self) -> Iterator[Registers]:
         shift = self._shift()
+        self._check_stamp()
+        self._summary.is_long |= self._layout.tag is not None
         for number, keyed in enumerate(self._key_reader.rows()):
             if self._summary.interval_min is None or (number == 1 and len(keyed.time) > 1000):  # the first is small
                 self._summary.interval_min = usual_interval_min(keyed.turbine, keyed.time)
             cells = keyed.batch.cells
             self._sheet.numbers.learn(cells[name] for name in cells.column_names if name not in self._layout.keys)
             keyed = replace(keyed, time=keyed.time - shift) if shift else keyed
+            self._bad_rows = self._flags.bad_rows(keyed.batch)
             for wide in self._pivoted(keyed) if self._layout.tag else [self._wide(keyed)]:
-                for registers in self._by_turbine(wide) if self._source.turbine_from_variable else [wide]:
+                self._note_repeats(wide)
+                for registers in self._named(wide):
                     note_span(self._summary, registers.turbines, registers.turbine, registers.time)
                     yield registers
         self._conclude()
@@ -98,10 +118,7 @@ class _SheetReader:
         return round(interval * MINUTE)
 
     def _is_wanted(self, name: str) -> bool:
-        return name not in self._layout.keys and not self._is_excluded(name)
-
-    def _is_excluded(self, name: str) -> bool:
-        return matches(self._split(name)[1], self._source.exclude) or matches(name, self._source.exclude)
+        return name not in self._layout.keys and not self._names.is_excluded(name)
 
     def _wide(self, keyed: KeyedRows) -> Registers:
         values = {}
@@ -119,6 +136,12 @@ class _SheetReader:
         if self._source.missing and (is_missing := np.isin(values, self._source.missing)).any():
             values = np.where(is_missing, np.nan, values)
             self._counts.count("Values listed in `missing`, read as missing: {}", is_missing.sum(), quoted(name))
+        if name in self._bad_rows:
+            values = np.where(self._bad_rows[name], np.nan, values)
+        if max(-np.fmin.reduce(values), np.fmax.reduce(values)) >= OVERFLOW:
+            is_overflow = np.abs(values) >= OVERFLOW
+            self._counts.count("Values of 1e30 or more, read as missing: {}", is_overflow.sum(), quoted(name))
+            values = np.where(is_overflow, np.nan, values)
         return values, numbers.stray
 
     def _record(self, variable: str, values: np.ndarray, stray: np.ndarray, column: str, keyed: KeyedRows) -> None:
@@ -129,15 +152,14 @@ class _SheetReader:
         if len(stray) and variable not in self._stray_examples:
             cell = as_text(keyed.batch.cells[column][stray[0] : stray[0] + 1])[0].as_py()
             self._stray_examples[variable] = f"line {keyed.batch.lines[stray[0]]}, {quoted(variable)}: {quoted(cell)}"
-        for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}.intersection(USUAL_PLACEHOLDERS):
-            self._placeholders[float(extreme)] += int(np.count_nonzero(values == extreme))
+        self._placeholders.update(dict(placeholders_in(values)))
 
     def _pivoted(self, keyed: KeyedRows) -> Iterator[Registers]:
         tag, tags = coded(keyed.batch.cells[self._layout.tag], clean_name)
-        if len(self._seen.keys() | tags) > MAX_COLUMNS * (10 if self._source.turbine_from_variable else 1):
+        if len(self._seen.keys() | tags) > MAX_COLUMNS * (10 if self._layout.turbine_pattern else 1):
             cause = f"{quoted(self._layout.tag or '')} names more than {MAX_COLUMNS:,} variables."
             raise SettingNeeded(cause, setting="Check `long.variable`")
-        excluded = np.array([*map(self._is_excluded, tags), False])[tag]
+        excluded = np.array([*map(self._names.is_excluded, tags), False])[tag]
         for reason, unfit in (("no variable is named", tag < 0), ("the variable is excluded", excluded)):
             self._counts.drop(reason, keyed.batch.lines[unfit])
             self._counts.kept -= int(unfit.sum())
@@ -164,7 +186,7 @@ class _SheetReader:
         for own in np.split(order, np.flatnonzero(np.diff(tag[rows][order])) + 1):
             for column, (numbers, stray) in columns.items():
                 name = tags[tag[rows[own[0]]]] + (f" {column}" if len(columns) > 1 else "")
-                if self._is_excluded(name):
+                if self._names.is_excluded(name):
                     continue
                 self._record(name, numbers[rows[own]], np.intersect1d(stray, rows[own]), column, keyed)
                 if self._numbers[name]:
@@ -172,35 +194,46 @@ class _SheetReader:
                     values[name][place[own]] = numbers[rows[own]]
         yield Registers(keyed.turbines, keyed.turbine[rows[first]], keyed.time[rows[first]], values)
 
-    def _split(self, name: str) -> tuple[str | None, str]:
-        """The turbine in a variable's name, and the rest of the name."""
-        found = self._source.turbine_from_variable and re.search(self._source.turbine_from_variable, name)
-        if not found:
-            return None, name
-        turbine = clean_label(next(filter(None, found.groups()), found[0]))
-        rest = (name[: found.start()] + name[found.end() :]).strip(" ._-:/\\|")
-        return turbine and self._key_reader.turbine_of(turbine), rest or name
-
-    def _by_turbine(self, wide: Registers) -> Iterator[Registers]:
-        owned: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+    def _named(self, wide: Registers) -> Iterator[Registers]:
+        """The registers under their stored names, by turbine if the names hold it."""
+        owned: dict[str | None, dict[str, np.ndarray]] = defaultdict(dict)
         for name, values in wide.values.items():
-            turbine, variable = self._split(name)
-            if turbine and turbine not in self._reading.exclude_turbines:
-                owned[turbine][variable] = values
+            turbine, variable = self._names.split(name)
+            known = owned[turbine].get(variable)
+            owned[turbine][variable] = values if known is None else np.where(np.isnan(values), known, values)
+        if not self._layout.turbine_pattern:
+            yield replace(wide, values=owned[None])
+            return
         for turbine, variables in owned.items():
-            rows = np.flatnonzero(np.any([~np.isnan(values) for values in variables.values()], axis=0))
-            values_of = {name: values[rows] for name, values in variables.items()}
-            yield Registers([turbine], np.zeros(len(rows), dtype=np.int64), wide.time[rows], values_of)
+            if turbine and turbine not in self._reading.exclude_turbines:
+                rows = np.flatnonzero(np.any([~np.isnan(values) for values in variables.values()], axis=0))
+                values_of = {name: values[rows] for name, values in variables.items()}
+                yield Registers([turbine], np.zeros(len(rows), dtype=np.int64), wide.time[rows], values_of)
+
+    def _note_repeats(self, wide: Registers) -> None:
+        self._repeats.add(wide.turbine, wide.time, wide.values)
+        kind = f"repeats in {self._sheet.title}"
+        self._counts.warnings.pop(kind, None)
+        if warning := self._repeats.warning(self._key_reader.hours):
+            self._counts.warnings[kind] = warning
+
+    def _check_stamp(self) -> None:
+        stated, is_set = self._layout.stated_stamp, "stamp" in self._source.model_fields_set
+        if stated and stated != self._source.stamp and not (is_set and stated == "end"):
+            self._counts.warnings["stamp"] = (
+                f"It says that its stamps mark the {stated} of each interval, and they are read as the "
+                f"{self._source.stamp}. Set `stamp: {stated}`."
+            )
 
     def _conclude(self) -> None:
         texts = [name for name in self._seen if self._stray[name] and not self._numbers[name]]
         unnamed = [name for name in self._seen if is_unnamed(name) and self._numbers[name]]
         variables = [name for name in self._seen if name not in texts and not is_unnamed(name)]
-        unowned = [name for name in variables if self._source.turbine_from_variable and not self._split(name)[0]]
-        spoken_for = {*self._layout.keys, *self._layout.values}
+        unowned = [name for name in variables if self._layout.turbine_pattern and not self._names.split(name)[0]]
+        spoken_for = {*self._layout.keys, *self._layout.values, *self._flags.used}
         unused = [name for name in self._sheet.header.names if self._layout.tag and name not in spoken_for]
         for why, names in (
-            ("hold no numbers", texts),
+            ("hold no numbers", [name for name in texts if name not in spoken_for]),
             ("have no name", unnamed),
             ("name no turbine", unowned),
             ("are not part of the long form", [name for name in unused if not is_unnamed(name)]),
@@ -217,15 +250,14 @@ class _SheetReader:
         for name in variables:
             if name not in unowned:
                 unit = self._sheet.header.units.get(name) or self._sheet.numbers.units.get(name) or _unit_in(name)
-                self._summary.variables.setdefault(self._split(name)[1], unit)
+                self._summary.variables.setdefault(self._names.split(name)[1], unit)
                 oddity = "Cells that are not numbers, read as missing: {}"
                 self._counts.count(oddity, self._stray[name], self._stray_examples.get(name, ""))
         for value, count in self._placeholders.items():
-            if count > 2:
-                self._summary.placeholders.add(value)
-                self._counts.remark(
-                    f"{value:g} is stored as a value {count:,} times. If it is none, add it to `missing`."
-                )
+            self._summary.placeholders.add(value)
+            self._counts.remark(
+                f"{value:.12g} is stored as a value {counted(count, 'time')}. If it is none, add it to `missing`."
+            )
 
 
 def _wide_rows(turbine: np.ndarray, time: np.ndarray, tag: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

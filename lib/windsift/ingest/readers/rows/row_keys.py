@@ -9,17 +9,20 @@ import numpy as np
 
 from windsift.core.text import folded
 from windsift.ingest.readers.cells.texts import as_text, clean_label, coded
+from windsift.ingest.readers.cells.time_parts import TimeStyle, joined
 from windsift.ingest.readers.cells.times import DAY, NAT, Stamps, read_stamps
 from windsift.ingest.readers.cells.zones import Instants, instants_of, second_pass
 from windsift.ingest.readers.errors import Ambiguous, SettingNeeded
 from windsift.ingest.readers.formats.sheets import Batch, ColumnRequest, Sheet
 from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.layout.layouts import Layout
+from windsift.ingest.readers.layout.time_style import time_style
 from windsift.ingest.readers.opening import FileSummary, Reading
 from windsift.ingest.readers.row_counts import EMPTY, HEADER, RowCounts, quoted
 
 _UNREADABLE_TIME = "the time can't be read"
 _EXCLUDED = "the turbine is excluded"
+_FUTURE = "the time lies in the future"
 _TOTALS = "a row of totals"
 _REPEATED_HOUR = "Times in the hour that autumn repeats, with "
 _ORDER_SETTING = "Set `day_first: true` or `day_first: false`"
@@ -52,6 +55,9 @@ class RowKeyReader:
         self._day_first = self._source.day_first
         self._contradictions: set[str] = set()
         self._direction = 0
+        self._styles: dict[tuple[str, ...], TimeStyle] = {}
+        self.hours: set[int] = set()
+        """The hours of the day that the stamps have shown so far, on the file's own clock."""
 
     def rows(self) -> Iterator[KeyedRows]:
         """The rows in file order, except that those in the hour that autumn repeats come last."""
@@ -62,6 +68,8 @@ class RowKeyReader:
             keyed = KeyedRows(batch, *self._turbines(batch), instants.early)
             keep = self._usable(keyed, stamps, instants)
             self._counts.kept += int(keep.sum())
+            if len(self.hours) < 24:
+                self.hours.update(np.unique(stamps.micros[keep] % DAY // (DAY // 24)).tolist())
             self._direction += int(np.sign(np.diff(instants.early[keep])).sum())
             if not self._counts.kept and self._counts.dropped[_UNREADABLE_TIME] > 1000:
                 self._check_yield(0, self._counts.dropped[_UNREADABLE_TIME])
@@ -102,7 +110,20 @@ class RowKeyReader:
         return self._source.rename_turbines.get(name, name)
 
     def _read(self, batch: Batch, columns: tuple[str, ...]) -> Stamps:
-        return read_stamps([batch.cells[name] for name in columns], self._source.time_format, self._day_first)
+        column = joined([batch.cells[name] for name in columns], self._style(columns))
+        return read_stamps(column, self._source.time_format, self._day_first, self._source.first_day)
+
+    def _style(self, columns: tuple[str, ...]) -> TimeStyle:
+        if columns not in self._styles:
+            source, sample = self._source, self._sheet.sample.select(columns)
+            more = (batch.cells.select(columns) for batch in self._sheet.batches(self._request, RowCounts()))
+            style, remark = time_style(sample, source.time_format, source.first_day, source.clock, more)
+            self._styles[columns] = style
+            if remark:
+                self._counts.remark(remark)
+            if style.clock:
+                self._summary.notations[f"the clock in {style.clock.name}"] = None
+        return self._styles[columns]
 
     def _settle_order(self, stamps: Stamps, batch: Batch, columns: tuple[str, ...]) -> bool:
         own = _order(stamps)
@@ -146,6 +167,8 @@ class RowKeyReader:
             zone = self._layout.zone
             is_edge = (getattr(self._source, "stamp", "") == "end") & (stamps.micros % (DAY // 24) == 0)
             reasons[f"summer time skips that hour in {zone}, so check `timezone`"] = instants.skipped & ~is_edge
+            if self._reading.latest is not None:
+                reasons[_FUTURE] = instants.early > self._reading.latest
         for reason, unfit in reasons.items():
             self._counts.drop(reason, batch.lines[keep & unfit])
             keep &= ~unfit
@@ -184,6 +207,9 @@ class RowKeyReader:
             cause = f"{lost:,} of the times in {quoted(' '.join(self._layout.time))} can't be read ({example})."
             raise SettingNeeded(cause, setting=_FORMAT_SETTING)
         unexpected = [reason for reason, n in self._counts.dropped.items() if n and reason not in (EMPTY, HEADER)]
+        if not self._counts.kept and not excluded and _FUTURE in unexpected:
+            cause = f"all of its times lie in the future ({self._counts.example_of(_FUTURE)})."
+            raise SettingNeeded(cause, setting="Check the logger's clock, and `time_format` and `day_first`")
         if not self._counts.kept and not excluded and unexpected and unexpected != [_TOTALS]:
             raise SettingNeeded(f"no row can be used: {unexpected[0]} ({self._counts.example_of(unexpected[0])}).")
 
@@ -194,8 +220,9 @@ class RowKeyReader:
             cells = keyed.batch.cells
             contents = [hash(row) for row in zip(*(as_text(c).to_pylist() for c in cells.columns), strict=True)]
             tags = cells[self._layout.tag].to_pylist() if self._layout.tag else [None] * len(contents)
+            names = tuple(cells.column_names)
             for row, time in enumerate(keyed.time):
-                key = (keyed.turbines[keyed.turbine[row]], tags[row], (time + DAY // 2) // (30 * DAY))
+                key = (keyed.turbines[keyed.turbine[row]], tags[row], names, (time + DAY // 2) // (30 * DAY))
                 series[key].append((part, row, time, contents[row]))
         times = [keyed.time.copy() for keyed, _ in held]
         for rows in series.values():

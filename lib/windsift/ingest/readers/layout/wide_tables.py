@@ -1,0 +1,87 @@
+"""Finds the turbine in the variables' names, wherever it stands: `T01.Power`, `Power (T01)`, `Gear_T01_temp`."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+
+from windsift.ingest.readers.cells.texts import clean_label
+from windsift.ingest.readers.layout.vocabulary import TURBINE_IN_FILE_NAME, words
+
+RUNNING_NUMBER = r"\s*(?:\(\d+\)|\[\d+\]|#\d+)$"
+_USUAL = (r"^(?:[\w-]+[./\\:])*?([A-Za-z]+[-_ ]?\d+)[-._ :/\\]+", r"[-._ :(]+([A-Za-z]+[-_ ]?\d+)\)?$")
+_BARE = (r"^(\d+)[-._ :/]+", r"[-._ :#]+(\d+)$", r"[-._ :]+(\d+)(?=[-._ :])", r"^([^._:/]+)[._:/]+", r"^(\S+) +")
+_LABEL = re.compile(r"([A-Z]+|[A-Z]?[a-z]+|[^\W\d_A-Za-z]+)([-_ ]?)\d+")
+_EDGES = " ._-:/\\|"
+_POWER = re.compile(r"pow|pwr|leistung|poten[cz]|puissance|功率|\b(p|kw|w|patv)\b")
+
+
+def split_name(pattern: str, name: str) -> tuple[str | None, str]:
+    """The turbine in a name, and the rest. Alternatives of the pattern that have no group are taken out too."""
+    matches = list(re.finditer(pattern, name))
+    found = next((match for match in matches if any(match.groups())), matches[0] if matches else None)
+    if found is None:
+        return None, name
+    rest = name
+    for match in reversed(matches):
+        if match is found or (any(found.groups()) and not any(match.groups())):
+            rest = rest[: match.start()] + rest[match.end() :]
+    return clean_label(next(filter(None, found.groups()), found[0])), rest.strip(_EDGES) or name
+
+
+def without_running_numbers(pattern: str, names: Collection[str]) -> str:
+    """The pattern, made to take out numbers that count the columns, as in `K01_Power (4)` and `K02_Power (5)`."""
+    numbers = [found[0] for name in names if (found := re.search(RUNNING_NUMBER, name))]
+    extended = f"{pattern}|{RUNNING_NUMBER}"
+    if len(numbers) < 2 or len(set(numbers)) < len(numbers) or not re.compile(pattern).groups:
+        return pattern
+    before, after = _owners(pattern, names), _owners(extended, names)
+    loses_none = sum(map(len, before.values())) == sum(map(len, after.values()))
+    return extended if loses_none and len(after) < len(before) else pattern
+
+
+def turbine_pattern(names: Collection[str], sure: bool = False) -> str | None:
+    """A value for `turbine_from_variable`. With `sure`, only if several turbines have a power each."""
+    names = list(dict.fromkeys(names))
+    for candidate in (*_USUAL, *_around_labels(names), *_BARE):
+        pattern = without_running_numbers(candidate, names)
+        owners = _owners(pattern, names)
+        turbines, count = set().union(*owners.values()), sum(map(len, owners.values()))
+        shared = [rest for rest, own in owners.items() if own == turbines and len(own) > 1]
+        are_named_so = all(re.fullmatch(TURBINE_IN_FILE_NAME, turbine) for turbine in turbines)
+        has_power = any(_POWER.search(words(rest)) for rest in shared)
+        if candidate in _BARE:  # phases are numbered too, but have no wind of their own
+            has_wind = any(re.search(r"wind|\bws|viento|vent|风速", words(rest)) for rest in shared)
+            fits = has_power and has_wind and 2 * len(shared) > len(owners)
+        else:
+            is_grid = len(shared) == len(owners) and not any(re.match(r"(?i)phase|blade|[lu]\d", t) for t in turbines)
+            is_likely = count >= 0.8 * len(names) and (are_named_so or is_grid)
+            fits = (has_power and (are_named_so or is_likely)) or (is_likely and not sure)
+        if owners and fits and 2 * count >= len(names):
+            return pattern
+    return None
+
+
+def _owners(pattern: str, names: Collection[str]) -> dict[str, set[str]]:
+    """The turbines that have each variable."""
+    owners = defaultdict(set)
+    for name in names:
+        turbine, rest = split_name(pattern, name)
+        if turbine:
+            owners[rest].add(turbine)
+    return owners
+
+
+def _around_labels(names: list[str]) -> Iterator[str]:
+    """Patterns for the commonest kinds of label in the names, such as `WTG-` and a number."""
+    kinds = Counter(kind for name in names for kind in {found[1] + found[2] for found in _LABEL.finditer(name)})
+    for kind, _ in kinds.most_common(3):
+        label = f"({re.escape(kind)}\\d+)".replace("\\ ", " ").replace("\\-", "-")
+        found = [match for name in names if (match := re.search(label, name))]
+        heads = {match.string[: match.start()] for match in found}
+        tails = {match.string[match.end() :] for match in found}
+        if len(heads) == 1 and len(tails) > 1 and not _POWER.search(words(head := heads.pop())):
+            yield f"^{re.escape(head)}{label}"  # the farm's name
+        elif all(match.string[: match.start()].endswith(("(", "[")) for match in found):
+            yield rf"\s*[(\[]{label}[)\]]"
+        else:
+            yield rf"[-._ :/]*(?<![A-Z]){label}"

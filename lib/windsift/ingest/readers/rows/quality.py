@@ -1,0 +1,150 @@
+"""Historians' quality flags: which values they speak of, and which of those are bad."""
+
+import re
+from collections.abc import Collection
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+
+from windsift.core.config.section import matches
+from windsift.core.text import folded
+from windsift.ingest.readers.cells.texts import clean_label, coded
+from windsift.ingest.readers.formats.sheets import Batch
+from windsift.ingest.readers.layout.layouts import Layout
+from windsift.ingest.readers.layout.vocabulary import words
+from windsift.ingest.readers.row_counts import RowCounts, quoted, quoted_list
+from windsift.ingest.settings import Quality
+
+_AFFIRMS = r"(?:is )?(?:good|valid|validity|gultig)"
+_DENIES = r"(?:is )?(?:bad|invalid|questionable)"
+_PLAIN = r"(?:data ?|opc ?)?(?:quality|qualitat|qualite|calidad|qualidade|qual|qc)(?: ?(?:code|flag|detail|id))?"
+_PLAIN += rf"|{_AFFIRMS}|{_DENIES}|质量.?"
+_VAGUE = r"status(?: ?code)?|state|flags?|q"
+"""Names that a turbine's own state, or its reactive power, may have too."""
+_FLAG = re.compile(rf"(?:(?P<subject>.*?) )??(?P<word>(?P<plain>{_PLAIN})|{_VAGUE})(?: \d+)?")
+_VALUE_WORD = re.compile(r" (?:value|val|v|wert)$")
+_BAD = re.compile(r"bad(?![a-z])|bad(?:no|co|de|se|out|wait)|invalid|ungültig|schlecht")
+_FAILED = re.compile(
+    r"(?:b|nok|not? .*|.*(?:error|fail\w*|fault|timeout|offline)|missing|mal[ao]?|mauvais\w*|坏.?|无效)$"
+)
+_UNCERTAIN = re.compile(r"uncertain|questionable|suspect|doubtful|stale|unsicher")
+_GOOD = re.compile(r"good|ok$|valid|g$|gut|gültig|buen|bon|好|正常|有效")
+_TRUTHS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
+_OPC_GOOD = "192"
+_MOST_FLAGS = 16
+GOOD, BAD, UNCERTAIN, UNKNOWN = range(4)
+
+
+class QualityFlags:
+    """Reads one sheet's flags. Bad values become missing, and uncertain ones are kept. Both are counted."""
+
+    def __init__(self, sample: pa.Table, layout: Layout, configured: Quality | None, counts: RowCounts) -> None:
+        self._sample, self._layout, self._configured, self._counts = sample, layout, configured, counts
+        self._subjects = lru_cache(maxsize=None)(self._find_subjects)
+        self._seen: dict[str, set[str]] = {}
+        self.used: set[str] = set()
+        """The columns that have proved to be flags."""
+
+    def bad_rows(self, batch: Batch) -> dict[str, np.ndarray]:
+        """By column of values, the rows that are flagged as bad."""
+        bad: dict[str, np.ndarray] = {}
+        for flag, subjects in self._subjects(tuple(batch.cells.column_names)).items():
+            if not self._is_plain(flag) and pa.types.is_floating(batch.cells[flag].type):
+                continue
+            places, texts = coded(batch.cells[flag], clean_label)
+            verdicts = np.array([*self._verdicts(flag, texts), GOOD])[places]
+            for verdict, what in ((BAD, "bad, read as missing"), (UNCERTAIN, "uncertain, and kept")):
+                if len(rows := np.flatnonzero(verdicts == verdict)):
+                    example = f"line {batch.lines[rows[0]]}, {quoted(flag)}: {quoted(texts[places[rows[0]]])}"
+                    self._counts.count(f"Values flagged as {what}: {{}}", len(rows) * len(subjects), example)
+            if (is_bad := verdicts == BAD).any():
+                bad |= {name: is_bad | bad.get(name, False) for name in subjects}
+        return bad
+
+    def _is_plain(self, flag: str) -> bool:
+        """Whether the column's name leaves no doubt that it holds flags."""
+        found = _FLAG.fullmatch(words(flag))
+        return bool(self._configured or (found and (found["plain"] or self._layout.tag)))
+
+    def _verdicts(self, flag: str, texts: list[str]) -> list[int]:
+        if self._configured:
+            self.used.add(flag)
+            return [GOOD if folded(text) in map(folded, self._configured.good) else BAD for text in texts]
+        if flag not in self._seen:
+            self._seen[flag] = set(
+                coded(self._sample[flag], clean_label)[1] if flag in self._sample.schema.names else ()
+            )
+        seen = self._seen[flag]
+        seen.update(texts[: _MOST_FLAGS + 1])
+        found, is_plain = _FLAG.fullmatch(words(flag)), self._is_plain(flag)
+        word, is_quality = (found["word"], bool(found["plain"])) if found else ("", False)
+        verdicts = [_verdict(text.casefold(), word, is_plain, is_quality, seen) for text in texts]
+        if any(verdict != UNKNOWN for verdict in verdicts) and (is_plain or BAD in verdicts):
+            self.used.add(flag)
+        unknown = [text for text, verdict in zip(texts, verdicts, strict=True) if verdict == UNKNOWN]
+        if unknown and (is_quality or (is_plain and flag in self.used)) and 1 < len(seen) <= _MOST_FLAGS:
+            self._counts.warnings[f"flags in {flag}"] = (
+                f"The flags {quoted_list(sorted(unknown), 5)} in {quoted(flag)} are not understood, so their values "
+                "are kept. Set `quality` to the column and its good flags."
+            )
+        return verdicts
+
+    def _find_subjects(self, names: tuple[str, ...]) -> dict[str, list[str]]:
+        """Each column of flags, with the columns of values that it speaks of."""
+        free = [name for name in names if name not in self._layout.keys and name not in self._layout.values]
+        if self._configured:
+            flags = [name for name in free if matches(name, self._configured.column)]
+        else:
+            flags = [name for name in free if _FLAG.fullmatch(words(name))]
+        if self._layout.tag:
+            return {flag: list(self._layout.values) for flag in flags}
+        values = [name for name in free if name not in flags]
+        by_words = {_VALUE_WORD.sub("", words(name)): name for name in values}
+        subjects = {flag: [by_words[said]] for flag in flags if (said := _subject(flag, by_words)) is not None}
+        bare = [flag for flag in flags if flag not in subjects and (self._configured or not _has_subject(flag))]
+        for flag in bare:
+            is_repeated = sum(words(other).split()[:1] == words(flag).split()[:1] for other in bare) > 1
+            subjects[flag] = _columns_before(flag, free, flags) if is_repeated else values
+        return {flag: own for flag, own in subjects.items() if own}
+
+
+def _has_subject(flag: str) -> bool:
+    found = _FLAG.fullmatch(words(flag))
+    return bool(found and found["subject"])
+
+
+def _subject(flag: str, variables: Collection[str]) -> str | None:
+    """`power` for `Power quality`, if there is such a variable."""
+    parts = words(flag).split()
+    said = (" ".join(some) for cut in (1, 2, 3) for some in (parts[:-cut], parts[cut:]))
+    return next((subject for subject in said if subject in variables), None)
+
+
+def _columns_before(flag: str, names: list[str], flags: list[str]) -> list[str]:
+    before = names[: names.index(flag)]
+    return before[max((place + 1 for place, name in enumerate(before) if name in flags), default=0) :]
+
+
+def _verdict(text: str, word: str, is_plain: bool, is_quality: bool, seen: set[str]) -> int:
+    """What one flag means. Under a vague name only `Bad` counts, since `Fault` may be the turbine's state."""
+    truth = _TRUTHS.get(text, text)
+    if truth in ("0", "1") and re.fullmatch(f"{_AFFIRMS}|{_DENIES}", word):
+        return GOOD if (truth == "1") == bool(re.fullmatch(_AFFIRMS, word)) else BAD
+    if re.fullmatch(r"\d{1,10}|0x[0-9a-f]{1,8}", text):
+        return _opc_verdict(int(text, 16 if "x" in text else 10), seen) if is_plain else UNKNOWN
+    if _BAD.match(text) or (is_quality and (_FAILED.match(text) or truth == "0")):
+        return BAD
+    if _UNCERTAIN.match(text):
+        return UNCERTAIN
+    return GOOD if _GOOD.match(text) or truth == "1" else UNKNOWN
+
+
+def _opc_verdict(code: int, seen: set[str]) -> int:
+    """The two highest bits of OPC UA's 32, or of classic OPC's 8, in which 0 is bad and 192 is good."""
+    if code >= 1 << 30:
+        return BAD if code >= 1 << 31 else UNCERTAIN
+    if _OPC_GOOD in seen and code < 256:
+        return (BAD, UNCERTAIN, UNCERTAIN, GOOD)[code >> 6]
+    is_ua = any(re.fullmatch(r"\d{10}|0x[0-9a-fA-F]{8}", other) for other in seen)
+    return GOOD if is_ua else UNKNOWN
