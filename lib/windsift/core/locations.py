@@ -72,7 +72,7 @@ def filesystem(location: str) -> tuple["AbstractFileSystem", str]:
         return fsspec.core.url_to_fs(uri, **options)
     except (ImportError, ValueError, OSError) as error:
         raise ConfigError(
-            f"{location}: no file system is installed for this kind of address ({error}). "
+            f"{location}: no file system is installed for this kind of address ({str(error).splitlines()[0]}). "
             "Install s3fs for s3://, adlfs for abfss://, gcsfs for gs://, or Hadoop's client for hdfs:/."
         ) from error
 

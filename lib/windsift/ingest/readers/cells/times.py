@@ -103,7 +103,8 @@ def is_time(cell: str) -> bool:
     if not 6 <= len(text) <= 60:
         return False
     text = range_start(text)
-    return any(pattern.fullmatch(text) for pattern in _WRITTEN)
+    fitting = (found.groupdict() for pattern in _WRITTEN if (found := pattern.fullmatch(text)))
+    return any("name" not in parts or _month_of(parts["name"]) for parts in fitting)
 
 
 def is_clock(cell: str) -> bool:

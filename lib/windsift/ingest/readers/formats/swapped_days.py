@@ -50,7 +50,7 @@ def _are_swapped(values: list[Any]) -> bool:
         are_left_over = all(day.day > 12 for day in texts)
         return are_left_over and (len(dates) >= _DATES_BEYOND_CHANCE or _travel(days[0]) < _travel(days[1]))
     # With no text to tell, the rows must run on from each day into the next once they are swapped.
-    is_fine_grained = len({value for value in values if isinstance(value, datetime)}) >= 10 * len(dates)
+    is_fine_grained = len({value for value in values if isinstance(value, datetime)}) >= 6 * len(dates)
     return is_fine_grained and len(dates) > 1 and (max(days[0]) - min(days[0])).days < 1.5 * len(dates)
 
 

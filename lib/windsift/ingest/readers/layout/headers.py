@@ -105,10 +105,10 @@ def find_header(rows: Sequence[Row], wanted: Collection[str], at: int | None = N
         elif below == row + 1 and _is_lower_storey(cells, rows[below]):
             cells, data_row = stacked(cells, rows[below]), below + 1
     block = _header_rows(rows, row, reach_up=at is None)
-    labels = [uncommented(rows[number]) for number in block if number == row or not _is_units(rows[number])]
+    labels = [uncommented(rows[number]) for number in block if not _is_units(rows[number][1:])]
     if len(labels) > 2 and (tall := tall_names(labels, cells)):
         cells, data_row = tall, block.stop
-        units = next((list(rows[number]) for number in block if number != row and _is_units(rows[number])), [])
+        units = next((list(rows[number]) for number in block if _is_units(rows[number][1:])), [])
     names = distinct_names(cells)
     named_units = {name: clean_name(unit).strip("[]()") for name, unit in zip(names, units, strict=False)}
     named_units = {name: unit for name, unit in named_units.items() if unit.strip("-")}
@@ -137,7 +137,7 @@ def _is_plainly_a_header(rows: Sequence[Row], row: int | None, wanted: Collectio
         return True
     cells = [] if row is None else _filled(rows[row])
     names_time = any(folded(cell) in wanted or vocabulary.TIME.search(vocabulary.words(cell)) for cell in cells)
-    return names_time and len(cells) >= width
+    return names_time and len(cells) >= width and rows.count(rows[row or 0]) == 1
 
 
 def _first_of_bare_data(rows: Sequence[Row], row: int | None) -> int | None:
@@ -155,7 +155,8 @@ def _header_rows(rows: Sequence[Row], row: int, reach_up: bool) -> range:
         cells = rows[number]
         # Devices are often labelled with bare numbers, and such a row has no time.
         is_values = holds_time(cells) or (_is_data(cells) and is_number(cells[0]))
-        return len(cells) >= len(rows[row]) - 1 and bool(_filled(cells[1:])) and not is_values
+        has_labels = _filled(cells[1:]) or (number > row and _filled(cells))  # pandas names the index on a last row
+        return len(cells) >= len(rows[row]) - 1 and bool(has_labels) and not is_values
 
     above = takewhile(is_label, range(row - 1, max(row - _MAX_HEADER_ROWS, -1), -1) if reach_up else ())
     stop = max(takewhile(is_label, range(row + 1, min(row + _MAX_HEADER_ROWS, len(rows)))), default=row) + 1

@@ -36,12 +36,14 @@ def tall_names(rows: Sequence[Row], names: Row) -> list[str] | None:
     """
     width = max(map(len, rows))
     table = [_padded(row, width) for row in rows]
-    keys = _key_names(table)
+    keys = _key_names([*table, _padded(names, width)[:width]])
     places = [place for place in range(width) if place not in keys and any(row[place] for row in table)]
     cells = [_spread([row[place] for place in places]) for row in table]
-    if not places or _are_good(_padded(names, width), places):
+    signal = max(range(len(cells)), key=lambda number: (_as_signals(cells[number]), number))
+    given = [name for place, name in enumerate(_padded(names, width)) if place in places]
+    has_signal = all(cell in name for cell, name in zip(cells[signal], given, strict=True))
+    if not places or (_are_good(given) and (has_signal or given in cells)):
         return None
-    signal = max(range(len(cells)), key=lambda number: _as_signals(cells[number]))
     others = [number for number, row in enumerate(cells) if number != signal and len(set(row)) > 1]
     sets = ({signal, *some} for size in range(min(len(others), 3) + 1) for some in combinations(others, size))
 
@@ -63,21 +65,16 @@ def _key_names(table: list[list[str]]) -> dict[int, str]:
         filled = [cell for cell in reversed(column) if cell]
         times = [cell for cell in filled if vocabulary.TIME.search(vocabulary.words(cell))]
         turbines = [cell for cell in filled if vocabulary.TURBINE.fullmatch(vocabulary.words(cell))]
-        if place and not ((times or turbines) and len(filled) <= 2):
+        if place and not ((times or turbines) and len(set(filled)) <= 2):
             break
         is_time_beside = len(table[0]) > 1 and any(vocabulary.TIME.fullmatch(vocabulary.words(row[1])) for row in table)
         keys[place] = (times or (turbines if place or is_time_beside else []) or [""])[0]
     return keys
 
 
-def _are_good(names: list[str], places: list[int]) -> bool:
-    own = [names[place] for place in places]
-    return (
-        all(own)
-        and len(set(own)) == len(own)
-        and not any(map(_ABOUT_A_DEVICE.match, own))
-        and not all(map(is_number, own))
-    )
+def _are_good(names: list[str]) -> bool:
+    is_about_devices = any(map(_ABOUT_A_DEVICE.match, names)) or all(map(is_number, names))
+    return all(names) and len(set(names)) == len(names) and not is_about_devices
 
 
 def _as_signals(cells: list[str]) -> tuple[float, int]:

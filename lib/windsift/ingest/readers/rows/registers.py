@@ -62,7 +62,8 @@ def usual_interval_min(turbine: np.ndarray, time: np.ndarray) -> float | None:
     for length in lengths[(lengths < commonest) & (commonest % lengths == 0) & (10 * counts >= counts.max())]:
         # Steps of a spell at a faster rate come in runs, and those that gaps have left do not.
         in_runs = np.mean(steps[1:][steps[:-1] == length] == length) if (steps[:-1] == length).any() else 0
-        if np.mean(steps % length == 0) >= 0.95 and in_runs < 0.5:
+        is_jitter = length < 5 * MINUTE and commonest > 3 * length  # any step is a multiple of one minute
+        if np.mean(steps % length == 0) >= 0.95 and in_runs < 0.5 and not is_jitter:
             return float(length / MINUTE)
     return float(commonest / MINUTE)
 

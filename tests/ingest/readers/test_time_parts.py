@@ -1,0 +1,193 @@
+"""Times that come in parts or as bare numbers, and what repeated stamps point to."""
+
+from datetime import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from support.exports import lines_in, registers_in, utc, write
+from windsift.ingest.readers.errors import NoYear, SettingNeeded
+from windsift.ingest.readers.rows.registers import usual_interval_min
+
+DAYS = pd.date_range("2023-03-14", periods=2 * 144, freq="10min", tz="UTC")
+
+
+def minutes(time):
+    return 60 * time.hour + time.minute
+
+
+def swap(time):
+    return time.replace(month=time.day, day=time.month)
+
+
+def read(tmp_path, header, write_time, times=DAYS, **source):
+    rows = "".join(f"{write_time(time)};{number}\n" for number, time in enumerate(times))
+    return registers_in(write(tmp_path / "T01.csv", f"{header};Power\n{rows}"), **source)
+
+
+CLOCKS = {
+    "hhmm": lambda t: 100 * t.hour + t.minute,
+    "padded": lambda t: f"{t:%H%M}",
+    "as a float": lambda t: f"{100 * t.hour + t.minute}.0",
+    "hhmmss": lambda t: 10_000 * t.hour + 100 * t.minute,
+    "hh.mm": lambda t: f"{t.hour}.{t.minute:02}",
+    "hh.mm as a float": lambda t: t.hour + t.minute / 100,
+    "hours": lambda t: f"{minutes(t) / 60:.2f}".replace(".", ","),
+    "share of a day": lambda t: minutes(t) / 1440,
+    "minutes": minutes,
+    "seconds": lambda t: 60 * minutes(t),
+    "14h30": lambda t: f"{t.hour}h{t.minute:02}",
+    "range": lambda t: f"{t:%H:%M}-{t + pd.Timedelta(minutes=10):%H:%M}",
+    "timedelta": lambda t: t - t.normalize(),
+}
+
+
+@pytest.mark.parametrize("rows", [12, len(DAYS)])
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_clock_in_its_own_column(tmp_path, clock, rows):
+    found, _ = read(tmp_path, "Date;Time", lambda t: f"{t:%Y-%m-%d};{CLOCKS[clock](t)}", DAYS[:rows])
+    assert list(found.time) == list(DAYS[:rows])
+    assert list(found.columns) == ["turbine", "time", "Power"]
+
+
+@pytest.mark.parametrize(
+    ("header", "write_time", "source"),
+    [
+        ("Date;Time", lambda t: f"{t:%Y-%m-%d};{int(f'{t:%H%M}')}", {"time_format": "%Y-%m-%d %H%M"}),
+        ("Time", lambda t: f"{t:%Y-%m-%d} {int(f'{t:%H%M}')}", {}),
+        ("Time", lambda t: f"{t:%Y-%m-%d %H:%M}-{t + pd.Timedelta(minutes=10):%H:%M}", {}),
+        ("Time", lambda t: f"{t:%d.%m.%Y %H:%M} - {t + pd.Timedelta(minutes=10):%d.%m.%Y %H:%M}", {}),
+        ("Date;Period", lambda t: f"{t:%Y-%m-%d};{minutes(t) // 10 + 1}", {}),
+        ("Date;Time;AMPM", lambda t: f"{t:%m/%d/%Y;%I:%M;%p}", {}),
+        ("Date;Hour;Minute;Second", lambda t: f"{t:%Y-%m-%d};{t.hour};{t.minute};0", {}),
+        ("Year;Month;Day;Time", lambda t: f"{t.year};{t.month};{t.day};{int(f'{t:%H%M}')}", {}),
+        ("Year;DOY;HHMM", lambda t: f"{t.year};{t.dayofyear};{int(f'{t:%H%M}')}", {}),
+        ("Year;Day;Hour;Minute", lambda t: f"{t.year};{t.dayofyear};{t.hour};{t.minute}", {}),
+        ("Year;Julian day", lambda t: f"{t.year};{t.dayofyear + minutes(t) / 1440:.4f}", {}),
+        ("a;b;c", lambda t: f"{t:%Y;%j};{int(f'{t:%H%M}')}", {"time": [*"abc"], "time_format": "%Y %j %H%M"}),
+        ("Day;Tmstamp", lambda t: f"{t.day - 13};{t:%H:%M}", {"first_day": "2023-03-14"}),
+        ("Stamp", lambda t: f"{t:%j %H:%M}", {"time_format": "%j %H:%M", "first_day": "2023-01-01"}),
+        ("Stamp", lambda t: f"{t:%d/%m %H:%M}", {"time_format": "%d/%m %H:%M", "first_day": "2022-11-01"}),
+    ],
+)
+def test_other_parts(tmp_path, header, write_time, source):
+    found, _ = read(tmp_path, header, write_time, **source)
+    assert list(found.time) == list(DAYS)
+
+
+def test_a_clock_is_settled_by_the_whole_day_and_not_by_the_first_rows(tmp_path):
+    rows = [f"T{n};{t:%Y-%m-%d};{60 * minutes(t)};1" for t in DAYS[:144:6] for n in range(700 if not t.hour else 1)]
+    found, _ = registers_in(write(tmp_path / "a.csv", "\n".join(["Turbine;Date;Time;Power", *rows])))
+    assert list(found.time.unique()) == list(DAYS[:144:6])
+
+
+def test_a_clock_that_has_two_readings_says_which_was_taken(tmp_path):
+    path = write(tmp_path / "T01.csv", "Date,Time,Power\n2023-03-14,0,1\n2023-03-14,10,1\n2023-03-14,20,1\n")
+    found, summary = registers_in(path)
+    assert list(found.time) == list(DAYS[:3])
+    assert "read as hhmm. If they are not, set `clock`" in summary.counts.notes()[-1]
+    assert list(registers_in(path, clock="hours")[0].time.dt.hour) == [0, 10, 20]
+    with pytest.raises(SettingNeeded, match="no time of day"):
+        read(tmp_path, "Date;Time", lambda t: f"{t:%Y-%m-%d};{900_000 + minutes(t)}")
+
+
+def test_a_logs_clocks_may_be_numbers_too(tmp_path):
+    text = "Turbine,Date,Start time,End time,Text\nA,2023-03-14,5,130,stop\nA,2023-03-14,2350,10,stop\n"
+    found, _ = lines_in(write(tmp_path / "log.csv", text))
+    assert list(found.end) == utc("2023-03-14 01:30", "2023-03-15 00:10")
+
+
+@pytest.mark.parametrize("source", [{}, {"time": ["Day", "Tmstamp"], "time_format": "%j %H:%M"}])
+def test_stamps_with_no_year_name_the_key(tmp_path, source):
+    with pytest.raises(NoYear, match="have no year") as refusal:
+        read(tmp_path, "Day;Tmstamp", lambda t: f"{t.day};{t:%H:%M}", **source)
+    assert "`first_day`" in refusal.value.setting
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "cell", "is_swapped"),
+    [
+        ("2023-03-09", "2023-03-15", lambda t: swap(t) if t.day < 13 else f"{t:%d/%m/%Y %H:%M}", True),
+        ("2023-03-25", "2023-04-06", lambda t: swap(t) if t.day < 13 else f"{t:%m/%d/%Y %H:%M}", True),
+        ("2023-03-04", "2023-03-08", swap, True),
+        ("2023-03-09", "2023-03-15", lambda t: t if t.day < 13 else f"{t:%d/%m/%Y %H:%M}", False),
+        ("2023-03-04", "2023-03-08", lambda t: t, False),
+    ],
+)  # fmt: skip
+def test_days_that_a_spreadsheet_swapped(tmp_path, first, last, cell, is_swapped):
+    times, book = pd.date_range(first, last, freq="2h"), openpyxl.Workbook()
+    for row in [["Time", "Power"], *([cell(time.to_pydatetime()), 1] for time in times)]:
+        book.active.append(row)
+    book.save(tmp_path / "T01.xlsx")
+    found, summary = registers_in(tmp_path / "T01.xlsx")
+    assert list(found.time) == list(times.tz_localize("UTC"))
+    assert bool(summary.counts.warnings) == is_swapped
+
+
+@pytest.mark.parametrize(
+    ("line", "stated"),
+    [
+        ("Time stamps indicate the end of the time step.", "end"),
+        ("# Timestamp: end of interval", "end"),
+        ("Time stamp: End", "end"),
+        ("Values are 10 minute averages (period ending)", "end"),
+        ("Zeitstempel = Ende des Intervalls", "end"),
+        ("Time stamps indicate the beginning of the time step.", "start"),
+        ("End time: 2023-03-16 00:00", None),
+        ("Report for the period ending 16 March 2023", None),
+    ],
+)
+def test_a_line_that_says_what_stamps_mark(tmp_path, line, stated):
+    for stamp, source in (("start", {}), ("end", {"stamp": "end"})):
+        _, summary = read(tmp_path, f"{line}\n\nTime", lambda t: f"{t:%Y-%m-%d %H:%M}", DAYS[:4], **source)
+        advice = [warning.rpartition(". ")[2] for warning in summary.counts.warnings.values()]
+        assert advice == ([] if stated in (stamp, None) else [f"Set `stamp: {stated}`."])
+
+
+AUTUMN = pd.date_range("2023-10-28", periods=3 * 144, freq="10min", tz="UTC")
+
+
+@pytest.mark.parametrize(
+    ("times", "written", "cause"),
+    [
+        (AUTUMN.tz_convert("Europe/Berlin"), "%Y-%m-%d %H:%M", "set `timezone`"),
+        ((AUTUMN[::6] + pd.Timedelta(days=7)).tz_convert("America/Chicago"), "%Y-%m-%d %H:%M", "set `timezone`"),
+        (AUTUMN, "%Y-%m-%d %I:%M", "12-hour clock"),
+        (AUTUMN, "%Y-%m-%d", "no time of day"),
+        (AUTUMN, "%Y-%m-%d %H:00", "lost their minutes"),
+        (AUTUMN.repeat(3), "%Y-%m-%d %H:%M", "set `turbine` or `long`"),
+    ],
+)
+def test_repeated_stamps_name_their_cause(tmp_path, times, written, cause):
+    _, summary = read(tmp_path, "Time", lambda t: t.strftime(written), times)
+    (warning,) = summary.counts.warnings.values()
+    assert cause in warning
+
+
+def test_copies_of_rows_and_a_stray_repeat_are_no_sign_of_a_misread_clock(tmp_path):
+    rows = "".join(f"{time},1\n" for time in DAYS.repeat(2)) + f"{DAYS[5]},2\n"
+    assert not registers_in(write(tmp_path / "T01.csv", "Time,Power\n" + rows))[1].counts.warnings
+
+
+@pytest.mark.parametrize(
+    ("steps", "interval"),
+    [
+        ([20, 20, 10, 30, 20, 40, 20], 10),
+        ([20, 20, 10, 40, 20], 10),
+        ([10] * 100 + [5, 5] + [10] * 100, 10),
+        ([10] * 100 + [1] * 60, 10),
+        ([5, 5, 6, 5, 4, 5, 1, 5], 5),
+    ],
+)
+def test_the_interval_of_sparse_data(steps, interval):
+    time = np.cumsum([0, *steps]) * 60_000_000
+    assert usual_interval_min(np.zeros(len(time), dtype=int), time) == interval
+
+
+def test_a_register_from_the_future_is_counted(site):
+    site.write("scada/T01.csv", f"Time,Power\n2023-03-14 00:00,1\n{datetime.now().year + 9}-03-14 00:10,2\n")
+    site.ingest()
+    assert site.values("Power") == [1]
+    assert "1 row not stored: the time lies in the future" in site.messages()
