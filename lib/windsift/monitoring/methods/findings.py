@@ -15,6 +15,9 @@ STATUSES = ("alert", "sensor_fault", "watch", "not_assessed", "normal")
 URGENCIES = ("now", "soon", "plan")
 """Most urgent first."""
 
+WHOLE_TURBINE = "turbine"
+"""The subsystem of an alarm, a logbook line or a limit that belongs to no configured one."""
+
 
 @dataclass(frozen=True)
 class Signal:

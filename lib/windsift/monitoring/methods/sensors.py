@@ -21,12 +21,15 @@ class SensorParameters:
         frozen_h: the least and the most running hours on one value that are learned to mean it is stuck.
         frozen_at_rated_h: the same for power or speed at its rated value.
         jumps_a_day: unbelievable steps that spoil a day. One is how a real fault may begin, and two are a lone spike.
+        ramp_share: a step does not count if the one before or after it goes the same way by this share of it. Metal
+            that warms fast does so over several slots.
         bad_slots_a_day: slots out of range that spoil a day.
     """
 
     frozen_h: tuple[int, int] = (6, 30)
     frozen_at_rated_h: int = 40
     jumps_a_day: int = 3
+    ramp_share: float = 0.3
     bad_slots_a_day: int = PER_HOUR
 
 
@@ -118,12 +121,12 @@ def check_sensor(sensor: Sensor, slots: Slots, parameters: SensorParameters = SE
     values = np.where(outside, np.nan, raw)
     frozen = _frozen(sensor, values, parameters)
     driven = sensor.role in DRIVEN_ROLES
-    jumps = np.zeros(raw.shape) if driven else _jumps(sensor, values)
+    jumps, lone = np.zeros((2, *raw.shape)) if driven else _jumps(sensor, values, parameters)
     cause = np.select(
         [
             outside.sum(axis=1) >= parameters.bad_slots_a_day,
             frozen.any(axis=1) & (not driven),
-            np.count_nonzero(jumps, axis=1) >= parameters.jumps_a_day,
+            np.count_nonzero(lone, axis=1) >= parameters.jumps_a_day,
         ],
         [Cause.OUT_OF_RANGE, Cause.FROZEN, Cause.JUMPING],
         Cause.NONE,
@@ -166,11 +169,19 @@ def _frozen(sensor: Sensor, grid: np.ndarray, parameters: SensorParameters) -> n
     return frozen.reshape(grid.shape)
 
 
-def _jumps(sensor: Sensor, grid: np.ndarray) -> np.ndarray:
-    """Each unbelievable step. A component cools while the turbine stands, so only the air is followed across a stop."""
+def _jumps(sensor: Sensor, grid: np.ndarray, parameters: SensorParameters) -> np.ndarray:
+    """Each unbelievable step, and those of them that are no part of a ramp.
+
+    A component cools while the turbine stands, so only the air is followed across a stop.
+    """
     slot = np.flatnonzero(np.isfinite(grid))
     steps, pause_h = np.diff(grid.ravel()[slot]), (np.diff(slot) - 1) / PER_HOUR
     followed = pause_h <= (12 if sensor.role == "ambient" else 0)
-    jumps = np.zeros(grid.size)
-    jumps[slot[1:]] = np.where(followed & (np.abs(steps) > sensor.step * (1 + pause_h)), steps, 0.0)
-    return jumps.reshape(grid.shape)
+    large = np.where(followed & (np.abs(steps) > sensor.step * (1 + pause_h)), steps, 0.0)
+    around, day = np.r_[0.0, steps * followed, 0.0], np.r_[slot[1:] // PER_DAY, -1]
+    # The first step of the next day is not yet known.
+    before, after = around[:-2], around[2:] * (day[1:] == day[:-1])
+    is_ramp = np.maximum(before * large, after * large) >= parameters.ramp_share * large**2
+    jumps = np.zeros((2, grid.size))
+    jumps[:, slot[1:]] = large, large * ~is_ramp
+    return jumps.reshape(2, *grid.shape)
