@@ -46,21 +46,29 @@ farms:
       Gen_Bear_Temp_Avg: {min: -30, max: 150}
       Gen_Bear2_Temp_Avg: {min: -30, max: 150}
       Hyd_Oil_Temp_Avg: {min: -30, max: 100}
-    subsystems:
+    subsystems:  # the costs are EDP's, in euros, from HTW_Costs.csv
       gearbox:
         targets: [Gear_Oil_Temp_Avg, Gear_Bear_Temp_Avg]
+        twins: [[Gear_Oil_Temp_Avg, Gear_Bear_Temp_Avg]]
         failures: [GEARBOX]
+        costs: {replacement: 100000, repair: 20000, inspection: 5000}
       generator:
-        targets: [Gen_Phase1_Temp_Avg, Gen_SlipRing_Temp_Avg]
+        targets: [Gen_Phase1_Temp_Avg, Gen_Phase2_Temp_Avg, Gen_Phase3_Temp_Avg, Gen_SlipRing_Temp_Avg]
+        twins: [[Gen_Phase1_Temp_Avg, Gen_Phase2_Temp_Avg, Gen_Phase3_Temp_Avg]]
         failures: [GENERATOR]
+        costs: {replacement: 60000, repair: 15000, inspection: 5000}
       generator_bearing:
         targets: [Gen_Bear_Temp_Avg, Gen_Bear2_Temp_Avg]
         failures: [GENERATOR_BEARING]
+        costs: {replacement: 30000, repair: 12500, inspection: 4500}
       transformer:
-        targets: [HVTrafo_Phase1_Temp_Avg, HVTrafo_Phase3_Temp_Avg]
+        targets: [HVTrafo_Phase1_Temp_Avg, HVTrafo_Phase2_Temp_Avg, HVTrafo_Phase3_Temp_Avg]
+        twins: [[HVTrafo_Phase1_Temp_Avg, HVTrafo_Phase2_Temp_Avg, HVTrafo_Phase3_Temp_Avg]]
         failures: [TRANSFORMER]
+        costs: {replacement: 50000, repair: 3500, inspection: 1500}
       hydraulics:
         targets: [Hyd_Oil_Temp_Avg]
         failures: [HYDRAULIC_GROUP]
+        costs: {replacement: 20000, repair: 3000, inspection: 2000}
       stops:  # no single component stops these turbines often enough, so the search studies every stop
         events: {matching: "."}
