@@ -13,6 +13,7 @@ Row = Sequence[str]
 _KIND_OF_SIGNAL = re.compile(
     r"(?i)analog\w*|counter|digital|discrete|binary|status|float\d*|double|real|u?int\w*|bool\w*|string|raw|smp|tot"
 )
+_SIGNAL_LABEL = re.compile(r"(signal|tag|variable|parameter|sensor|measurement)( name)?")
 _ABOUT_A_DEVICE = re.compile(r"(?i)\W*(type|typ|model|serial\w*|s/?n|no|nr|id|channel|height|firmware|version)\b")
 
 
@@ -39,7 +40,8 @@ def tall_names(rows: Sequence[Row], names: Row) -> list[str] | None:
     keys = _key_names([*table, _padded(names, width)[:width]])
     places = [place for place in range(width) if place not in keys and any(row[place] for row in table)]
     cells = [_spread([row[place] for place in places]) for row in table]
-    signal = max(range(len(cells)), key=lambda number: (_as_signals(cells[number]), number))
+    is_labelled = [bool(_SIGNAL_LABEL.fullmatch(vocabulary.words(row[0]))) for row in table]
+    signal = max(range(len(cells)), key=lambda number: (is_labelled[number], _as_signals(cells[number]), number))
     given = [name for place, name in enumerate(_padded(names, width)) if place in places]
     has_signal = all(cell in name for cell, name in zip(cells[signal], given, strict=True))
     if not places or (_are_good(given) and (has_signal or given in cells)):
