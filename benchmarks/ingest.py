@@ -1,14 +1,18 @@
-"""Ingest against `spark.read.csv` on clean, simulated CSV, and its memory on one 2 GB file.
+"""Ingest against `spark.read.csv` on clean, simulated CSV, and on one large file and a log that grows.
 
-python benchmarks/ingest.py speed|untidy|memory
+python benchmarks/ingest.py speed|untidy|log
+python benchmarks/ingest.py memory|cores [TURBINES]    # one file of 22 MB a turbine; 92 make 2 GB
 """
 
+import os
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import windsift
 from harness import PeakMemory, print_table, session, timed
@@ -86,15 +90,63 @@ def untidy(root):
     )
 
 
-def memory(root):
-    size = write_fleet(root / "big", days_of_text(), 92, 1)
+def cores(root, turbines=92):
+    days, seconds = days_of_text(), {}
+    write_fleet(root / "warm", days, 2, 2)
+    size = write_fleet(root / "big", days, turbines, 1)
+    for count in (2, 1):
+        # The JVM's own threads must not borrow the other core.
+        spark = session(count)
+        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+            for thread in process.threads():
+                with suppress(ProcessLookupError):
+                    os.sched_setaffinity(thread.id, sorted(os.sched_getaffinity(0))[:count])
+        ingest(spark, root / "warm", 2)
+        seconds[count], _ = timed(lambda spark=spark: ingest(spark, root / "big", turbines))
+        spark.stop()
+    print_table([{"file, MB": size, "one core, s": seconds[1], "two, s": seconds[2], "ratio": seconds[1] / seconds[2]}])
+
+
+def log_text(first, count):
+    """Lines of 20 turbines, one a minute."""
+    number = np.arange(first, first + count)
+    start = YEAR[0] + pd.to_timedelta(number, "min")
+    lines = pd.DataFrame({"Turbine": number % 20, "Start": start, "End": start + pd.Timedelta("90s")})
+    lines["Code"] = number * 7919 % 300
+    return lines.assign(Message="Status " + lines["Code"].astype(str)).to_csv(index=False, header=not first)
+
+
+def log(root):
+    spark = session()
+    (root / "scada.csv").write_text("Turbine,Time,Power\n" + "".join(f"{n},2017-01-01,1\n" for n in range(20)))
+
+    def seconds_after(name, first, count):
+        with open(root / f"{name}.csv", "a") as file:
+            file.write(log_text(first, count))
+        sources = {"registers": {"files": str(root / "scada.csv")}, "events": {"files": str(root / f"{name}.csv")}}
+        conf = {"store": str(root / name), "farms": [{"name": "fleet", **sources}]}
+        seconds, result = timed(lambda: windsift.run(conf, spark=spark, jobs="ingest"))
+        assert f"{first + count:,} events" in result.summary[0], result
+        return seconds
+
+    seconds_after("warm", 0, 1000)
+    seconds_after("warm", 1000, 10)
+    whole = seconds_after("log", 0, 1_000_000)
+    added = np.median([seconds_after("log", 1_000_000 + 10 * number, 10) for number in range(3)])
+    print_table([{"a million lines, s": whole, "ten more, s": added, "ratio": added / whole}])
+
+
+def memory(root, turbines=92):
+    size = write_fleet(root / "big", days_of_text(), turbines, 1)
     spark = session()
     with PeakMemory() as peak:
-        seconds, _ = timed(lambda: ingest(spark, root / "big", 92))
+        seconds, _ = timed(lambda: ingest(spark, root / "big", turbines))
     peaks = {"driver, MB": peak.driver_mb, "largest worker, MB": peak.worker_mb, "JVM, MB": peak.jvm_mb}
     print_table([{"file, MB": size, "s": seconds, **peaks}])
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"speed": speed, "untidy": untidy, "memory": memory}[sys.argv[1] if sys.argv[1:] else "speed"](Path(scratch))
+        name, *sizes = sys.argv[1:] or ["speed"]
+        benchmarks = {one.__name__: one for one in (speed, untidy, log, cores, memory)}
+        benchmarks[name](Path(scratch), *map(int, sizes))

@@ -68,14 +68,14 @@ def test_with_nothing_new_there_is_no_spark_and_no_commit_but_the_notes_stay(sit
     assert (site.commits(), len(site.table("changes"))) == (commits, 1)
 
 
-def test_a_file_that_is_overwritten_corrects_and_adds_but_takes_nothing_out(site):
+def test_a_file_that_is_overwritten_corrects_empties_and_adds_but_takes_no_row_out(site):
     site.write("scada/latest.csv", export("00,1,50", "10,2,51"))
     site.ingest()
     site.write("scada/latest.csv", export("10,20,", "20,3,52"))
     site.ingest()
     site.write("scada/latest.csv", export("30,4,53"))
     site.ingest()
-    assert (site.values("Power"), site.values("Oil")) == ([1, 20, 3, 4], [50, 51, 52, 53])
+    assert (site.values("Power"), site.values("Oil")) == ([1, 20, 3, 4], [50, None, 52, 53])
     assert list(site.table("changes").since) == utc("2017-03-25 00:00", "2017-03-25 00:10", "2017-03-25 00:30")
 
 
@@ -149,9 +149,9 @@ def test_changed_settings_move_the_rows_and_leave_no_old_ones(site):
     site.ingest()
     archived.unlink()
     site.configure({"rename_turbines": {"T1": "North 1"}}, timezone="Europe/Paris").ingest()
-    assert site.registers()[["turbine", "Power"]].values.tolist() == [["North 1", 1], ["North 1", 2], ["T1", 3]]
+    assert site.registers()[["turbine", "Power"]].values.tolist() == [["North 1", 1], ["North 1", 2], ["North 1", 3]]
     assert list(site.registers().time) == utc("2016-12-31 23:00", "2016-12-31 23:10", "2017-03-25")
-    assert list(site.table("turbines").registers) == [2, 1]
+    assert list(site.table("turbines").registers) == [3]
     assert 'stay as they were: "scada/b.csv"' in site.messages()
 
 
@@ -164,7 +164,7 @@ def test_what_is_excluded_is_not_stored_until_it_is_let_in_again(site):
 
 
 @pytest.mark.parametrize(
-    "table", ["variables", "changes", "registers_north", "events", "lines", "origins", "turbines", "files"]
+    "table", ["variables", "changes", "registers_north", "events", "lines", "readings", "origins", "turbines", "files"]
 )
 def test_a_run_that_dies_before_any_commit_loses_and_doubles_nothing(site, monkeypatch, table):
     site.configure(events={"files": "log.csv"}).write("log.csv", "Turbine,Time,Text\nT1,2017-03-25 00:05,hot\n")

@@ -1,6 +1,21 @@
 """What ingest remembers of the exports. The tables that it fills for the other features are in `store.tables`."""
 
-from windsift.store.schema import BINARY, BOOL, INT, INTS, REAL, TEXT, TEXTS, TIME, TURBINE, Column, Table
+from windsift.store.schema import (
+    BINARY,
+    BOOL,
+    DAY,
+    INT,
+    INTS,
+    REAL,
+    REALS,
+    TEXT,
+    TEXTS,
+    TIME,
+    TIMES,
+    TURBINE,
+    Column,
+    Table,
+)
 from windsift.store.tables import SOURCE
 
 FILES = Table(
@@ -25,9 +40,15 @@ FILES = Table(
         Column("stamp", TEXT, "Its time of change or checksum. Ingest reads it again when this or its size changes."),
         Column("settings", TEXT, "A digest of the settings that it was read with."),
         Column("selection", TEXT, "A digest of what was excluded then."),
-        Column("rules", TEXT, "A digest of the severity or repair rules that were applied to its lines."),
+        Column("rules", TEXT, "A digest of the severity, repair and `retract` rules that were applied to its rows."),
+        Column("version", TEXT, "For a log that has only grown: the version that its lines have in `lines`."),
+        Column("checksum", INT, "For a log in plain text: its CRC-32, which shows whether it has only grown."),
+        Column("lines", INT, "For such a log: its lines of text."),
     ),
 )
+
+UNREAD = {"selection": "", "rules": ""}
+"""In a row of `files`, these make the next ingest read the file again, and merge all that the farm has stored."""
 
 
 ORIGINS = Table(
@@ -45,6 +66,8 @@ ORIGINS = Table(
         Column("files", TEXTS, "The files that they came from."),
         Column("versions", TEXTS, "For each of those, a digest of the file and of how it was read."),
         Column("owners", BINARY, "Each value's place in `files`, from 1, as a compressed Arrow stream."),
+        Column("intervals_min", REALS, "Each interval that its registers kept for a day or more, in minutes."),
+        Column("intervals_from", TIMES, "The first register at each of those."),
     ),
 )
 
@@ -65,4 +88,31 @@ LINES = Table(
         Column("description", TEXT, "Its text."),
         Column("details", TEXT, "Its cells but for turbine and times, as a JSON object of texts."),
     ),
+    time="time",
+)
+
+READINGS = Table(
+    "readings",
+    "Each variable's values on each turbine in each calendar year: their span, and the impossible and frozen ones.",
+    key=("turbine", "year", "variable"),
+    columns=(
+        TURBINE,
+        Column("year", DAY, "The year's first day."),
+        Column("variable", TEXT, "The variable. It has no row for a year with no value."),
+        Column("column", TEXT, "Its column in the registers."),
+        Column("count", INT, "The registers that have a value."),
+        Column("first", TIME, "The first of them."),
+        Column("last", TIME, "The last."),
+        Column("low", REAL, "The lowest value."),
+        Column("high", REAL, "The highest."),
+        Column("impossible", INT, "Values that are a logger's code for no reading, or far beyond any reading."),
+        Column("impossible_first", TIME, "The first of them."),
+        Column("impossible_last", TIME, "The last."),
+        Column("impossible_values", REALS, "The commonest of them."),
+        Column("frozen_h", REAL, "Running hours in spells on one value: 12 h or more, and ten times what is usual."),
+        Column("frozen_first", TIME, "The first register of the longest spell."),
+        Column("frozen_last", TIME, "Its last."),
+        Column("frozen_value", REAL, "Its value."),
+    ),
+    time="year",
 )

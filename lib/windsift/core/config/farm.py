@@ -104,7 +104,7 @@ class Subsystem(Section):
 
 
 class Period(Section):
-    """A span of time that no model is fitted on."""
+    """A span of time, on some turbines or all."""
 
     start: Moment = Field(alias="from", description="Its first day or time (UTC).")
     until: Moment = Field(description="The first day or time after it (UTC).")
@@ -114,6 +114,19 @@ class Period(Section):
     def _ordered(self) -> Self:
         if self.until <= self.start:
             raise ValueError("until must be later than from")
+        return self
+
+
+class Retraction(Period):
+    """Rows that are taken out of the store, and kept out, although an export gave them."""
+
+    source: Literal["registers", "events", "failures"] = Field("registers", description="Whose rows they are.")
+    variables: Names = Field((), description="Names or wildcards whose values go. Default: the whole registers.")
+
+    @model_validator(mode="after")
+    def _variables_are_of_registers(self) -> Self:
+        if self.variables and self.source != "registers":
+            raise ValueError("only registers have variables")
         return self
 
 
@@ -141,6 +154,11 @@ class Farm(Section):
     subsystems: dict[str, Subsystem] = Field({}, description="The components to study, by name.")
     split: Split | None = Field(None, description="This farm's own split. Default: the top-level one.")
     exclude_periods: tuple[Period, ...] = Field((), description="Spans of time that no model is fitted on.")
+    retract: tuple[Retraction, ...] = Field((), description="Rows to take out of the store, archived ones too.")
+
+    def retractions_of(self, source: str, turbine: str) -> list[Retraction]:
+        """Those that apply to one turbine's rows of one source."""
+        return [r for r in self.retract if r.source == source and turbine in (r.turbines or (turbine,))]
 
     @field_validator("name")
     @classmethod

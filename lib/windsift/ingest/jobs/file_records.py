@@ -2,17 +2,19 @@
 
 import hashlib
 import json
+from collections import Counter
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+import pyarrow as pa
+
+from windsift.core.config.farm import Farm
 from windsift.core.text import counted
 from windsift.ingest.readers.files.listing import Export
 from windsift.ingest.readers.merging import Origin, Overlap
-from windsift.ingest.readers.opening import FileSummary, Reading
+from windsift.ingest.readers.opening import FileSummary
 from windsift.ingest.settings import NEXT_LINE
-from windsift.ingest.tables import FILES
-from windsift.store.base import Store
 
 _NOT_ABOUT_READING = {"files", "table", "exclude", "severity", "repairs", "covers"}
 
@@ -39,15 +41,30 @@ class FileRecord:
     notes: list[str] = field(default_factory=list)
     passed_over: bool = False
     day_first: bool | None = None
+    version: str | None = None
+    checksum: int | None = None
+    lines: int | None = None
 
     @property
     def origin(self) -> Origin:
         """This reading of this file."""
-        return Origin(self.file, digest(self.source, self.file, self.size, self.stamp, self.settings))
+        return Origin(self.file, self.version or digest(self.source, self.file, self.size, self.stamp, self.settings))
 
     def is_current(self, planned: "FileRecord") -> bool:
         """Whether reading the file again would give the same. A file with no stamp can't show that."""
-        return bool(planned.stamp) and (self.origin, self.selection) == (planned.origin, planned.selection)
+        is_same_file = bool(planned.stamp) and (self.size, self.stamp) == (planned.size, planned.stamp)
+        return is_same_file and (self.settings, self.selection) == (planned.settings, planned.selection)
+
+    def may_have_grown_to(self, planned: "FileRecord") -> bool:
+        """Whether the file's checksum can show that it only gained lines."""
+        is_read_alike = (self.settings, self.selection) == (planned.settings, planned.selection)
+        return is_read_alike and self.checksum is not None and self.rows_stored > 0 and self.size < planned.size
+
+    def has_moved_on_to(self, new: "FileRecord") -> bool:
+        """Whether the file both starts and ends later than it did, as a window over the last few weeks does."""
+        if not (self.first and self.last and new.first and new.last):
+            return False
+        return new.first > self.first and new.last > self.last
 
     def is_redone_by(self, new: "FileRecord") -> bool:
         """Whether `new` read the same rows with other settings. A file that was overwritten with others is not."""
@@ -59,59 +76,77 @@ class FileRecord:
         is_same_span = new.first is not None and new.last is not None and new.first <= middle <= new.last
         return is_same_span or ((self.size, self.rows_read) == (new.size, new.rows_read) and self._is_near(new))
 
-    def take(self, summary: FileSummary) -> None:
-        """Fill in what reading the file showed."""
+    def take(self, summary: FileSummary, before: "FileRecord | None" = None) -> None:
+        """Fill in what reading the file showed. With `before`, only the lines that it has gained since were read."""
         counts = summary.counts
-        dropped = {reason: count for reason, count in counts.dropped.items() if count}
         self.first, self.last, self.day_first = moment(summary.first), moment(summary.last), summary.day_first
-        self.rows_read, self.rows_stored = counts.read, counts.kept
-        self.reasons, self.rows_dropped = list(dropped), list(dropped.values())
+        self.rows_read, self.rows_stored, dropped = counts.read, counts.kept, +counts.dropped
         self.notes = counts.notes() + ([] if counts.kept or counts.notes() else ["It has no rows."])
+        if before:
+            times = list(filter(None, (self.first, self.last, before.first, before.last)))
+            self.first, self.last, self.version = min(times), max(times), before.origin.version
+            self.day_first = self.day_first if before.day_first is None else before.day_first
+            self.rows_read, self.rows_stored = self.rows_read + before.rows_read, self.rows_stored + before.rows_stored
+            self.repeats, self.conflicts = before.repeats, before.conflicts
+            dropped = Counter(dict(zip(before.reasons, before.rows_dropped, strict=True))) + dropped
+            outdated = self._overlap_notes(Overlap(before.repeats, before.conflicts))
+            self.notes = [note for note in before.notes if note not in outdated]
+        self.reasons, self.rows_dropped = list(dropped), list(dropped.values())
 
     def meet(self, overlap: Overlap) -> None:
         """Fill in what merging its rows showed."""
+        overlap += Overlap(self.repeats, self.conflicts)
         self.repeats, self.conflicts = overlap.repeats, overlap.conflicts + overlap.corrections
-        what = "registers" if self.source == "registers" else "lines"
+        self.notes = [*self.notes, *self._overlap_notes(overlap)]
+
+    def _overlap_notes(self, overlap: Overlap) -> list[str]:
+        what, notes = "registers" if self.source == "registers" else "lines", []
         if overlap.repeats:
-            self.notes.append(
-                f"Repeated {what}, in this file or shared with another, stored once: {overlap.repeats:,}."
-            )
+            notes.append(f"Repeated {what}, in this file or shared with another, stored once: {overlap.repeats:,}.")
         if overlap.conflicts:
-            self.notes.append(
+            notes.append(
                 f"{counted(overlap.conflicts, 'conflicting value')} among repeated {what}. "
                 "The file whose name sorts last wins, and within a file the last row."
             )
         if overlap.corrections:
             count = counted(overlap.corrections, "value")
-            self.notes.append(f"{count} in conflict with the file as it was before. The new content wins.")
+            notes.append(f"{count} in conflict with the file as it was before. The new content wins.")
+        return notes
 
     def _is_near(self, new: "FileRecord") -> bool:
         return bool(self.first and new.first and abs(self.first - new.first) < timedelta(days=1))
 
 
-def stored_records(store: Store, farm: str) -> dict[tuple[str, str], FileRecord]:
-    """The farm's rows of `files`, by source and file."""
-    rows = store.read(FILES, farm, columns=[column.name for column in fields(FileRecord)]).to_pylist()
+def records_in(files: pa.Table) -> dict[tuple[str, str], FileRecord]:
+    """One farm's rows of `files`, by source and file."""
+    rows = files.select([column.name for column in fields(FileRecord)]).to_pylist()
     return {(row["source"], row["file"]): FileRecord(**row) for row in rows}
 
 
-def planned_record(kind: str, export: Export, reading: Reading) -> FileRecord:
+def planned_record(farm: Farm, kind: str, export: Export) -> FileRecord:
     """The record that reading an export now would fill in."""
-    selection = digest(getattr(reading.source, "exclude", ()), reading.exclude_turbines)
-    return FileRecord(kind, export.name, export.size, export.stamp, settings_of(reading), selection, rules_of(reading))
+    selection = digest(getattr(getattr(farm, kind), "exclude", ()), farm.exclude_turbines, *_retractions(farm, kind))
+    settings, rules = settings_of(farm, kind), rules_of(farm, kind)
+    return FileRecord(kind, export.name, export.size, export.stamp, settings, selection, rules)
 
 
-def settings_of(reading: Reading) -> str:
+def settings_of(farm: Farm, kind: str) -> str:
     """Changes when rows would be read differently. Defaults are left out, so that a new key changes nothing."""
-    source = reading.source
+    source = getattr(farm, kind)
     given = source.model_dump(mode="json", exclude=_NOT_ABOUT_READING, exclude_defaults=True)
-    return digest(given, source.timezone or reading.timezone)
+    renames = [farm.rename_variables] if kind == "registers" and farm.rename_variables else []
+    return digest(given, source.timezone or farm.timezone, *renames)
 
 
-def rules_of(reading: Reading) -> str:
-    """Changes when stored lines would give other events or failures."""
-    given = reading.source.model_dump(mode="json", include={"severity", "repairs"}, exclude_defaults=True)
-    return digest(given, getattr(reading.source, "end", ()) == (NEXT_LINE,))
+def rules_of(farm: Farm, kind: str) -> str:
+    """Changes when what is stored already would give other events or failures, or would be retracted."""
+    source = getattr(farm, kind)
+    given = source.model_dump(mode="json", include={"severity", "repairs"}, exclude_defaults=True)
+    return digest(given, getattr(source, "end", ()) == (NEXT_LINE,), *_retractions(farm, kind))
+
+
+def _retractions(farm: Farm, kind: str) -> list[dict[str, Any]]:
+    return [retraction.model_dump(mode="json") for retraction in farm.retract if retraction.source == kind]
 
 
 def digest(*parts: Any) -> str:

@@ -11,7 +11,7 @@ from windsift.core.config.section import matches
 from windsift.core.errors import ConfigError, InputError
 from windsift.core.text import folded
 from windsift.engine.session import needs_delta
-from windsift.ingest.jobs.file_records import FileRecord, settings_of, stored_records
+from windsift.ingest.jobs.file_records import FileRecord, records_in, settings_of
 from windsift.ingest.readers.errors import Ambiguous, OtherContent, SettingNeeded, Unreadable, damage_explained
 from windsift.ingest.readers.files.listing import Export
 from windsift.ingest.readers.layout.layouts import hint
@@ -26,6 +26,7 @@ from windsift.ingest.readers.sources import (
     rows_of,
     sources_of,
 )
+from windsift.ingest.tables import FILES
 from windsift.store.base import Store
 from windsift.store.catalogue import stored_variables
 
@@ -73,7 +74,7 @@ class _SourceCheck:
 
     @cached_property
     def _records(self) -> list[FileRecord]:
-        records = stored_records(self._store, self._farm.name).values() if self._may_open_store else ()
+        records = records_in(self._store.read(FILES, self._farm.name)).values() if self._may_open_store else ()
         return [record for record in records if record.source == self._kind and not record.passed_over]
 
     @cached_property
@@ -96,7 +97,7 @@ class _SourceCheck:
                 refusals.append((export, error))
             if self._is_late:
                 return False
-        settings = settings_of(self._reading)
+        settings = settings_of(self._farm, self._kind)
         if not refusals or any(record.settings == settings for record in self._records):
             return False  # the settings have worked before, so it is the files that are at fault
         export, worst = min(refusals, key=lambda refusal: _mildness(refusal[1]))
@@ -144,7 +145,8 @@ class _SourceCheck:
         return list(stored_variables(self._store, self._farm.name)) if has_variables else []
 
     def _names_in(self, opened: Opened) -> Iterator[list[str]]:
-        if not getattr(self._source, "turbine_from_variable", None) and not any(layout.tag for _, layout in opened):
+        is_plain = not any(layout.tag or layout.turbine_pattern for _, layout in opened)
+        if is_plain and not (self._kind == "registers" and self._farm.rename_variables):
             yield [name for sheet, _ in opened for name in sheet.header.names]
             return
         summary, reading = FileSummary(), replace(self._reading, day_first=True, interval_min=1)  # only names matter

@@ -1,55 +1,91 @@
 """Sums up what the store holds of each turbine, and what period the log covers for it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from datetime import date
+from itertools import pairwise
 from typing import Any
 
+from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
+from windsift.ingest.jobs.feed_notes import check_feed
+from windsift.ingest.jobs.holdings import Row, holdings
+from windsift.ingest.methods.feed_changes import distinct_spells
 from windsift.ingest.readers.naming import likely_turbine, turbine_mismatches, turbine_twins
 from windsift.ingest.readers.row_counts import quoted_list
-from windsift.ingest.tables import ORIGINS
+from windsift.ingest.tables import ORIGINS, READINGS
+from windsift.store.scopes import Scope
 from windsift.store.tables import TURBINES
 
-Row = dict[str, Any]
 _NAMES = {"events": "alarm log", "failures": "logbook"}
 
 
-def holdings(job: Job) -> list[Row]:
-    """The rows of `origins`, without their bulk."""
-    names = [column.name for column in ORIGINS.columns if column.name not in ("owners", "files")]
-    return list(job.read(ORIGINS, columns=names).to_pylist())
+def save_turbines(job: FleetJob, log_gaps: Collection[str]) -> dict[str, list[Row]]:
+    """Bring `turbines` up to date, and return each farm's rows.
+
+    Args:
+        log_gaps: the farms of whose log some file could not be read.
+    """
+    held = job.each(holdings)
+    lasts = [max(row["last"] for row in rows) for own in held.values() if (rows := _of_source(own, "registers"))]
+    recent = date(min(lasts).year - 1, 1, 1) if lasts else None
+    rows = job.each(lambda farm: _turbines(farm, held[farm.farm.name], farm.farm.name in log_gaps, recent))
+    names = [column.name for column in TURBINES.columns]
+    changed = [
+        name
+        for name, own in rows.items()
+        if own != job.read(TURBINES, name).select(names).sort_by("turbine").to_pylist()
+        if own or job.store.exists(ORIGINS)
+    ]
+    parts = (job.farms[name].rows(TURBINES, rows[name]) for name in changed)
+    job.save(TURBINES, *parts, scopes={name: [Scope()] for name in changed})
+    return rows
 
 
-def save_turbines(job: Job, held: list[Row], log_has_gaps: bool) -> list[Row]:
-    """Bring `turbines` up to date, and return its rows. `log_has_gaps`: some file of the log could not be read."""
+def _of_source(held: Sequence[Row], source: str) -> list[Row]:
+    return [row for row in held if row["source"] == source]
+
+
+def _turbines(job: Job, held: list[Row], log_has_gaps: bool, recent: date | None) -> list[Row]:
     by_source: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in held:
+    for row in sorted(held, key=lambda row: row["period"]):
         by_source[row["source"]][row["turbine"]].append(row)
     registered, logged = by_source["registers"], by_source["events"]
-    covers = _covered_period(job, [row for rows in logged.values() for row in rows])
+    covers = _covered_period(job, _of_source(held, "events"))
     unknown = _uncovered(registered.keys(), logged.keys(), log_has_gaps) if covers[0] else set()
     rows = [
         {"turbine": name, **_span(job, years)}
         | dict(zip(("log_start", "log_end"), (None, None) if name in unknown else covers, strict=True))
         for name, years in sorted(registered.items())
     ]
-    stored = job.read(TURBINES, columns=[column.name for column in TURBINES.columns]).sort_by("turbine").to_pylist()
-    if rows != stored and (rows or job.store.exists(ORIGINS)):
-        job.save(TURBINES, rows)
     _note_names(job, {kind: set(found) - set(job.farm.exclude_turbines) for kind, found in by_source.items()}, unknown)
-    return rows
+    files = {name: {file for year in years for file in year["files"]} for name, years in registered.items()}
+    readings = job.read(READINGS, since=recent, columns=["turbine", "variable", "first", "last", "low", "high"])
+    suspects = check_feed(job, rows, files, readings)
+    return [row | {"suspect": suspects.get(row["turbine"])} for row in rows]
 
 
 def _span(job: Job, years: list[Row]) -> Row:
-    intervals = Counter[float]()
-    for year in sorted(years, key=lambda year: year["period"]):
-        if year["interval_min"]:
-            intervals[year["interval_min"]] += year["rows"]
+    """The usual interval is the one that covers most time."""
+    last, covered = max(year["last"] for year in years), Counter[float]()
+    spells = distinct_spells(
+        spell for year in years for spell in zip(year["intervals_from"] or (), year["intervals_min"] or (), strict=True)
+    )
+    has_changed = len(spells) > 1
+    if has_changed:
+        for (start, minutes), (end, _) in pairwise([*spells, (last, 0.0)]):
+            covered[minutes] += round((end - start).total_seconds())
+    else:
+        for year in years:
+            if year["interval_min"]:
+                covered[year["interval_min"]] += year["rows"]
     return {
         "first": min(year["first"] for year in years),
-        "last": max(year["last"] for year in years),
+        "last": last,
         "registers": sum(year["rows"] for year in years),
-        "interval_min": job.farm.registers.interval_min or max(intervals, key=intervals.__getitem__, default=None),
+        "interval_min": job.farm.registers.interval_min or max(covered, key=covered.__getitem__, default=None),
+        "intervals_min": [minutes for _, minutes in spells] if has_changed else None,
+        "intervals_from": [start for start, _ in spells] if has_changed else None,
     }
 
 

@@ -10,6 +10,7 @@ from windsift.core.config.section import LineMatch
 from windsift.core.log_lines import matching_lines
 from windsift.ingest.readers.files.listing import precedence
 from windsift.ingest.readers.merging import Overlap
+from windsift.ingest.readers.state_logs import log_numbers
 from windsift.ingest.settings import NEXT_LINE, EventSource, FailureSource, SeverityRule
 
 
@@ -62,8 +63,9 @@ def events_of(lines: pd.DataFrame, source: EventSource) -> pd.DataFrame:
     events = lines.assign(severity=severities(lines, source.severity))
     events = events[events["severity"] != "ignore"]
     if source.end == (NEXT_LINE,):
-        events = events.assign(line=_in_time_direction(events)).sort_values(["turbine", "time", "line"], kind="stable")
-        events["end"] = events.groupby("turbine")["time"].shift(-1)
+        events = events.assign(line=_in_time_direction(events), log=log_numbers(events))
+        events = events.sort_values(["turbine", "time", "line"], kind="stable")
+        events["end"] = events.groupby(["turbine", "log"])["time"].shift(-1)
     events = events.rename(columns={"time": "start"}).sort_values(["turbine", "start"], kind="stable")
     return events[["turbine", "start", "code", "description", "end", "severity", "details"]]
 

@@ -3,7 +3,7 @@
 Each value remembers its file, so the result does not depend on the order in which files arrive.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,11 +26,12 @@ class Origin:
 
 @dataclass(frozen=True)
 class Part:
-    """Rows of one file, in its order. NaN is missing."""
+    """Rows of one file, in its order. `blocks` are matrices of columns by rows, side by side. NaN is missing."""
 
     origin: Origin
     time: np.ndarray
-    values: dict[str, np.ndarray]
+    columns: Sequence[str]
+    blocks: Sequence[np.ndarray]
 
 
 @dataclass
@@ -56,11 +57,21 @@ class Overlap:
 class Merge:
     """One turbine's registers over some period, as a matrix of columns by sorted times."""
 
-    def __init__(self, stored: pa.Table, owners: bytes | None, known: Sequence[Origin], parts: Sequence[Part]) -> None:
-        """`stored` has `time` and a double per column. `owners` and `known` are what `packed_owners` gave for it."""
+    def __init__(
+        self,
+        stored: pa.Table,
+        owners: bytes | None,
+        known: Sequence[Origin],
+        parts: Sequence[Part],
+        also: Iterable[str] = (),
+    ) -> None:
+        """`stored` has `time` and a double per column. `owners` and `known` are what `packed_owners` gave for it.
+
+        The matrix has room for the `parts`, and for the columns in `also`.
+        """
         stored_time = stored["time"].cast(pa.int64()).to_numpy()
         filled = [name for name in stored.column_names if name != "time" and stored[name].null_count < len(stored)]
-        self.columns = list(dict.fromkeys([*filled, *(name for part in parts for name in part.values)]))
+        self.columns = list(dict.fromkeys([*filled, *(name for part in parts for name in part.columns), *also]))
         self._places = {name: place for place, name in enumerate([*self.columns, _ROW])}
         self.time = np.unique(np.concatenate([stored_time, *(part.time for part in parts)]))
         self._stored, self._stored_rows = stored, np.searchsorted(self.time, stored_time)
@@ -91,16 +102,14 @@ class Merge:
     def add(self, part: Part) -> Overlap:
         """Merge in rows of one of the files that the merge was made with."""
         rank, overlap = self._ranks[part.origin, True], Overlap()
-        is_earlier_self = np.array([origin.file == part.origin.file for origin in self._origins])
-        is_earlier_self[rank] = False
+        is_earlier_self, values = self._is_earlier_self(part.origin), np.concatenate(part.blocks, axis=1)
+        places = np.array([self._places[name] for name in part.columns], dtype=int)
         for rows in _layers(part.time):
             at = np.searchsorted(self.time, part.time[rows])
-            repeated = np.zeros(len(at), dtype=bool) if part.values else self._owners[-1, at] == rank
-            names, step = list(part.values), _CELLS_AT_ONCE // len(at) + 1
-            is_fresh = not self.present[at].any()
-            for some in (names[first : first + step] for first in range(0, len(names), step)):
-                new = np.array([part.values[name][rows] for name in some])
-                cells = _cells(np.array([self._places[name] for name in some]), at)
+            repeated = np.zeros(len(at), dtype=bool) if part.columns else self._owners[-1, at] == rank
+            step, is_fresh = _CELLS_AT_ONCE // len(at) + 1, not self.present[at].any()
+            for some in (slice(first, first + step) for first in range(0, len(places), step)):
+                new, cells = values[some, rows], _cells(places[some], at)
                 if is_fresh:
                     self.values[cells], self._owners[cells] = new, rank
                 else:
@@ -108,6 +117,46 @@ class Merge:
             self.present[at], self._owners[-1, at] = True, np.maximum(self._owners[-1, at], rank)
             overlap.repeats += int(repeated.sum())
         return overlap
+
+    def take_back_emptied(self, part: Part, columns: Iterable[str]) -> Overlap:
+        """Once a file is added whole, empty what it only gave before, at a part's times and in the given columns."""
+        is_earlier_self = self._is_earlier_self(part.origin)
+        places = np.array([self._places[name] for name in columns if name in self._places], dtype=int)
+        if not (is_earlier_self.any() and len(places)):
+            return Overlap()
+        cells = _cells(places, np.searchsorted(self.time, np.unique(part.time)))
+        values, owners = self.values[cells], self._owners[cells]
+        earlier = is_earlier_self[owners]
+        self.values[cells] = np.where(earlier, np.nan, values)
+        self._owners[cells] = np.where(earlier, self._ranks[part.origin, True], owners)
+        return Overlap(corrections=int((earlier & ~np.isnan(values)).sum()))
+
+    def move(self, old: str, new: str) -> None:
+        """Put one column's values into another, where they win as a repeated row's would."""
+        if old in self._places:
+            source, target = self._places[old], self._places[new]
+            is_later = self._owners[source] > self._owners[target]
+            wins = ~np.isnan(self.values[source]) & (np.isnan(self.values[target]) | is_later)
+            self.values[target, wins], self._owners[target, wins] = (
+                self.values[source, wins],
+                self._owners[source, wins],
+            )
+            self.values[source], self._owners[source] = np.nan, self._owners[-1]
+
+    def retract(self, rows: np.ndarray, columns: Iterable[str] | None = None) -> None:
+        """Take out the rows in a mask over `time`, or only their values in some columns."""
+        if columns is None:
+            self.present &= ~rows
+        for name in self._places.keys() & (columns or ()):
+            self.values[self._places[name], rows] = np.nan
+
+    def parts(self) -> Iterator[Part]:
+        """What it holds, by origin, for adding to another merge."""
+        for rank in np.unique(self._owners[:, self.present]):
+            owned = self._owners == rank
+            rows = self.present & owned.any(axis=0)
+            values = np.where(owned[:-1, rows], self.values[:, rows], np.nan)
+            yield Part(self._origins[rank], self.time[rows], self.columns, [values])
 
     def first_change(self) -> int | None:
         """The time of the first register that is not as it was stored."""
@@ -124,7 +173,7 @@ class Merge:
         used = np.zeros(len(self._origins), dtype=bool)
         for row in owners:
             used[row[np.r_[True, row[1:] != row[:-1]][: len(row)]]] = True
-        origins = list(dict.fromkeys(self._origins[rank] for rank in np.flatnonzero(used) if rank))
+        origins = list(dict.fromkeys(self._origins[rank] for rank in np.flatnonzero(used) if self._origins[rank].file))
         numbers = {origin: number for number, origin in enumerate(origins, start=1)}
         codes = np.array([numbers.get(origin, 0) for origin in self._origins], dtype=owners.dtype)
         # A column that has the rows' own owners is left out, and that is nearly every column.
@@ -135,6 +184,12 @@ class Merge:
         with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
             writer.write_table(table)
         return sink.getvalue().to_pybytes(), origins
+
+    def _is_earlier_self(self, origin: Origin) -> np.ndarray:
+        """By rank, whether it is an earlier reading of the same file."""
+        is_same_file = np.array([other.file == origin.file for other in self._origins])
+        is_same_file[self._ranks[origin, True]] = False
+        return is_same_file
 
     def _unpack(self, packed: bytes, ranks: np.ndarray) -> None:
         """Joined on time, since a killed run may have stored registers and not their owners."""

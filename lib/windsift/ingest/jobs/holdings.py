@@ -1,0 +1,23 @@
+"""What the store holds of each source, turbine and period, as `origins` sums it up."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from windsift.engine.job import Job
+from windsift.ingest.tables import ORIGINS
+
+Row = dict[str, Any]
+
+WHOLE = "all"
+"""The one period of a turbine's log or logbook."""
+
+
+def holdings(job: Job) -> list[Row]:
+    """The rows of `origins`, without their bulk."""
+    names = [column.name for column in ORIGINS.columns if column.name != "owners"]
+    return list(job.read(ORIGINS, columns=names).to_pylist())
+
+
+def retired_names(renames: Mapping[str, str]) -> dict[str, str]:
+    """The renames whose old name can't be a stored one by right, so that rows stored under it must move."""
+    return {old: new for old, new in renames.items() if old not in renames.values()}

@@ -1,0 +1,165 @@
+"""On the driver: which turbines and periods must be merged, and what each merge has to know."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from windsift.core.config.farm import Farm
+from windsift.engine.job import Job
+from windsift.engine.stage import summary
+from windsift.ingest.jobs.file_records import moment, rules_of
+from windsift.ingest.jobs.holdings import WHOLE, Row, retired_names
+from windsift.ingest.jobs.reading import Exports, FileKey
+from windsift.ingest.jobs.variables import Variables
+from windsift.ingest.readers.merging import Origin
+from windsift.ingest.readers.sources import reading_of, sources_of
+from windsift.ingest.settings import NEXT_LINE
+from windsift.ingest.tables import READINGS
+from windsift.store.schema import BOOL, INT, TEXT, Table, registers_table
+from windsift.store.tables import TURBINES
+
+Key = tuple[str, str, str]
+"""A source, a turbine and a period."""
+
+MERGED = summary("merged", source=TEXT, turbine=TEXT, period=TEXT, since=INT, from_since=BOOL)
+"""The first time that a merge changed, if any, and whether it gave the rows from then on or the whole period's."""
+
+OVERLAPS = summary("overlaps", source=TEXT, file=TEXT, repeats=INT, conflicts=INT, corrections=INT)
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """A reading whose pieces count.
+
+    Attributes:
+        variables: each variable's stored column, by its name in the file.
+        empties: whether an empty cell takes back the value that the file had there before.
+        after_line: the file's lines up to this one were not read again.
+    """
+
+    origin: Origin
+    attempt: int
+    variables: Mapping[str, str]
+    empties: bool
+    after_line: int
+
+
+@dataclass(frozen=True)
+class MergePlan:
+    """What every merge of one farm shares.
+
+    Attributes:
+        columns: each variable's stored column.
+        moves: the columns whose values go to another column.
+        withdrawn: the versions that were read with settings that have changed since.
+        edited: the logbooks that were read again, each with the time from which its earlier lines go.
+        latest: later registers are stamped by a faulty clock. In UTC microseconds.
+        restoring: whether the store has lost rows, so that all is merged again.
+    """
+
+    farm: Farm
+    registers: Table
+    columns: Mapping[str, str]
+    moves: Mapping[str, str]
+    accepted: Mapping[FileKey, Accepted]
+    withdrawn: frozenset[str]
+    edited: Mapping[str, datetime]
+    latest: int
+    restoring: bool
+
+
+@dataclass
+class Group:
+    """One merge.
+
+    Attributes:
+        former: the names under which more of the turbine's rows are stored.
+        since: for a log that only gained lines, the first of those. Nothing earlier is read or written.
+    """
+
+    plan: MergePlan
+    source: str
+    turbine: str
+    period: str
+    former: list[str] = field(default_factory=list)
+    since: datetime | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """Every name that its stored rows have."""
+        return [self.turbine, *self.former]
+
+
+def plan_merges(job: Job, exports: Exports, variables: Variables, restoring: bool) -> MergePlan:
+    """The farm's plan, once its exports have been read."""
+    columns, accepted, edited = variables.columns, {}, {}
+    withdrawn = set()
+    for key, outcome in exports.outcomes.items():
+        new, old, spelling = outcome.record, exports.records.get(key), variables.respelled.get(key[1], {})
+        if new.passed_over:
+            continue
+        meant = {name: spelling.get(name, name) for name in outcome.summary.variables}
+        stored = {name: columns[variable] for name, variable in meant.items() if variable in columns}
+        # In the long form a window that has moved on can begin amid one time's rows, and those cut off are not empty.
+        empties = not (outcome.summary.is_long and old and old.has_moved_on_to(new))
+        after_line = old.lines or 0 if old and outcome.only_grew else 0
+        accepted[key] = Accepted(new.origin, outcome.attempt, stored, empties, after_line)
+        if old and old.is_redone_by(new):
+            withdrawn.add(old.origin.version)
+        if old and old.first and key[0] == "failures":
+            is_window = old.has_moved_on_to(new) and (old.size, old.rows_read) != (new.size, new.rows_read)
+            edited[key[1]] = new.first if is_window and new.first else min(old.first, new.first or old.first)
+    latest = reading_of(job.farm, job.farm.registers).latest
+    assert latest is not None
+    moves = {columns[old]: columns[new] for old, new in variables.moves.items()}
+    table = registers_table(job.farm.name, columns.values())
+    return MergePlan(job.farm, table, columns, moves, accepted, frozenset(withdrawn), edited, latest, restoring)
+
+
+def groups_of(job: Job, plan: MergePlan, exports: Exports, held: list[Row]) -> dict[Key, Group]:
+    """What has new rows, rows to take back or to move, or rows that new rules apply to."""
+    sources, firsts = sources_of(job.farm), defaultdict(list)
+    for outcome in exports.outcomes.values():
+        for row in outcome.touched:
+            firsts[row["source"], row["turbine"], row["period"]].append(row["first"])
+    groups = {key: Group(plan, *key) for key in firsts}
+    for key, group in groups.items():
+        if key[0] == "events" and getattr(sources["events"], "end", ()) != (NEXT_LINE,):
+            group.since = moment(min(firsts[key]))
+    for source, stored_as, period in _outdated(job, plan, exports, held):
+        turbine = retired_names(sources[source].rename_turbines).get(stored_as, stored_as)
+        group = groups.setdefault((source, turbine, period), Group(plan, source, turbine, period))
+        group.since = None
+        if stored_as not in group.names:
+            group.former.append(stored_as)
+    return dict(sorted(groups.items()))
+
+
+def _outdated(job: Job, plan: MergePlan, exports: Exports, held: list[Row]) -> Iterator[Key]:
+    """The stored groups that must be merged again, whether or not they have new rows."""
+    sources = sources_of(job.farm)
+    rules = {kind: rules_of(job.farm, kind) for kind in sources}
+    ruled_anew = {r.source for r in exports.records.values() if r.rules != rules.get(r.source, r.rules)}
+    if plan.moves or (held and not job.store.exists(READINGS)):
+        ruled_anew.add("registers")
+    for row in held:
+        source, is_registers = row["source"], row["source"] == "registers"
+        if source in sources and (
+            plan.restoring
+            or source in ruled_anew
+            or row["turbine"] in retired_names(sources[source].rename_turbines)
+            or not plan.withdrawn.isdisjoint(row["versions"])
+            or (source == "failures" and not plan.edited.keys().isdisjoint(row["files"]))
+            or (is_registers and (row["intervals_min"] is None or row["last"] > moment(plan.latest)))
+        ):
+            yield source, row["turbine"], row["period"]
+    for row in job.read(TURBINES).to_pylist() if plan.restoring else ():  # `origins` itself may have lost rows
+        yield from (("registers", row["turbine"], str(y)) for y in range(row["first"].year, row["last"].year + 1))
+        yield from ((source, row["turbine"], WHOLE) for source in sources.keys() - {"registers"})
+
+
+def origins_row(first: int, last: int, rows: int, origins: list[Origin]) -> Row:
+    """The columns of `origins` that every source has."""
+    files = {"files": [origin.file for origin in origins], "versions": [origin.version for origin in origins]}
+    return {"first": moment(int(first)), "last": moment(int(last)), "rows": rows, **files}

@@ -1,0 +1,120 @@
+"""In an executor: reads one export, one part of a large one, or one partition of a table."""
+
+import tempfile
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+
+from windsift.core.errors import Skip
+from windsift.engine.stage import Rows
+from windsift.ingest.jobs.file_records import FileRecord
+from windsift.ingest.jobs.pieces import COUNTS, LINE_PIECES, READ, REGISTER_PIECES, TOUCHED, Cutter, summary_rows
+from windsift.ingest.readers.errors import Ambiguous, OtherContent, Unreadable, damage_explained
+from windsift.ingest.readers.files.listing import ByteRange, Export, open_file
+from windsift.ingest.readers.files.streams import is_plain_text
+from windsift.ingest.readers.formats.columnar import ColumnarSheet
+from windsift.ingest.readers.formats.delimited import line_ends
+from windsift.ingest.readers.formats.sheets import Sheet
+from windsift.ingest.readers.opening import FileSummary, Reading, open_export
+from windsift.ingest.readers.sources import rows_of
+
+OUTPUTS = (REGISTER_PIECES, LINE_PIECES, TOUCHED, READ, COUNTS)
+_SCAN_BYTES = 4 << 20
+
+
+@dataclass(frozen=True)
+class ReadTask:
+    """One export to read.
+
+    Attributes:
+        where: its source's place in the configuration.
+        before: for a log that is larger than it was, its record of then.
+    """
+
+    source: str
+    export: Export
+    reading: Reading
+    where: str
+    before: FileRecord | None = None
+    attempt: int = 1
+    part: int = 0
+
+
+def read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[Rows]:
+    """The export's rows in pieces, and a summary. Raises `Skip` for a file that can't be read."""
+    label = {"source": task.source, "file": task.export.name, "attempt": task.attempt, "part": task.part}
+    found, cutter = FileSummary(), Cutter(label)
+    ending: dict[str, Any] = {"outcome": "whole"}
+    batches: Iterable[Any]
+    try:
+        with damage_explained():
+            only_grew = False
+            if task.source == "events" and not sheets and is_plain_text(task.export):
+                only_grew, ending["checksum"], ending["lines"] = _scan(task.export, task.before)
+            if only_grew and (tail := _new_lines(task)):
+                ending["outcome"], (batches, found) = "grown", tail
+            else:
+                batches = rows_of(open_export(task.export, task.reading, found.counts, sheets), task.reading, found)
+            for rows in batches:
+                yield from cutter.cut(rows)
+    except (OtherContent, Ambiguous) as error:
+        outcome = "ambiguous" if isinstance(error, Ambiguous) else "passed_over"
+        ending = {"outcome": outcome, "message": error.explained(task.export.name, task.where)}
+    except Unreadable as error:
+        raise Skip(error.explained(task.export.name, task.where)) from error
+    else:
+        yield cutter.touched()
+    yield from summary_rows(label, found, **ending)
+
+
+def read_partition(task: ReadTask, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
+    """The same for a partition of a table. A reader may go over its rows twice, so they wait on the executor's disk."""
+    batches = iter(batches)
+    if (first := next(batches, None)) is None:
+        return
+    with tempfile.NamedTemporaryFile() as spool:
+        with pa.ipc.new_stream(spool.name, first.schema) as writer:
+            for batch in chain([first], batches):
+                writer.write_batch(batch)
+        sheet = ColumnarSheet("table", first.schema, lambda _: pa.ipc.open_stream(spool.name), task.reading.source)
+        yield from read_export(replace(task, part=_partition_number()), [sheet])
+
+
+def _partition_number() -> int:
+    from pyspark import TaskContext
+
+    context = TaskContext.get()
+    return context.partitionId() if context else uuid.uuid4().int >> 80
+
+
+def _scan(export: Export, before: FileRecord | None) -> tuple[bool, int | None, int]:
+    """Whether a text file still starts with all that it held before; and now its checksum and number of lines.
+
+    There is no checksum for a file that ends within a line or a quoted cell, since its last row may yet change.
+    """
+    checksum, lines, quotes, block, only_grew = 0, 0, 0, b"", False
+    with open_file(export.location) as file:
+        for end in (before.size, export.size) if before else (export.size,):
+            while file.tell() < end and (block := file.read(min(_SCAN_BYTES, end - file.tell()))):
+                checksum, lines = zlib.crc32(block, checksum), lines + line_ends(block)
+                quotes += b'"' in block and block.count(b'"')
+            only_grew |= before is not None and (end, checksum) == (before.size, before.checksum)
+    return only_grew, checksum if block.endswith(b"\n") and quotes % 2 == 0 else None, lines
+
+
+def _new_lines(task: ReadTask) -> tuple[list[pa.Table], FileSummary] | None:
+    """What was appended to a log. None if there is anything new to say of it, which takes the whole file."""
+    before, found = task.before, FileSummary()
+    assert before is not None and before.lines is not None
+    export = replace(task.export, part=ByteRange(before.size, task.export.size, before.lines + 1))
+    reading = task.reading if before.day_first is None else replace(task.reading, day_first=before.day_first)
+    try:
+        batches = list(rows_of(open_export(export, reading, found.counts), reading, found))
+    except Unreadable:
+        return None
+    return (batches, found) if set(found.counts.notes()) <= set(before.notes) else None
