@@ -56,7 +56,7 @@ def test_before_any_job_each_section_gives_its_command_and_nothing_is_normal(tmp
     report = Page(planted_farm(tmp_path, HEALTHY))
     assert "No turbine has been assessed yet." in report.text("overview")
     assert "3 Not assessed 0 Normal" in report.text("overview")
-    commands = {"alerts": "update", "audit": "audit", "search": "search", "backtest": "backtest", "quality": "profile"}
+    commands = {"alerts": "update", "audit": "audit", "search": "search", "backtest": "backtest", "quality": "ingest"}
     for section, job in commands.items():
         assert f"windsift {job} CONF" in report.text(section)
 

@@ -2,26 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from itertools import pairwise
 
-import pyarrow.compute as pc
-
-from windsift.audit.report.findings import farm_ranges
-from windsift.audit.tables import STATISTICS, SUGGESTED_RANGES
-from windsift.core.text import counted, listed, percent
+from windsift.audit.tables import STATISTICS
+from windsift.core.text import counted, percent
 from windsift.ingest.report import figures as draw
+from windsift.ingest.report import sensors
+from windsift.ingest.report.sensors import MOST_BARS
 from windsift.ingest.tables import FILES
 from windsift.report.blocks import Block, Cell, Figure, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables, Row, column, grouped
-from windsift.report.freshness import no_result, remarks, rerun, unfinished, warnings
+from windsift.report.freshness import no_result, remarks, unfinished
 from windsift.report.size_budget import SizeBudget
-from windsift.report.wording import day, day_cell, natural, number, number_cell, share_cell
+from windsift.report.wording import day, day_cell, number_cell, share_cell
 
 TITLE = "Data quality"
 LIMITS = (
     "A missing register may be a turbine that was off or a row that the export dropped: the data can't tell which. "
-    "Missing values are counted in the train part only. A sensor that is wrong, but plausibly so, passes these checks."
+    "A sensor that is wrong, but plausibly so, passes these checks."
 )
-MOST_BARS = 15
 
 
 def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
@@ -34,17 +33,18 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
     yield from unfinished(tables, "ingest")
     yield from _skipped(tables)
     yield from _by_turbine(tables, [row for row in turbines if not budget.only or row["turbine"] in budget.first])
-    yield from _by_variable(tables)
-    yield _impossible(tables)
+    yield from _feed_changes(turbines)
+    yield from sensors.blocks(tables)
     yield from _by_file(tables)
     yield from remarks(tables, "ingest")
 
 
 def _expected(turbine: Row) -> int:
-    """The registers that fit from its first to its last. One whose interval was changed can have more."""
-    interval = turbine["interval_min"] and timedelta(minutes=turbine["interval_min"])
-    fitting = round((turbine["last"] - turbine["first"]) / interval) + 1 if interval else 0
-    return int(max(fitting, turbine["registers"]))
+    """The registers that fit from its first to its last, each at the interval of its time."""
+    lengths = turbine["intervals_min"] or [turbine["interval_min"]]
+    spells = pairwise([turbine["first"], *(turbine["intervals_from"] or ())[1:], turbine["last"]])
+    fitting = sum((b - a) / timedelta(minutes=length) for (a, b), length in zip(spells, lengths, strict=True) if length)
+    return int(max(round(fitting) + 1, turbine["registers"]))
 
 
 def _finding(tables: FarmTables, turbines: Sequence[Row]) -> str:
@@ -62,7 +62,7 @@ def _finding(tables: FarmTables, turbines: Sequence[Row]) -> str:
 
 def _skipped(tables: FarmTables) -> Iterator[Block]:
     if skips := [row for row in tables.problems("ingest") if row["severity"] == "skipped"]:
-        yield Text("Some data could not be read. It is missing from every result in this report.", "notice")
+        yield Text("Some data could not be read, or its feed has changed. The results here do not cover it.", "notice")
         rows = [[row["file"] or row["turbine"] or "", row["message"]] for row in skips]
         yield Listing("Skipped", ["File or turbine", "Why"], rows, command=tables.command("show", "problems"))
 
@@ -94,40 +94,14 @@ def _by_turbine(tables: FarmTables, turbines: Sequence[Row]) -> Iterator[Block]:
     yield Listing("Turbines", headers, rows, command=tables.command("show", "turbines"))
 
 
-def _by_variable(tables: FarmTables) -> Iterator[Block]:
-    statistics = tables.read(STATISTICS)
-    if not statistics.num_rows:
-        yield from unfinished(tables, "profile")
-        yield Text("For each variable's missing values and span, run", command=rerun(tables, "profile"))
-        return
-    statistics = statistics.append_column("constant", pc.equal(statistics["min"], statistics["max"]))
-    wanted = [("count", "sum"), ("missing", "sum"), ("min", "min"), ("max", "max"), ("constant", "sum")]
-    variables = statistics.group_by("variable").aggregate(wanted).to_pylist()
-    for row in variables:
-        row["missing"] = row["missing_sum"] / (row["missing_sum"] + row["count_sum"]) if row["missing_sum"] else 0.0
-    variables.sort(key=lambda row: (-row["missing"], natural(row["variable"])))
-    if worst := {row["variable"]: row["missing"] for row in variables[:MOST_BARS] if row["missing"] >= 0.001}:
-        yield Figure(
-            "Variables with most missing values", draw.shares(worst, "Train registers with no value (%)"), wide=True
-        )
-    headers = ["Variable", "Unit", "Missing", "Lowest", "Highest", "Turbines where it is constant"]
-    rows = [
-        [row["variable"], tables.unit(row["variable"]), share_cell(row["missing"])]
-        + [number_cell(row[name]) for name in ("min_min", "max_max", "constant_sum")]
-        for row in variables
+def _feed_changes(turbines: Sequence[Row]) -> Iterator[Block]:
+    changes: list[list[Cell | str]] = [
+        [row["turbine"], day_cell(start), number_cell(before), number_cell(after)]
+        for row in turbines
+        if row["intervals_min"]
+        for start, (before, after) in zip(row["intervals_from"][1:], pairwise(row["intervals_min"]), strict=True)
     ]
-    listing = Listing("Variables, in the train part", headers, rows, command=tables.command("show", STATISTICS.name))
-    yield Part(f"Each of the {counted(len(rows), 'variable')}", [*warnings(tables, "profile"), listing], "fold")
-
-
-def _impossible(tables: FarmTables) -> Listing:
-    rows: list[list[Cell | str]] = [
-        [one.variable, ", ".join(map(number, one.impossible)), listed(one.turbines), number_cell(one.removed)]
-        for one in farm_ranges(tables.read(SUGGESTED_RANGES))
-        if one.removed
-    ]
-    caption = "They stay in the store as they came. The filter audit suggests ranges that remove them."
-    return Listing("Physically impossible values", ["Variable", "Such as", "Turbines", "Values"], rows, caption)
+    yield Listing("Changes of interval", ["Turbine", "From (UTC)", "Before (min)", "After (min)"], changes)
 
 
 def _by_file(tables: FarmTables) -> Iterator[Block]:

@@ -1,0 +1,56 @@
+"""The Data quality section, on a farm with faults planted in its scored period."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import windsift
+from support.exports import Site
+from support.inline import InlineSession
+from support.report_fleet import Page
+from windsift.core.config.loading import load_config
+from windsift.demo.physics import PER_DAY, simulate_turbine, simulate_weather
+
+
+@pytest.fixture(scope="module")
+def quality(tmp_path_factory):
+    site, time = Site(tmp_path_factory.mktemp("site")), pd.date_range("2023-01-01", periods=60 * PER_DAY, freq="10min")
+    weather = simulate_weather(60, np.random.default_rng(0))
+    for number in (1, 2):
+        values = simulate_turbine(weather, np.zeros(len(time), bool), {}, np.random.default_rng(number))
+        rows = pd.DataFrame(values, time.rename("Time")).round(1).assign(Turbine=f"T{number}")
+        if number == 1:
+            rows.loc["2023-02-20":"2023-02-23", "Gearbox_Oil_Temp"] = 41.5
+            rows.loc[["2023-02-15 06:00", "2023-02-17 07:10"], "Hydraulic_Oil_Temp"] = 850.0
+        else:
+            rows = rows.drop(rows.loc["2023-02-25":"2023-02-26"].index)
+        site.write(f"scada/{number}.csv", rows.to_csv())
+    subsystems = {"gearbox": {"targets": ["Gearbox_Oil_Temp"]}}
+    site.configure(roles={"power": "Active_Power"}, subsystems=subsystems, split={"train_days": 40})
+    windsift.run(site.path, spark=InlineSession(), jobs=["ingest", "train", "score"])
+    return Page(load_config(site.path)).rows["quality"]
+
+
+def test_impossible_values_have_their_dates(quality):
+    found = quality[quality.index(["Turbine", "Variable", "Such as", "Values", "First (UTC)", "Last (UTC)"]) + 1 :]
+    assert found[0] == ["T1", "Hydraulic_Oil_Temp", "850", "2", "2023-02-15 06:00", "2023-02-17 07:10"]
+    assert found[1][0] == "Turbine", "nothing else is impossible"
+
+
+def test_only_the_frozen_sensor_is_listed_as_frozen(quality):
+    start = next(number for number, row in enumerate(quality) if "Running hours frozen" in row)
+    (turbine, variable, hours, first, last, value), following = quality[start + 1 : start + 3]
+    assert (turbine, variable, first[:10], last[:10], value) == (
+        "T1",
+        "Gearbox_Oil_Temp",
+        "2023-02-20",
+        "2023-02-23",
+        "41.5",
+    )
+    assert 48 < int(hours) <= 96
+    assert "Turbine-days" in following
+
+
+def test_days_that_were_not_assessed_have_their_reasons(quality):
+    assert ["No registers.", "2", "T2", "2023-02-25", "2023-02-26"] in quality
+    assert any("Gearbox_Oil_Temp" in row[0] and row[2:3] == ["T1"] and row[-1] == "2023-02-23" for row in quality)
