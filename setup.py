@@ -45,6 +45,7 @@ setup(
     install_requires=LIBRARIES if FOR_DATABRICKS else LIBRARIES + SPARK,
     extras_require={
         "connect": ["pyspark[connect]"],
+        "regressors": ["skops>=0.11"],
         "s3": ["s3fs>=2025.2"],
     },
     entry_points={

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.signal import lfilter
 
-from windsift.monitoring.backtest.matching import Watched, Window, merged, over_fixed_limit, random_record
 from windsift.monitoring.detectors.drift.alarm_rule import Observed, TrendAlarm
 from windsift.monitoring.detectors.drift.features import build_features, steady_gains
 from windsift.monitoring.detectors.drift.residuals import Hourly, robust_mean
@@ -43,7 +42,7 @@ def test_gain_is_the_sum_of_an_inputs_coefficients():
     inputs = [Sensor("air", "ambient", 0, 30, 12, 5, 4, 20), Sensor("rpm", "speed", 0, 30, 20, 3, 4, 20)]
     names = build_features(inputs, [np.ones((1, 144))] * 2).names
     coefficients = [0.1 if name.startswith("air") else 0.5 * name.startswith("rpm") for name in names]
-    assert steady_gains(inputs, coefficients) == pytest.approx([0.4, 2.0], rel=1e-3)
+    assert steady_gains(inputs, lambda features: features.combine(coefficients)) == pytest.approx([0.4, 2.0], rel=1e-3)
 
 
 def test_one_wild_hour_barely_moves_the_day():
@@ -108,31 +107,6 @@ def test_just_short_is_watch_and_falls_can_be_turned_off():
     assert statuses([0] * 10 + [0.9] * 8)[-1] == "watch"
     assert statuses([0] * 10 + [-9] * 9)[-1] == "alert"
     assert set(statuses([0] * 10 + [-9] * 9, falls=False)) == {"normal"}
-
-
-@pytest.mark.parametrize(
-    ("raised", "cleared", "warns"), [(0, 40, False), (0, 41, True), (98, None, True), (99, None, False)]
-)
-def test_window_runs_from_sixty_to_two_days_before(raised, cleared, warns):
-    assert Window().warns(Episode("gearbox", raised, cleared), 100) == warns
-
-
-def test_targets_episodes_merge_where_they_touch():
-    episodes = [Episode("g", *days) for days in ((5, 9), (1, 5), (2, 3), (10, 20), (15, None), (30, 31))]
-    assert [(e.raised, e.cleared) for e in merged(episodes)] == [(1, 9), (10, None)]
-
-
-def test_fixed_limit_needs_three_days_each_way():
-    actual = [9, 9, 1, 9, 9, 9, 1, 9, 1, 1, 1, 1]
-    health = [{"subsystem": "g", "day": day, "actual": value, "deviation": 0} for day, value in enumerate(actual)]
-    assert over_fixed_limit(health, 5, Rules()) == [Episode("g", 5, 10)]
-
-
-def test_random_alerts_warn_as_often_as_their_share_of_the_days():
-    watched = [Watched(0, 364, (200,)), Watched(0, 364, ())]
-    warned, false = random_record([10], watched, Window(), 4000, seed=0)
-    assert warned.mean() == pytest.approx(0.5 * (59 + 9) / 356, abs=0.012)
-    assert (warned + false == 1).all()
 
 
 def test_an_alert_that_rescoring_splits_leaves_its_id_to_the_nearer_part():

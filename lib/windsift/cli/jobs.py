@@ -4,8 +4,9 @@ import argparse
 from collections import Counter
 
 from windsift import pipeline
-from windsift.cli.arguments import add_as_of, add_config, config_of
+from windsift.cli.arguments import add_as_of, add_config, config_of, moment
 from windsift.cli.output import printable
+from windsift.core.errors import ConfigError
 
 SKIPPED = 3
 MOST_SKIPS_SHOWN = 8
@@ -15,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The arguments of the command that `parser` is for."""
     command = parser.get_default("command")
     add_config(parser)
-    parser.set_defaults(refit=False, turbines=[], as_of=None)
+    parser.set_defaults(refit=False, turbines=[], subsystems=[], first=None, until=None, as_of=None)
     if command in ("run", "update", "score", "report"):
         add_as_of(parser)
     if command in ("run", "train"):
@@ -23,6 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             "--turbine", dest="turbines", action="append", metavar="NAME", help="refit this one alone; may be repeated"
         )
+        parser.add_argument(
+            "--subsystem",
+            dest="subsystems",
+            action="append",
+            metavar="NAME",
+            help="refit this one alone; may be repeated",
+        )
+        parser.add_argument("--from", dest="first", type=moment, metavar="DAY", help="refit on the days from this one")
+        parser.add_argument("--until", type=moment, metavar="DAY", help="up to this one, which is left out")
     if command == "update":
         from windsift.cli.status import add_alarm_arguments
 
@@ -32,7 +42,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Run the jobs, and print what they found."""
     config = config_of(args)
-    result = pipeline.run(config, jobs=args.command, refit=args.refit, turbines=args.turbines, as_of=args.as_of)
+    if (args.first is None) != (args.until is None):
+        raise ConfigError("--from and --until go together.")
+    period = args.first and (args.first, args.until)
+    result = pipeline.run(
+        config,
+        jobs=args.command,
+        refit=args.refit,
+        turbines=args.turbines,
+        subsystems=args.subsystems,
+        period=period,
+        as_of=args.as_of,
+    )
     print_summary(result, args.conf)
     if args.command == "update":
         from windsift.cli.status import alarm_status

@@ -61,7 +61,14 @@ class Monitoring:
         setup = Setup(
             roles=Roles(**{role: name for role, name in roles.items() if name in usable}),
             subsystems={
-                name: Subsystem(own.targets, own.monitor_inputs, own.twins, own.threshold, own.events is not None)
+                name: Subsystem(
+                    own.targets,
+                    own.monitor_inputs,
+                    own.twins,
+                    own.threshold,
+                    own.events is not None,
+                    getattr(own, "regressor", None),
+                )
                 for name, own in farm.subsystems.items()
             },
             limits={name: Limit(limit.min, limit.max, limit.for_min) for name, limit in farm.limits.items()},

@@ -1,6 +1,6 @@
 """The tables of monitoring: models, daily health and alerts."""
 
-from windsift.store.schema import BOOL, DAY, INT, REAL, REALS, TEXT, TEXTS, TIME, TIMES, TURBINE, Column, Table
+from windsift.store.schema import BINARY, BOOL, DAY, INT, REAL, REALS, TEXT, TEXTS, TIME, TIMES, TURBINE, Column, Table
 
 SUBSYSTEM = Column("subsystem", TEXT, "The subsystem's name.")
 TARGET = Column("target", TEXT, "The monitored variable.")
@@ -38,6 +38,7 @@ MODELS = Table(
         Column("input_scatters", REALS, "The robust spread of that difference from day to day."),
         Column("fixed_limit", REAL, "The 95th percentile of the target's daily mean: the backtest's baseline."),
         Column("sensors", TEXT, "The target's and inputs' span, largest step and longest standstill, as JSON."),
+        Column("regressor", BINARY, "A subsystem's own fitted regressor, in the skops format. Null for PLS."),
     ),
 )
 

@@ -49,17 +49,24 @@ class TurbineData:
     @cached_property
     def grid(self) -> Grid:
         """Where each running register falls among the ten-minute slots of `days`."""
-        return Grid(self.history.time, self.history.interval, self.history.running, self.days)
+        history, roles = self.history, self.history.farm.roles
+        tells = next((name for name in (roles.power, roles.speed) if name in history.values), None)
+        unknown = None if tells is None else np.isnan(history.values[tells])
+        return Grid(history.time, history.intervals, history.running, self.days, unknown)
 
     @cached_property
-    def slots(self) -> Slots:
-        """Every variable while the turbine ran, as days by 144 slots."""
+    def outside(self) -> dict[str, np.ndarray]:
+        """For each variable that has a range in `ranges`, the registers whose value lies outside it."""
         ranges = {
             name: Range(Bounds(-np.inf if r.min is None else r.min, np.inf if r.max is None else r.max), r.relative_to)
             for name, r in self.history.farm.ranges.items()
         }
-        values = dict(self.history.values)
-        return self.grid.slots(values, outside_ranges(values, ranges))
+        return outside_ranges(self.history.values, ranges)
+
+    @cached_property
+    def slots(self) -> Slots:
+        """Every variable while the turbine ran, as days by 144 slots."""
+        return self.grid.slots(self.history.values, self.outside)
 
     @cached_property
     def readings(self) -> Readings:

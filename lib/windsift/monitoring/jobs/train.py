@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from windsift.core.days import as_date
+from windsift.core.days import as_date, day_number
 from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
 from windsift.engine.stage import Key, Stored
@@ -74,7 +74,8 @@ def _requests(job: Job, monitoring: Monitoring, refit: Refit) -> dict[str, FitRe
         settled = {(row["subsystem"], row["target"]) for row in stored[name] if not row["provisional"]}
         again = tuple(key for key in keys if refit.asks_for(name, key[0]))
         if again and refit.period is not None:
-            requests[name] = FitRequest(again, period=refit.period)
+            ends = [day_number(row["train_end"]) for row in stored[name]]
+            requests[name] = FitRequest(again, period=refit.period, scores_from=min(ends, default=0))
         elif targets := tuple(key for key in keys if key in again or key not in settled):
             requests[name] = FitRequest(
                 targets, job.config.monitor.new_turbine_days if waits and not stored[name] else None

@@ -20,13 +20,14 @@ LOOKBACK_DAYS = 2 * MEMORY_DAYS + 1
 
 @dataclass(frozen=True)
 class Slots:
-    """Every array but `present` is days by slots.
+    """Every array but `present` and `unknown` is days by slots.
 
     Attributes:
         present: whether the day has any register, running or not.
         hours: the running time in each slot.
         values: each variable's mean while running; NaN in an empty slot.
         outside: where a variable left its configured range.
+        unknown: whether most of the day's registers lack the value that tells if the turbine ran.
     """
 
     first_day: int
@@ -34,6 +35,7 @@ class Slots:
     hours: np.ndarray
     values: Mapping[str, np.ndarray]
     outside: Mapping[str, np.ndarray]
+    unknown: np.ndarray | bool = False
 
     @property
     def days(self) -> np.ndarray:
@@ -47,28 +49,47 @@ class Slots:
 
 
 class Grid:
-    """Where each running register falls. A register longer than a slot fills as many as it covers."""
+    """Where each running register falls. A register longer than a slot fills as many as it covers.
 
-    def __init__(self, time: np.ndarray, interval: np.timedelta64, running: np.ndarray, days: range) -> None:
+    Args:
+        interval: the length of each register, or of all.
+        unknown: the registers that lack the value that tells if the turbine ran.
+    """
+
+    def __init__(
+        self,
+        time: np.ndarray,
+        interval: np.ndarray | np.timedelta64,
+        running: np.ndarray,
+        days: range,
+        unknown: np.ndarray | None = None,
+    ) -> None:
         self.days = days
         self._size = len(days) * PER_DAY
         slot = (time - np.datetime64(days.start, "D")) // SLOT
-        self._present = np.bincount(slot[(slot >= 0) & (slot < self._size)] // PER_DAY, minlength=len(days)) > 0
-        covered = int(np.clip(np.ceil(interval / SLOT - 0.2), 1, PER_DAY))
-        rows = np.repeat(np.flatnonzero(running), covered)
-        slot = slot[rows] + np.tile(np.arange(covered), len(rows) // covered)
+        within = (slot >= 0) & (slot < self._size)
+        registers = np.bincount(slot[within] // PER_DAY, minlength=len(days))
+        self._present = registers > 0
+        self._unknown = (
+            unknown is not None and np.bincount(slot[within & unknown] // PER_DAY, minlength=len(days)) > registers / 2
+        )
+        rows = np.flatnonzero(running)
+        length = np.broadcast_to(interval, time.shape)[rows]
+        covered = np.clip(np.ceil(length / SLOT - 0.2), 1, PER_DAY).astype(np.int64)
+        rows, hours = np.repeat(rows, covered), np.repeat(length / np.timedelta64(1, "h") / covered, covered)
+        slot = slot[rows] + np.arange(len(rows)) - np.repeat(np.cumsum(covered) - covered, covered)
         inside = (slot >= 0) & (slot < self._size)
-        self._rows, self._slot = rows[inside], slot[inside]
-        self._hours_each = float(interval / np.timedelta64(1, "h")) / covered
+        self._rows, self._slot, self._hours = rows[inside], slot[inside], hours[inside]
 
     def slots(self, values: Mapping[str, np.ndarray], outside: Mapping[str, np.ndarray]) -> Slots:
         """Registers' values, and their masks of values out of range, on the grid."""
         return Slots(
             self.days.start,
             self._present,
-            self._total(np.ones(len(self._rows))) * self._hours_each,
+            self._total(self._hours),
             {name: self._mean(column[self._rows]) for name, column in values.items()},
             {name: self.marked(mask) for name, mask in outside.items()},
+            self._unknown,
         )
 
     def marked(self, mask: np.ndarray) -> np.ndarray:

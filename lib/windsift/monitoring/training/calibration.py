@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,7 @@ from windsift.engine.steps import Outputs
 from windsift.monitoring.context import Monitoring, Row
 from windsift.monitoring.detectors.drift.detector import as_columns, as_records
 from windsift.monitoring.detectors.drift.model import Model
+from windsift.monitoring.detectors.drift.regressor import with_regressor
 from windsift.monitoring.detectors.drift.residuals import Hourly, Measured
 from windsift.monitoring.detectors.drift.sisters import Compared
 from windsift.monitoring.detectors.drift.steps import (
@@ -30,14 +32,14 @@ from windsift.monitoring.detectors.drift.steps import (
     mean_coefficients,
     measure_for_training,
 )
-from windsift.monitoring.detectors.drift.training import borrow, train_rows
+from windsift.monitoring.detectors.drift.training import TRAINING, TrainRows, borrow, train_rows, without_outlying_days
 from windsift.monitoring.detectors.turbine_data import TurbineData
 from windsift.monitoring.measurements import BY_SPAN, COMPARED, MEASURED, SHARED, as_rows, from_rows, in_spans
 from windsift.monitoring.methods.slots import LOOKBACK_DAYS
 from windsift.monitoring.tables import MODELS
 from windsift.monitoring.training.fitting import MODEL_COLUMNS
 from windsift.monitoring.training.model_rows import in_order, model_id, model_of, model_row, models_of
-from windsift.store.schema import BOOL, INT, INTS, REALS, TEXT
+from windsift.store.schema import BOOL, INT, INTS, REAL, REALS, TEXT
 
 ROLES = interim(
     "roles",
@@ -54,8 +56,8 @@ ROLES = interim(
 """A model's part in calibrating the `initial` or the `later` cohort: whether it is one of them, the start and stop of
 their train parts and of its own days as a sister, and the coefficients that the group lends it."""
 
-BORROWED = interim("borrowed", **MODEL_COLUMNS, cohort=TEXT, days=INTS)
-"""Drafts with their final coefficients, and the days that they were fitted on."""
+BORROWED = interim("borrowed", **MODEL_COLUMNS, cohort=TEXT, days=INTS, optimism=REAL)
+"""Drafts with their final coefficients, the days that they were fitted on, and a regressor's optimism."""
 
 CALIBRATED = summary("calibrated", turbine=TEXT, subsystem=TEXT, target=TEXT)
 
@@ -127,12 +129,16 @@ def _measure(farms: Mapping[str, Monitoring], history: History) -> Iterator[Rows
         days, roles = range(*rows[0]["days"]), {(row["subsystem"], row["target"]): row for row in rows}
         turbine = TurbineData(history, setup, range(days.start - LOOKBACK_DAYS, days.stop))
         exclusions = {subsystem: turbine.exclusions(subsystem) for subsystem in {key[0] for key in roles}}
+        for draft in inputs["drafts"].select(["subsystem", "period"]).to_pylist():
+            if draft["period"] and (name := draft["subsystem"]) in exclusions:
+                exclusions[name] = exclusions[name].outside(turbine.slots.days, range(*draft["period"]))
         for key, role in roles.items():
             if role["is_new"]:
                 model = models[key]
                 hours = train_rows(turbine.readings, model.target, model.inputs, exclusions[key[0]], model.end, rules)
-                models[key] = borrow(model, hours, None if role["lent"] is None else np.array(role["lent"]))
-                yield Rows(BORROWED, [model_row(models[key]) | {"cohort": cohort, "days": np.unique(hours.day)}])
+                models[key], optimism = _completed(model, hours, role["lent"], setup.subsystems[key[0]].regressor)
+                more = {"cohort": cohort, "days": np.unique(hours.day), "optimism": optimism}
+                yield Rows(BORROWED, [model_row(models[key]) | more])
         ordered: Sequence[Model] = [models[key] for key in sorted(roles, key=lambda key: not roles[key]["is_new"])]
         serving = {key: range(*role["serving"]) for key, role in roles.items()}
         measures = measure_for_training(ordered, turbine.readings, days, serving, exclusions, rules)
@@ -140,6 +146,15 @@ def _measure(farms: Mapping[str, Monitoring], history: History) -> Iterator[Rows
         yield Rows(MEASURED, as_rows(as_columns(measures.measured), **place))
         if (size := rows[0]["group_size"]) > 1:
             yield from (Rows(SHARED, part) for part in in_spans(as_columns(measures.hourly), days, size, **place))
+
+
+def _completed(draft: Model, hours: TrainRows, lent: Sequence[float] | None, regressor: Any) -> tuple[Model, float]:
+    """A regressor borrows nothing. PLS has told it which days are outlying, and how far each repair shifted them."""
+    if regressor is None:
+        return borrow(draft, hours, None if lent is None else np.array(lent)), 0.0
+    return with_regressor(
+        borrow(draft, hours, None), without_outlying_days(hours, np.array(draft.own_coefficients), TRAINING), regressor
+    )
 
 
 def _compare(farms: Mapping[str, Monitoring], key: Key, shared: pa.Table) -> Iterator[Rows]:
@@ -156,7 +171,7 @@ def _finish(
     for row in borrowed.to_pylist():
         model, place = model_of(row), (turbine, row["cohort"])
         days = as_records(own[place], Measured)[model.key]
-        model = calibrated(model, np.array(row["days"]), days, as_records(sisters[place], Compared))
+        model = calibrated(model, np.array(row["days"]), days, as_records(sisters[place], Compared), row["optimism"])
         model = replace(model, id=model_id(farm, turbine, model))
         yield Rows(MODELS, [model_row(model) | {"provisional": farms[farm].is_unfinished(model.end)}])
         yield Rows(CALIBRATED, [{"subsystem": model.subsystem, "target": model.target.name}])

@@ -19,11 +19,11 @@ from windsift.monitoring.methods.setup import Setup
 from windsift.monitoring.methods.slots import PER_DAY
 from windsift.monitoring.tables import MODELS
 from windsift.monitoring.training.model_rows import model_row
-from windsift.store.schema import INT, TEXT
+from windsift.store.schema import INT, INTS, TEXT
 
 MODEL_COLUMNS = {column.name: column.type for column in MODELS.columns}
-DRAFTS = interim("drafts", **MODEL_COLUMNS, group=TEXT, last_day=INT)
-"""Models that are fitted and not yet calibrated, with their turbine's group and last day."""
+DRAFTS = interim("drafts", **MODEL_COLUMNS, group=TEXT, last_day=INT, period=INTS)
+"""Models that are fitted and not yet calibrated, with their turbine's group and last day, and any chosen period."""
 
 ATTEMPTS = summary("attempts", turbine=TEXT, subsystem=TEXT, target=TEXT, start=INT, end=INT, refusal=TEXT)
 """The days of each draft's train part, or why there is no draft."""
@@ -40,11 +40,13 @@ class FitRequest:
         targets: pairs of subsystem and target. Default: all.
         min_days: the usable days that the split must leave. Default: `monitor.min_train_days`.
         period: the days to fit on, in the place of the train part.
+        scores_from: with a period, a day before which the models must not score.
     """
 
     targets: tuple[tuple[str, str], ...] | None = None
     min_days: int | None = None
     period: range | None = None
+    scores_from: int = 0
 
 
 def fit_models(
@@ -80,23 +82,17 @@ def history_days(history: History) -> range:
 def _fit(farms: Mapping[str, Monitoring], history: History) -> Iterator[Rows]:
     monitoring, request, days = farms[history.farm.name], history.extra or FitRequest(), history_days(history)
     roles, rules, period = trainable(monitoring), monitoring.setup.rules, request.period
-    if period is not None:
-        days = range(max(days.start, period.start), min(days.stop, period.stop))
-    if not days:
-        raise Skip("It has no registers in the period to fit on.")
-    turbine, end = (
-        TurbineData(history, monitoring.setup, days),
-        period.stop if period else day_number(history.train_end),
-    )
+    turbine = TurbineData(history, monitoring.setup, days)
+    end = day_number(history.train_end) if period is None else max(period.stop, request.scores_from)
     trainer = Trainer(turbine.slots, end, request.min_days or rules.min_train_days, rules)
     for key in roles if request.targets is None else request.targets:
         attempt = {"subsystem": key[0], "target": key[1]}
+        exclusions = turbine.exclusions(key[0])
         try:
-            model = trainer.fit(key, roles[key], turbine.exclusions(key[0]))
+            model = trainer.fit(key, roles[key], exclusions.outside(turbine.slots.days, period or days))
         except Skip as refusal:
             yield Rows(ATTEMPTS, [attempt | {"refusal": str(refusal)}])
         else:
-            yield Rows(
-                DRAFTS, [model_row(model) | {"group": monitoring.group_of(history.turbine), "last_day": days[-1]}]
-            )
+            place = {"group": monitoring.group_of(history.turbine), "last_day": days[-1]}
+            yield Rows(DRAFTS, [model_row(model) | place | {"period": period and [period.start, period.stop]}])
             yield Rows(ATTEMPTS, [attempt | {"start": model.start, "end": model.end}])

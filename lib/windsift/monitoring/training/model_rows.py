@@ -65,6 +65,7 @@ def model_row(model: Model) -> Row:
         "intercepts_from": [parse_moment(as_date(day)) for day in model.level_days],
         "gains": list(model.gains),
         "fixed_limit": model.fixed_limit,
+        "regressor": model.regressor,
         "sensors": json.dumps(sensors, ensure_ascii=False),
     }
     if (spreads := model.spreads) is None:
@@ -103,4 +104,5 @@ def model_of(row: Row) -> Model:
         late=row["late"],
         spreads=spreads,
         id=row["model_id"],
+        regressor=row["regressor"],
     )

@@ -13,7 +13,7 @@ class TrendParameters:
     Attributes:
         weight: EWMA weight of the newest day.
         full_day_h: running hours from which a day has its full weight.
-        noisy_margin: above this many `min_threshold`, a margin marks a noisy target. False alerts come from such
+        noisy_margin: above this many degrees, a margin marks a noisy target. False alerts come from such
             targets, which can't show a small fault in any case, so their weight is lowered.
         min_weight_share: the share of `weight` that is left at least.
         clip_days: the trend stays within the deviations of this many days, so that it is quick to come back from a
@@ -23,6 +23,7 @@ class TrendParameters:
         level_weight: EWMA weight of that trend in the recent level.
         confirm_share: the share of the threshold that each confirming day must pass.
         watch_share: the share of the threshold from which a trend is on `watch`.
+        gross_limits: a single day this many limits high is on `watch` too, before the trend has followed it.
         hysteresis_margins: an alert clears this many margins short of the threshold that raised it.
         fall_limits: how many limits deep a fall must be. It is less often a fault, and more often a service that no one
             logged.
@@ -38,6 +39,7 @@ class TrendParameters:
     level_weight: float = 0.1
     confirm_share: float = 0.6
     watch_share: float = 0.8
+    gross_limits: float = 5.0
     hysteresis_margins: float = 0.5
     fall_limits: float = 2.0
     min_urgent_rise: float = 3.0
@@ -47,7 +49,10 @@ TREND = TrendParameters()
 
 
 class Observed(NamedTuple):
-    """An assessed day. `own` is its deviation without the sisters, and `paired` says whether there were any."""
+    """An assessed day. `own` is its deviation without the sisters, and `paired` says whether there were any.
+
+    `gate` is a wider margin and limit that an alert must pass too.
+    """
 
     day: int
     deviation: float
@@ -56,6 +61,7 @@ class Observed(NamedTuple):
     paired: bool
     margin: float
     limit: float
+    gate: tuple[float, float] | None = None
 
 
 @dataclass
@@ -66,8 +72,9 @@ class TrendAlarm:
     narrower margin above the recent level, which follows the seasons' errors.
 
     Attributes:
-        since: the day on which the open alert was raised.
-        clears_at: the trend at which it clears; negative for a fall.
+        since: the day on which the trend's present excursion was confirmed.
+        clears_at: the trend at which that is over; negative for a fall.
+        raised: the day within it on which the gate was passed, and the open alert raised.
     """
 
     trend: float = 0.0
@@ -76,6 +83,7 @@ class TrendAlarm:
     deviations: list[float] = field(default_factory=list)
     since: int | None = None
     clears_at: float = 0.0
+    raised: int | None = None
 
     def threshold(self, margin: float, limit: float) -> float:
         """How high the trend may rise."""
@@ -85,30 +93,36 @@ class TrendAlarm:
         """Take in an assessed day, and give its status."""
         self._follow(today, rules, parameters)
         if self.since is not None and self.trend / self.clears_at < 1:
-            self.since = None
-        if self.since is not None:
-            return "alert"
-        rising = self.trend >= 0
-        threshold = self.threshold(today.margin, today.limit) if rising else -parameters.fall_limits * today.limit
-        # A turbine that stayed where it was while most of its sisters rose has not fallen.
-        if not rising and not (rules.falls and today.own / threshold > parameters.confirm_share):
+            self.since = self.raised = None
             return "normal"
-        days = self.deviations[-rules.confirm_days :]
-        if (
-            self.trend / threshold > 1
-            and sum(day / threshold > parameters.confirm_share for day in days) == rules.confirm_days
-        ):
-            self.since, self.clears_at = (
-                today.day,
-                threshold - parameters.hysteresis_margins * (today.margin if rising else threshold),
-            )
+        size, threshold, is_confirmed = self._excess(today, today.margin, today.limit, rules, parameters)
+        if self.since is None and is_confirmed:
+            self.since = today.day
+            self.clears_at = threshold - parameters.hysteresis_margins * (today.margin if threshold > 0 else threshold)
+        if today.gate is not None:
+            size, _, is_confirmed = self._excess(today, *today.gate, rules, parameters)
+        if self.raised is None and is_confirmed:
+            self.raised = today.day
+        if self.raised is not None:
             return "alert"
-        return "watch" if self.trend / threshold > parameters.watch_share else "normal"
+        is_gross = today.deviation > parameters.gross_limits * (today.gate[1] if today.gate else today.limit)
+        return "watch" if size > parameters.watch_share or is_gross else "normal"
+
+    def _excess(
+        self, today: Observed, margin: float, limit: float, rules: Rules, parameters: TrendParameters
+    ) -> tuple[float, float, bool]:
+        """The trend over its threshold, that threshold with its sign, and whether the last days confirm an excess."""
+        threshold = self.threshold(margin, limit) if self.trend >= 0 else -parameters.fall_limits * limit
+        # A turbine that stayed where it was while most of its sisters rose has not fallen.
+        if threshold < 0 and not (rules.falls and today.own / threshold > parameters.confirm_share):
+            return 0.0, threshold, False
+        confirming = sum(day / threshold > parameters.confirm_share for day in self.deviations[-rules.confirm_days :])
+        return self.trend / threshold, threshold, self.trend / threshold > 1 and confirming == rules.confirm_days
 
     def _follow(self, today: Observed, rules: Rules, parameters: TrendParameters) -> None:
         if self.since is None and len(self.trends) == parameters.level_delay_days:
             self.recent_level += parameters.level_weight * (self.trends[0] - self.recent_level)
-        pace = min(1.0, parameters.noisy_margin * rules.min_threshold / today.margin)
+        pace = min(1.0, parameters.noisy_margin / today.margin)
         # With no sisters, a spell of odd weather looks like a fault for as long as it lasts.
         pace = max(pace if today.paired else pace**2, parameters.min_weight_share)
         reach = self.threshold(today.margin, today.limit) / (pace if today.paired else 1.0)

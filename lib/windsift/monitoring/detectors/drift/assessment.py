@@ -16,8 +16,8 @@ from windsift.monitoring.detectors.drift.sensor_checks import Outcome
 from windsift.monitoring.detectors.drift.sisters import Compared
 from windsift.monitoring.detectors.drift.state import ScoringState, TargetState
 from windsift.monitoring.detectors.drift.thresholds import allowance, for_weather, unseen_input
-from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import Cause, Sensor
+from windsift.monitoring.methods.setup import Setup
 
 _LEARNING = Outcome("not_assessed", "relearning", "learning the level after a repair")
 
@@ -32,11 +32,12 @@ class Track:
         compared: Compared,
         inputs: Sequence[Compared],
         repairs: np.ndarray,
-        rules: Rules,
+        setup: Setup,
     ) -> None:
+        rules = setup.rules_for(model.subsystem)
         self.model, self.measured, self.compared, self.rules = model, measured, compared, rules
         self.repaired = repair_days(model, repairs)
-        self.allowance = allowance(model, measured, compared, rules)
+        self.allowance = allowance(model, measured, compared, rules, setup.units.get(model.target.name))
         self.unseen = unseen_input(model, measured, compared)
         offsets = model.spreads.offsets if model.spreads else [None] * len(inputs)
         self.shifts = np.column_stack([one.difference for one in inputs]) - np.array(offsets, dtype=float)
@@ -83,13 +84,18 @@ def _measure(track: Track, state: TargetState, row: int) -> _Measurement | Outco
     if ruled_out := state.sensors.step(track.model, measured, row, track.rules) or (is_learning and _LEARNING):
         return ruled_out
     weather = 0.0 if track.ambient is None else state.weather.step(float(measured.inputs[row, track.ambient]))
-    margin, limit = (for_weather(float(days[row]), weather) for days in (track.allowance.margin, track.allowance.limit))
+    allowed = track.allowance
+    if allowed.common_shift[row] and track.unseen[row] < 0:
+        name, shift = track.model.target.name, compared.common[row]
+        return Outcome("not_assessed", "blind", f"{name} is {shift:+.0f} from expected on its sisters too", name)
+    margins = (allowed.margin, allowed.limit, allowed.gate_margin, allowed.gate_limit)
+    margin, limit, gate_margin, gate_limit = (for_weather(float(days[row]), weather) for days in margins)
     paired = not math.isnan(difference)
     deviation = difference - level.paired if paired else residual - level.alone
     hours = float((compared.hours if paired else measured.running_h)[row])
     inputs = (days[row].tolist() for days in (track.shifts, track.input_sisters, measured.held))
     return _Measurement(
-        Observed(day, deviation, residual - level.alone, hours, paired, margin, limit),
+        Observed(day, deviation, residual - level.alone, hours, paired, margin, limit, (gate_margin, gate_limit)),
         TargetDay(track.model, deviation, margin, weather, *inputs),
     )
 
@@ -115,8 +121,12 @@ def _conclude(
             "not_assessed", "unseen_input", f"input {name} is far outside the train part's range", name
         ), None
     if (status := state.alarm.step(observed, track.rules)) == "normal":
+        if track.allowance.too_wide[row]:
+            name = track.model.target.name
+            reason = f"the model of {name} is so poor that a fault would have to pass {observed.margin:.3g}"
+            return Outcome("not_assessed", "blind", reason, name), None
         return Outcome(status), None
-    side = "above" if state.alarm.trend > 0 else "below"
+    side = "above" if state.alarm.trend >= 0 else "below"
     return Outcome(status, side, f"{side} the expected value"), None
 
 
@@ -130,20 +140,21 @@ def _health_row(
         "day": int(track.measured.day[row]),
         "actual": actual,
         "running_h": None if outcome.cause == "no_data" else float(track.measured.running_h[row]),
-        "alert_since": alarm.since,
+        "alert_since": alarm.raised,
         "level": None if level.learning else level.paired,
         "previous_level": level.previous,
         "model_id": track.model.id,
     }
     if observed is None or outcome.status in ("not_assessed", "sensor_fault"):
         return health
+    margin, limit = observed.gate or (observed.margin, observed.limit)
     return health | {
         "expected": actual - observed.deviation,
         "deviation": observed.deviation,
         "trend": alarm.trend,
-        "threshold": alarm.threshold(observed.margin, observed.limit),
-        "margin": observed.margin,
-        "limit": observed.limit,
+        "threshold": alarm.threshold(margin, limit),
+        "margin": margin,
+        "limit": limit,
         "own_deviation": observed.own,
         "compared_h": observed.hours,
         "sisters": int(track.compared.sisters[row]),

@@ -1,6 +1,6 @@
 """The columns that a normality model is linear in: its inputs, now and smoothed, since metal warms slowly."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +44,12 @@ class Features:
 
 
 class Readings:
-    """One turbine's slots, with the checks and features that its models share worked out once."""
+    """One turbine's slots, with the checks, features and residuals that detectors share worked out once."""
 
     def __init__(self, slots: Slots) -> None:
         self.slots = slots
         self._checked: dict[Sensor, Checked] = {}
+        self.residuals: dict[tuple[object, ...], np.ndarray] = {}
         self._features: tuple[tuple[Sensor, ...], Features] | None = None
 
     def checked(self, sensor: Sensor) -> Checked:
@@ -88,13 +89,13 @@ def build_features(
 
 
 def steady_gains(
-    inputs: Sequence[Sensor], coefficients: Sequence[float], parameters: FeatureParameters = FEATURES
+    inputs: Sequence[Sensor], estimate: Callable[[Features], np.ndarray], parameters: FeatureParameters = FEATURES
 ) -> list[float]:
-    """How far the estimate moves per unit of each input, in steady running around the inputs' means."""
+    """How far `estimate` moves per unit of each input, in steady running around the inputs' means."""
     # One long history holds every case in turn, each for long enough that the smoothing forgets the one before.
     nudges = np.kron(np.eye(len(inputs)), [-0.5, 0.5]).repeat(MEMORY_DAYS + 1, axis=1)
     grids = [np.tile((s.mean + s.sd * nudge)[:, None], PER_DAY) for s, nudge in zip(inputs, nudges, strict=True)]
-    settled = build_features(inputs, grids, parameters).combine(coefficients)[MEMORY_DAYS :: MEMORY_DAYS + 1, -1]
+    settled = estimate(build_features(inputs, grids, parameters))[MEMORY_DAYS :: MEMORY_DAYS + 1, -1]
     return [float((high - low) / s.sd) for s, (low, high) in zip(inputs, settled.reshape(-1, 2), strict=True)]
 
 

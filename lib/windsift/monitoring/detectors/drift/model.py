@@ -39,6 +39,7 @@ class Model:
         fixed_limit: a high daily mean of the target itself, for the backtest's baseline.
         late: the split left too few days, so the train part was extended.
         id: its `model_id`, once it is stored.
+        regressor: a user's fitted regressor in the place of `coefficients`, in the skops format.
     """
 
     subsystem: str
@@ -47,7 +48,7 @@ class Model:
     start: int
     end: int
     days: int
-    components: int
+    components: int | None
     features: tuple[str, ...]
     own_coefficients: tuple[float, ...]
     fixed_limit: float
@@ -59,6 +60,7 @@ class Model:
     late: bool = False
     spreads: Spreads | None = None
     id: str | None = None
+    regressor: bytes | None = None
 
     @property
     def key(self) -> Key:

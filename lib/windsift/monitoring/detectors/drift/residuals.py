@@ -8,6 +8,7 @@ import numpy as np
 
 from windsift.monitoring.detectors.drift.features import Readings
 from windsift.monitoring.detectors.drift.model import Model
+from windsift.monitoring.detectors.drift.regressor import estimate
 from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import Cause, Sensor
 from windsift.monitoring.methods.slots import by_hour, ratio, weighted_mean
@@ -24,6 +25,7 @@ class Measured:
 
     Attributes:
         cause: why the day has no residual, and `culprit` the index in `Model.sensors` of the sensor to blame.
+        unknown: whether most of the day's registers do not say if the turbine ran.
         constant: whether a sensor gave one value all day; the target comes first.
     """
 
@@ -33,6 +35,7 @@ class Measured:
     residual: np.ndarray
     cause: np.ndarray
     culprit: np.ndarray
+    unknown: np.ndarray
     constant: np.ndarray
     inputs: np.ndarray
     held: np.ndarray
@@ -57,13 +60,25 @@ class Hourly:
     gap: np.ndarray
 
 
+def slot_residuals(model: Model, readings: Readings) -> np.ndarray:
+    """The target less its estimate, as days by slots. NaN where it or an input has no believable value."""
+    if (key := (model.key, model.levels, model.coefficients)) not in readings.residuals:
+        features, days = readings.features(model.inputs), readings.slots.days
+        estimated = (
+            features.combine(model.coefficients) if model.regressor is None else estimate(model.regressor, features)
+        )
+        level = np.array(model.levels)[np.maximum(np.searchsorted(model.level_days, days, side="right") - 1, 0)]
+        residuals = readings.checked(model.target).values - estimated - level[:, None]
+        readings.residuals[key] = np.where(features.known, residuals, np.nan)
+    return readings.residuals[key]
+
+
 def measure(model: Model, readings: Readings, rules: Rules, unfit: np.ndarray | None = None) -> tuple[Measured, Hourly]:
     """The model's residuals on every day of `readings`. The first `LOOKBACK_DAYS` only warm the smoothing up."""
-    slots, features = readings.slots, readings.features(model.inputs)
+    slots = readings.slots
     checks = [readings.checked(sensor) for sensor in model.sensors]
-    level = np.array(model.levels)[np.maximum(np.searchsorted(model.level_days, slots.days, side="right") - 1, 0)]
-    residuals = checks[0].values - features.combine(model.coefficients) - level[:, None]
-    hours = slots.hours * (features.known & np.isfinite(residuals)) * (True if unfit is None else ~unfit)
+    residuals = slot_residuals(model, readings)
+    hours = slots.hours * np.isfinite(residuals) * (True if unfit is None else ~unfit)
     cause, culprit = _causes(model, readings, hours, rules)
     hourly = _hourly(slots.days, residuals, hours * (cause == Cause.NONE)[:, None])
     means = [weighted_mean(check.values, slots.hours * np.isfinite(check.values)) for check in checks]
@@ -75,6 +90,7 @@ def measure(model: Model, readings: Readings, rules: Rules, unfit: np.ndarray | 
         residual=robust_mean(hourly.values, hourly.hours),
         cause=cause,
         culprit=culprit,
+        unknown=slots.present & slots.unknown,
         constant=np.column_stack([check.constant for check in checks]),
         inputs=np.column_stack(means[1:]),
         held=np.column_stack([check.held for check in checks[1:]]),

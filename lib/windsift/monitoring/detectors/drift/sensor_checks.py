@@ -42,5 +42,7 @@ class SensorCheck:
             return Outcome("sensor_fault", code, f"{sensor} {_FAULTS[cause]}", name)
         if cause is Cause.MISSING:
             return Outcome("not_assessed", code, f"{sensor} has too few values", name)
+        if measured.unknown[row]:
+            return Outcome("not_assessed", "no_power", "no value of power tells whether the turbine ran")
         reason = "no registers" if cause is Cause.NO_DATA else f"ran for under {rules.min_running_h:g} h"
         return Outcome("not_assessed", code, reason)

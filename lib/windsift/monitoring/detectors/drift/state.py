@@ -22,6 +22,7 @@ _ALARM = {
     "deviations": "deviations",
     "since": "since",
     "clears_at": "clears_at",
+    "raised": "raised",
 }
 _LEVEL = {
     "alone": "alone",
@@ -76,7 +77,7 @@ class ScoringState:
         """The inverse of `stored`. An empty mapping gives the state before a turbine's first day."""
         targets = {
             (subsystem, target): TargetState(
-                TrendAlarm(**_fields(own["detector"], _ALARM)),
+                TrendAlarm(**_fields({"raised": own["detector"]["since"]} | own["detector"], _ALARM)),
                 Level(**_fields(own["level"], _LEVEL)),
                 SensorCheck(**_fields(own, _SENSORS)),
                 InputSuspicion(**_fields(own, _SUSPICION)),

@@ -1,5 +1,6 @@
 """The steps of training and scoring, each on one turbine or one group. The stages fan them out."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from windsift.monitoring.detectors.drift.peer_exclusion import compare_with_excl
 from windsift.monitoring.detectors.drift.repairs import Level, levels_for_sisters, repair_days
 from windsift.monitoring.detectors.drift.residuals import Hourly, Measured, cut, hourly_input, measure
 from windsift.monitoring.detectors.drift.sisters import Compared, alone, compare
-from windsift.monitoring.detectors.drift.thresholds import base_margin, calibrate
+from windsift.monitoring.detectors.drift.thresholds import at_most_default, base_margin, calibrate
 from windsift.monitoring.detectors.drift.training import (
     Exclusions,
     before_failure,
@@ -129,7 +130,7 @@ def measure_for_scoring(
         measured, hourly = cut(whole, days), cut(hours, days)
         start = levels.get(model.key, Level())
         level, serves = levels_for_sisters(model, measured, repairs[model.subsystem], start, rules)
-        gap = np.full(len(days), base_margin(model, True, rules))
+        gap = np.full(len(days), base_margin(model, True, at_most_default(rules), setup.units.get(model.target.name)))
         _add(measures, model, readings, days, measured, replace(hourly, serves=serves, level=level, gap=gap))
     return measures
 
@@ -154,12 +155,16 @@ def compare_group(
     return compared
 
 
-def calibrated(model: Model, train_days: np.ndarray, measured: Measured, compared: Mapping[Series, Compared]) -> Model:
-    """The model with the spreads of the days that it was fitted on."""
+def calibrated(
+    model: Model, train_days: np.ndarray, measured: Measured, compared: Mapping[Series, Compared], optimism: float = 0.0
+) -> Model:
+    """The model with the spreads of the days that it was fitted on, widened by an independent error, `optimism`."""
     chosen = np.isin(measured.day, train_days)
     series: list[Series] = [model.key, *((INPUT, sensor.name) for sensor in model.inputs)]
     difference, *inputs = (compared.get(name, alone(measured.day)).difference[chosen] for name in series)
-    return replace(model, spreads=calibrate(measured.residual[chosen], difference, inputs))
+    spreads = calibrate(measured.residual[chosen], difference, inputs)
+    paired = spreads.paired and math.hypot(spreads.paired, optimism)
+    return replace(model, spreads=replace(spreads, alone=math.hypot(spreads.alone, optimism), paired=paired))
 
 
 def tracks_of(
@@ -175,7 +180,7 @@ def tracks_of(
         days = measured[model.key]
         series: list[Series] = [model.key, *((INPUT, sensor.name) for sensor in model.inputs)]
         residual, *inputs = (compared.get(name) or alone(days.day) for name in series)
-        tracks.append(Track(model, days, residual, inputs, repairs[model.subsystem], setup.rules_for(model.subsystem)))
+        tracks.append(Track(model, days, residual, inputs, repairs[model.subsystem], setup))
     return tracks
 
 

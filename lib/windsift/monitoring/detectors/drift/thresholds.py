@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from windsift.monitoring.detectors.drift.residuals import Measured
 from windsift.monitoring.detectors.drift.sisters import Compared
 from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import robust_sd
+from windsift.monitoring.methods.units import degree as degree_of
+from windsift.monitoring.methods.units import is_temperature
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,11 @@ class ThresholdParameters:
         min_spread_days: the fewest days from which a spread against the sisters is estimated.
         autocorrelation_factor: times the standard deviation of the train part's trend, the least that the spread can
             be. It binds where one day's error lasts into the next.
-        max_floor_sd: `min_threshold` is meant for temperatures. It is held to this many of the target's standard
-            deviations, whatever its unit.
+        max_floor_sd: the default `min_threshold` is meant for temperatures. For any other target it is held to this
+            many of its standard deviations.
+        blind_margins, blind_degrees: a day is not assessed if what all the sisters did adds more doubt than this many
+            margins and this many degrees, as when a sensor's unit changes on every turbine.
+        max_margin_degrees: a target whose margin is wider than this many degrees is never called normal.
         limit_margins: the fixed limit, in margins.
         common_mode_error: sisters answer the same weather differently: the relative error of what is taken away beyond
             one margin.
@@ -60,6 +65,9 @@ class ThresholdParameters:
     min_spread_days: int = 10
     autocorrelation_factor: float = 1.4
     max_floor_sd: float = 0.3
+    blind_margins: float = 3.0
+    blind_degrees: float = 5.0
+    max_margin_degrees: float = 25.0
     limit_margins: float = 1.6
     common_mode_error: float = 0.4
     limit_leverage: float = 20.0
@@ -74,10 +82,21 @@ THRESHOLDS = ThresholdParameters()
 
 @dataclass(frozen=True)
 class Allowance:
-    """For each day, how far the trend may rise above its recent level (`margin`), and above normal (`limit`)."""
+    """For each day, how far the trend may rise above its recent level (`margin`), and above normal (`limit`).
+
+    Attributes:
+        gate_margin, gate_limit: the same under settings above the defaults. The trend is followed under the defaults,
+            and these only hold an alert back, so that raising a setting never adds one.
+        common_shift: whether all the sisters moved so far that nothing can be told.
+        too_wide: whether the margin would hide any fault.
+    """
 
     margin: np.ndarray
     limit: np.ndarray
+    gate_margin: np.ndarray
+    gate_limit: np.ndarray
+    common_shift: np.ndarray
+    too_wide: np.ndarray
 
 
 def calibrate(
@@ -96,37 +115,56 @@ def calibrate(
     )
 
 
-def base_margin(model: Model, paired: bool, rules: Rules, parameters: ThresholdParameters = THRESHOLDS) -> float:
-    """The margin on a day like those of the train part."""
-    spreads = model.spreads
-    if spreads is None:
-        raise ValueError(f"the model of {model.target.name} has not been calibrated")
-    spread, inflation = (
-        (spreads.paired, parameters.paired)
-        if paired and spreads.paired is not None
-        else (spreads.alone, parameters.alone)
+def at_most_default(rules: Rules) -> Rules:
+    """`rules`, with neither threshold above its default."""
+    return replace(
+        rules, **{key: min(getattr(rules, key), getattr(Rules, key)) for key in ("threshold", "min_threshold")}
     )
-    floor = min(rules.min_threshold, rules.min_threshold * parameters.max_floor_sd * model.target.sd)
-    margin = max(rules.threshold * spread * inflation.tails * (1 + inflation.doubt_days / model.days) ** 0.5, floor)
-    return margin * float(np.clip((margin / (TREND.noisy_margin * rules.min_threshold)) ** 0.3, 1, inflation.noisy))
+
+
+def base_margin(
+    model: Model, paired: bool, rules: Rules, unit: str | None = None, parameters: ThresholdParameters = THRESHOLDS
+) -> float:
+    """The margin on a day like those of the train part, in the target's unit. It rises with both thresholds."""
+    spreads, target = model.spreads, model.target
+    if spreads is None:
+        raise ValueError(f"the model of {target.name} has not been calibrated")
+    spread, inflation = spreads.alone, parameters.alone
+    if paired and spreads.paired is not None:
+        spread, inflation = spreads.paired, parameters.paired
+    margin = rules.threshold * spread * inflation.tails * (1 + inflation.doubt_days / model.days) ** 0.5
+    margin *= float(np.clip((margin / TREND.noisy_margin) ** 0.3, 1, inflation.noisy))
+    if rules.min_threshold == Rules.min_threshold and not is_temperature(target.name, unit, target.sd):
+        return max(margin, min(rules.min_threshold, parameters.max_floor_sd * target.sd))
+    return max(margin, rules.min_threshold)
 
 
 def allowance(
-    model: Model, measured: Measured, compared: Compared, rules: Rules, parameters: ThresholdParameters = THRESHOLDS
+    model: Model,
+    measured: Measured,
+    compared: Compared,
+    rules: Rules,
+    unit: str | None = None,
+    parameters: ThresholdParameters = THRESHOLDS,
 ) -> Allowance:
-    """Each day's margin and limit."""
-    base = np.where(
-        compared.sisters > 0, base_margin(model, True, rules, parameters), base_margin(model, False, rules, parameters)
+    """Each day's margins and limits."""
+    is_paired = compared.sisters > 0
+    base, gate = (
+        np.where(is_paired, *(base_margin(model, paired, own, unit, parameters) for paired in (True, False)))
+        for own in (at_most_default(rules), rules)
     )
     leverage = np.nan_to_num(_novelty(model, measured, parameters)) ** 2 / model.days
-    doubt = (parameters.common_mode_error * np.fmax(np.abs(compared.common) - base, 0)) ** 2
+    of_margin = 1 + np.where(is_paired, parameters.paired.leverage, parameters.alone.leverage) * leverage
+    of_limit = parameters.limit_margins**2 + parameters.limit_leverage * leverage
+    doubt = parameters.common_mode_error * np.fmax(np.abs(compared.common) - base, 0)
+    degree = degree_of(model.target.name, unit, model.target.sd)
     return Allowance(
-        margin=np.sqrt(
-            base**2
-            * (1 + np.where(compared.sisters > 0, parameters.paired.leverage, parameters.alone.leverage) * leverage)
-            + doubt
-        ),
-        limit=np.sqrt(base**2 * (parameters.limit_margins**2 + parameters.limit_leverage * leverage) + doubt),
+        margin=np.sqrt(base**2 * of_margin + doubt**2),
+        limit=np.sqrt(base**2 * of_limit + doubt**2),
+        gate_margin=np.sqrt(gate**2 * of_margin + doubt**2),
+        gate_limit=np.sqrt(gate**2 * of_limit + doubt**2),
+        common_shift=doubt > np.maximum(parameters.blind_margins * base, parameters.blind_degrees * degree),
+        too_wide=base > parameters.max_margin_degrees * degree,
     )
 
 

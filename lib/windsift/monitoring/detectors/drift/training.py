@@ -54,6 +54,11 @@ class Exclusions:
     failures: np.ndarray
     repairs: np.ndarray
 
+    def outside(self, days: np.ndarray, period: range) -> "Exclusions":
+        """With all of `days` that are not in `period` excluded too."""
+        beyond = ((days < period.start) | (days >= period.stop))[:, None]
+        return replace(self, excluded=self.excluded | beyond, unfit=self.unfit | beyond)
+
     def beside(self, slots: Slots) -> "Exclusions":
         """For `slots` that were cut short."""
         return replace(self, excluded=self.excluded[: len(slots.present)], unfit=self.unfit[: len(slots.present)])
@@ -126,7 +131,7 @@ def fit_model(
     if len(days) < rules.min_train_days:
         raise Skip(f"{target} has {len(days)} days to train on with working sensors, and needs {rules.min_train_days}")
     coefficients, _ = _fit(rows, rules.components)
-    coefficients, components = _fit(_without_outlying_days(rows, coefficients, parameters), rules.components)
+    coefficients, components = _fit(without_outlying_days(rows, coefficients, parameters), rules.components)
     return Model(
         subsystem=subsystem,
         target=sensor,
@@ -149,7 +154,7 @@ def borrow(model: Model, rows: TrainRows, fleet: np.ndarray | None, parameters: 
     own = np.array(model.own_coefficients)
     if fleet is None:
         return _settled(model, rows, own, 0.0, parameters)
-    kept = _without_outlying_days(rows, own, parameters)
+    kept = without_outlying_days(rows, own, parameters)
     shares = np.linspace(0, parameters.max_borrowed_share, 13)
     mine, theirs = kept.daily_residuals(own), kept.daily_residuals(fleet)
     variances = np.var(mine + shares[:, None] * (theirs - mine), axis=1)
@@ -217,7 +222,7 @@ def _fit(rows: TrainRows, components: int | None) -> tuple[np.ndarray, int]:
     return pls.coefficients, pls.components
 
 
-def _without_outlying_days(rows: TrainRows, coefficients: np.ndarray, parameters: TrainingParameters) -> TrainRows:
+def without_outlying_days(rows: TrainRows, coefficients: np.ndarray, parameters: TrainingParameters) -> TrainRows:
     residuals = rows.daily_residuals(coefficients)
     usual = np.abs(residuals - np.median(residuals)) <= parameters.outlying_day_sd * robust_sd(residuals)
     return rows.where(np.isin(rows.day, np.unique(rows.day)[usual]))
@@ -226,14 +231,14 @@ def _without_outlying_days(rows: TrainRows, coefficients: np.ndarray, parameters
 def _settled(
     model: Model, rows: TrainRows, coefficients: np.ndarray, borrowed: float, parameters: TrainingParameters
 ) -> Model:
-    levels = _without_outlying_days(rows, coefficients, parameters).levels(coefficients)
+    levels = without_outlying_days(rows, coefficients, parameters).levels(coefficients)
     return replace(
         model,
         coefficients=tuple(coefficients.tolist()),
         borrowed=borrowed,
         level_days=tuple(rows.level_days.tolist()),
         levels=tuple(np.where(np.isnan(levels), rows.levels(coefficients), levels).tolist()),
-        gains=tuple(steady_gains(model.inputs, coefficients.tolist())),
+        gains=tuple(steady_gains(model.inputs, lambda features: features.combine(coefficients.tolist()))),
     )
 
 
