@@ -49,7 +49,7 @@ def test_a_turbine_with_a_target_that_has_no_model_is_not_normal(tmp_path, inlin
     config = planted_farm(tmp_path, HEALTHY, without=("T9", "Hydraulic_Oil_Temp"))
     windsift.run(config, spark=inline, jobs=["train", "score"], as_of=TODAY)
     report = Page(config)
-    assert "No alert is open, but T9 could not be fully assessed." in report.text("overview")
+    assert "No turbine needs a visit, but T9 could not be fully assessed." in report.text("overview")
     assert "1 Not assessed 2 Normal" in report.text("overview")
     (figure,) = report.figures["overview"]
     row = figure["layout"]["yaxis"]["ticktext"].index("T9")
@@ -68,7 +68,7 @@ def test_an_earlier_day_shows_the_alerts_as_they_stood(planted, tmp_path):
     report = Page(changed(planted, report={"path": str(tmp_path / "early.html")}), datetime(2023, 3, 15, tzinfo=UTC))
     assert f"{REPAIRED} needs a visit" in report.text("overview")
     assert "1 alert was open on 15 Mar 2023." in report.text("alerts")
-    assert WARMING not in report.text("alerts")
+    assert f"{WARMING} · gearbox" not in report.text("alerts")
 
 
 def test_unscored_days_are_not_normal_and_the_next_run_says_what_is_new(tmp_path, inline):

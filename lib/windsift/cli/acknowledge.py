@@ -1,16 +1,12 @@
-"""`windsift acknowledge`: mark an alert as seen. It stays on the list for as long as it is open."""
+"""`windsift acknowledge`: mark an alert as seen, give it a verdict, snooze it, or take that back."""
 
 import argparse
-from datetime import UTC, datetime
-from difflib import get_close_matches
 
 from windsift.cli.arguments import add_config, config_of
 from windsift.cli.output import printable
-from windsift.core.errors import ConfigError
-from windsift.monitoring.tables import ALERTS
-from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
+from windsift.monitoring.visits.acknowledging import acknowledge
+from windsift.monitoring.visits.verdicts import VERDICTS
 from windsift.store.opening import open_store
-from windsift.store.scopes import Scope
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,22 +14,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("alert", metavar="ID", help="the alert's id, as `windsift status` prints it")
     parser.add_argument("--note", metavar="TEXT", help="what was found or planned; the list shows the latest")
+    parser.add_argument(
+        "--verdict",
+        choices=VERDICTS,
+        help="what it turned out to be; all but `confirmed` take it off the list until it grows clearly worse",
+    )
+    parser.add_argument("--snooze", type=float, metavar="DAYS", help="take it off the list for so many days")
+    parser.add_argument("--undo", action="store_true", help="take back its verdict and its snooze")
 
 
 def run(args: argparse.Namespace) -> int:
-    """Add a row to `acknowledgements`. Earlier notes are kept."""
+    """Record it, and say what follows."""
     config = config_of(args)
-    store, farms = open_store(config), {farm.name for farm in config.farms}
-    alerts = {row["alert_id"]: row for row in store.read(ALERTS).to_pylist() if row["farm"] in farms}
-    if args.alert not in alerts:
-        near = get_close_matches(args.alert, alerts, n=1)
-        hint = f"Did you mean {near[0]}?" if near else f"`windsift show {args.conf} alerts` lists them."
-        raise ConfigError(f"There is no alert {args.alert}. {hint}")
-    alert = alerts[args.alert]
-    row = {"alert_id": args.alert, "turbine": alert["turbine"], "time": datetime.now(UTC), "note": args.note}
-    with store.lock():
-        store.replace(
-            ACKNOWLEDGEMENTS, alert["farm"], [row], [Scope(since=row["time"], match={"alert_id": args.alert})]
-        )
+    said = {"verdict": args.verdict, "snooze_days": args.snooze, "note": args.note, "undo": args.undo}
+    alert = acknowledge(config, open_store(config, writes=True), args.alert, **said)
     print(printable(f"Acknowledged: {alert['turbine']} {alert['subsystem']}, raised on {alert['raised']}."))
+    if args.undo:
+        print("It has no verdict and no snooze now.")
+    if args.verdict:
+        print(f"It is marked as {VERDICTS[args.verdict]}. The next backtest takes that in.")
+    if alert["cleared"] is None and args.verdict not in (None, "confirmed"):
+        print("It is off the list unless it grows clearly worse. --undo puts it back.")
+    elif alert["cleared"] is None and args.snooze:
+        print(f"It is off the list for {args.snooze:g} days, unless it grows clearly worse. --undo puts it back.")
     return 0

@@ -10,12 +10,16 @@ from dataclasses import asdict, fields
 from windsift.cli.arguments import add_as_of, add_config, config_of
 from windsift.cli.output import FORMATS, plain, print_rows, printable
 from windsift.core.config.root import Config
-from windsift.core.errors import ConfigError, InputError
-from windsift.monitoring.tables import ALERTS
-from windsift.monitoring.visits.entries import Visit
+from windsift.core.errors import InputError
+from windsift.core.text import listed
+from windsift.monitoring.tables import FINDINGS
+from windsift.monitoring.visits.acknowledging import find_alert
 from windsift.monitoring.visits.evidence import Evidence, evidence
+from windsift.monitoring.visits.findings import amount
+from windsift.monitoring.visits.visit import Visit, label_of, what_was_said
 from windsift.monitoring.visits.visit_list import VisitList, visit_list
 from windsift.store.base import Store
+from windsift.store.catalogue import units_of
 from windsift.store.opening import open_store
 from windsift.store.tables import TURBINES
 
@@ -39,8 +43,8 @@ def add_alarm_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         choices=("new-alert", "stale"),
-        help=f"end with status {ALARM} on a new alert that is not acknowledged, or on a silent farm or turbine; "
-        "may be repeated",
+        help=f"end with status {ALARM} on a new alert that is not acknowledged, or on a farm or turbine that is "
+        "silent or can't be seen; may be repeated",
     )
 
 
@@ -86,7 +90,8 @@ def _alarm(lists: Sequence[VisitList], fail_on: Sequence[str]) -> int:
             causes += [f"new alert {v.alert_id}" for v in one.visits if v.state == "new" and v.acknowledged is None]
         if "stale" in fail_on:
             causes += [f"stale data on farm {one.farm}"] if one.stale else []
-            causes += [f"stale data on {one.farm} {v.turbine}" for v in one.visits if v.status == "no_data"]
+            blind = (visit for visit in one.visits if visit.status == "no_data")
+            causes += [f"{'unusable' if v.unseen else 'stale'} data on {one.farm} {v.turbine}" for v in blind]
     if causes:
         print(printable(f"Ending with status {ALARM}: {', '.join(causes)}."), file=sys.stderr)
     return ALARM if causes else 0
@@ -104,30 +109,43 @@ def _list_lines(one: VisitList) -> Iterator[str]:
     count = len({visit.turbine for visit in one.visits if visit.status != "normal"})
     yield f"{one.farm}, on {one.day}: {count or 'no'} turbine{'' if count == 1 else 's'} to look at"
     for visit in one.visits:
-        status = visit.status if visit.state is None else f"{visit.status}, {visit.state}"
-        since = f" since {visit.since}" if visit.since else ""
-        yield printable(f"{visit.rank:>3}. {visit.turbine}  {visit.subsystem or 'whole turbine'}  {status}{since}")
-        yield _wrapped(visit.summary, 5)
-        if visit.alert_id:
-            seen = f", acknowledged on {visit.acknowledged:%Y-%m-%d}" if visit.acknowledged else ""
-            yield _wrapped(f"id {visit.alert_id}{seen}" + (f": {visit.note}" if visit.note else ""), 5)
+        since, where = f" since {visit.since}" if visit.since else "", visit.subsystem or "whole turbine"
+        yield printable(f"{visit.rank:>3}. {visit.turbine}  {where}  {label_of(visit)}{since}")
+        lines = [visit.summary, *(_case_lines(visit) if visit.status == "alert" else ())]
+        lines += [f"At stake: {visit.stake}"] if visit.stake and visit.status == "alert" else []
+        lines += [f"id {visit.alert_id}. {what_was_said(visit)}".removesuffix(". ")] if visit.alert_id else []
+        yield from (_wrapped(line, 5) for line in lines)
+    if one.dismissed:
+        yield "Off the list, unless they grow clearly worse:"
+        yield from (
+            _wrapped(f"{v.turbine} {v.subsystem}, id {v.alert_id}. {what_was_said(v)}", 5) for v in one.dismissed
+        )
     if one.normal:
         yield _wrapped(f"Normal up to {one.day}: {', '.join(one.normal)}")
     yield _wrapped(one.record)
 
 
+def _case_lines(case: Visit | Evidence) -> Iterator[str]:
+    if case.detectors:
+        yield f"Seen by {listed(case.detectors, 9)}. {case.sensor_check or ''}".rstrip()
+    for side, points in (("For a real fault", case.supporting), ("Against", case.opposing)):
+        if points:
+            yield f"{side}: {' '.join(points)}"
+
+
 def _print_evidence(config: Config, store: Store, args: argparse.Namespace) -> None:
-    farms = {farm.name: farm for farm in config.farms}
-    alert = next(
-        (r for r in store.read(ALERTS).to_pylist() if r["alert_id"] == args.alert and r["farm"] in farms), None
-    )
-    if alert is None:
-        raise ConfigError(f"--alert: there is no alert {args.alert}. `windsift show {args.conf} alerts` lists them.")
-    found = evidence(store, farms[alert["farm"]], alert, args.as_of and args.as_of.date())
+    alert = find_alert(config, store, args.alert)
+    farm = next(farm for farm in config.farms if farm.name == alert["farm"])
+    found = evidence(store, farm, alert, args.as_of and args.as_of.date(), units=units_of(config, store, farm))
     if args.format == "json":
-        print(json.dumps(plain({"alert": alert, **asdict(found)}), ensure_ascii=False, indent=2))
+        findings = [{name: row[name] for name in FINDINGS.schema.names if name in row} for row in found.findings]
+        print(json.dumps(plain({"alert": alert, **asdict(found), "findings": findings}), ensure_ascii=False, indent=2))
     elif args.format == "csv":
-        print_rows(found.days, ["day", "target", "status", "actual", "expected", "deviation", "threshold"], "csv")
+        unmodelled = {"actual": None, "expected": None}
+        others = [row | unmodelled | {"target": row["signal"], "deviation": row["value"]} for row in found.findings]
+        print_rows(
+            found.days or others, ["day", "target", "status", "actual", "expected", "deviation", "threshold"], "csv"
+        )
     else:
         end = f"cleared on {alert['cleared']}" if alert["cleared"] else "still open"
         print(printable(f"{alert['turbine']} {alert['subsystem']}: raised on {alert['raised']}, {end}"))
@@ -135,11 +153,13 @@ def _print_evidence(config: Config, store: Store, args: argparse.Namespace) -> N
 
 
 def _evidence_lines(found: Evidence) -> Iterator[str]:
-    if found.actual is not None:
-        yield f"{found.target} on its last days in alert: {found.actual:.1f}, against {found.expected:.1f} expected."
-    if found.sisters_deviation is not None:
-        yield f"Its sisters' median deviation on those days: {found.sisters_deviation:+.1f}."
-    yield found.verdict
+    yield from filter(None, dict.fromkeys([found.summary, *_case_lines(found), found.verdict]))
+    if found.inputs and found.actual is not None and found.expected is not None:
+        actual, expected = (amount(value, found.unit, signed=False) for value in (found.actual, found.expected))
+        yield f"{found.target} on its last days in alert: {actual}, against {expected} expected."
+        if found.sisters_deviation is not None:
+            sisters, deviation = listed(found.sister_names), amount(found.sisters_deviation, found.unit)
+            yield f"The median deviation of its sisters {sisters} on those days: {deviation}."
     for line in found.failures:
         yield f"Logbook, {line['time']:%Y-%m-%d}, {line['component']}: {line['description'] or line['kind']}"
     for kind in found.events:

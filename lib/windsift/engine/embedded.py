@@ -55,16 +55,18 @@ class EmbeddedEngine(StoreEngine):
             self.frames.release(self._cached.pop())
 
     def output(self, outputs: Outputs, table: Table) -> Frame:
-        if isinstance(table, Interim):
+        if isinstance(table, Interim) or not self.saving:
             return super().output(outputs, table)
         return self._store.frame_of(table, _files_in(outputs.collect(WRITTEN), table), self.frames)
 
     def collect(self, outputs: Outputs, table: Table) -> pa.Table:
-        if isinstance(table, Interim):
+        if isinstance(table, Interim) or not self.saving:
             return super().collect(outputs, table)
         return read_files(self._store.folder(table), table, _files_in(outputs.collect(WRITTEN), table), [Scope()])
 
     def _udf(self, work: Work, key: pa.Schema, outputs: Sequence[Table]) -> Udf:
+        if not self.saving:
+            return super()._udf(work, key, outputs)
         returned = [WRITTEN, *(table for table in outputs if isinstance(table, Interim) and table != WRITTEN)]
         writer = partial(_FileWriter, self._store.writes_to)
         return replace(super()._udf(work, key, outputs), returned=returned, writer=writer)

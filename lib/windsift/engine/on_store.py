@@ -1,7 +1,8 @@
 """Steps in a job: each is computed once, at once, and its rows for stored tables wait for their commit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 
 import pyarrow as pa
 
@@ -26,6 +27,16 @@ class StoreEngine(Engine, ABC):
         super().__init__(frames)
         self.run_id, self._slots = run_id, slots
         self.problems: list[tuple[str, Problem]] = []
+        self.saving = True
+
+    @contextmanager
+    def unsaved(self) -> Iterator[None]:
+        """Steps that run within this keep their rows for stored tables in Spark. Take their frames within it too."""
+        self.saving = False
+        try:
+            yield
+        finally:
+            self.saving = True
 
     @property
     def slots(self) -> int:

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from windsift.core.config.section import Names, Section
+from windsift.core.config.section import Moment, Names, Section
 
 
 class MonitorSettings(Section):
@@ -35,9 +35,18 @@ class BacktestSettings(Section):
 
     earliest_days: int = Field(60, ge=1, description="An alert warns of a failure if it is open from this many days...")
     latest_days: int = Field(2, ge=0, description="...to this many days before it.")
+    folds: tuple[Moment, ...] = Field(
+        (),
+        max_length=24,
+        description="Days to walk forward from: each fold is scored by models trained on all that came before it. "
+        "Default: the stored alerts are tested.",
+    )
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.latest_days > self.earliest_days:
             raise ValueError(f"latest_days ({self.latest_days}) is above earliest_days ({self.earliest_days})")
+        days = [fold.date() for fold in self.folds]
+        if days != sorted(set(days)):
+            raise ValueError("give the folds' first days in order, each once")
         return self

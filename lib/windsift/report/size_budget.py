@@ -19,6 +19,7 @@ class SizeBudget:
         details: alerts, audit cases or studies that are drawn.
         rows: rows of a table.
         mapped: turbines in the health map.
+        charted: daily values in the turbines' charts.
         first: turbines whose details come before all others.
         only: whether no other turbine's details are wanted.
     """
@@ -26,6 +27,7 @@ class SizeBudget:
     details: int = 48
     rows: int = 2000
     mapped: int = 1000
+    charted: int = 900_000
     first: tuple[str, ...] = ()
     only: bool = False
 
@@ -42,7 +44,7 @@ class SizeBudget:
             max(self.rows // parts, 50),
             max(self.mapped // parts, 20),
         )
-        return replace(self, details=details, rows=rows, mapped=mapped)
+        return replace(self, details=details, rows=rows, mapped=mapped, charted=max(self.charted // parts, 10_000))
 
     def take(self, items: Sequence[Item], turbine_of: Callable[[Item], str]) -> list[Item]:
         """Those of the items, most telling first, that are drawn. They keep their order."""

@@ -20,6 +20,7 @@ LOOKS = {
     "watch": Look("Watch", "●", "#e69f00", 0.56, "."),
     "not_assessed": Look("Not assessed", "○", "#8a929b", 0.56, "/"),
     "partly_assessed": Look("Partly assessed", "◐", "#8a929b", 0.28, "|"),
+    "dismissed": Look("Dismissed", "△", "#8a929b", 0.28),
     "normal": Look("Normal", "✓", "#56b4e9", 0.1),
 }
 """Worst first. `partly_assessed` is a turbine whose targets are normal where they could be assessed."""

@@ -1,114 +1,113 @@
-"""Alerts against the logbook, and the two baselines that they must beat."""
+"""Alerts against the logbook: which failures were warned of, what each alert turned out to be, and the saving."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from windsift.monitoring.detectors.drift.alarm_rule import Detector, Observed
-from windsift.monitoring.methods.episodes import Episode
-from windsift.monitoring.methods.rules import Rules
+OPEN_ENDED = 10**7
+"""The `stop` of a spell that has not ended."""
 
 
 @dataclass(frozen=True)
-class Window:
-    """An alert warns of a failure if it is open at some time from `earliest` to `latest` days before it."""
+class Protocol:
+    """The rules of the backtest, in days.
+
+    Attributes:
+        earliest, latest: an alert warns of a failure if it is open at some time between so many days before it.
+        merge_days: logbook lines that are closer together than this are one failure.
+    """
 
     earliest: int = 60
     latest: int = 2
-
-    def warns(self, episode: Episode, failure: int) -> bool:
-        return episode.open_between(failure - self.earliest, failure - self.latest)
-
-    def holds_any(self, days: np.ndarray, failure: int) -> bool:
-        return bool(((days >= failure - self.earliest) & (days <= failure - self.latest)).any())
+    merge_days: int = 30
 
 
-@dataclass(frozen=True)
-class Watched:
-    """One subsystem of one turbine: its first and last scored day, and the days of its failures."""
+class Spell(NamedTuple):
+    """An alert on one subsystem: open from the day `start` up to, but not on, the day `stop`."""
 
-    first: int
-    last: int
-    failures: tuple[int, ...]
+    start: int
+    stop: int = OPEN_ENDED
 
-
-def first_warning(episodes: Iterable[Episode], failure: int, window: Window) -> Episode | None:
-    """The earliest of a subsystem's episodes that warned of a failure."""
-    return min((e for e in episodes if window.warns(e, failure)), key=lambda e: e.raised, default=None)
+    def overlaps(self, other: "Spell") -> bool:
+        """Whether both were open on some day."""
+        return self.start < other.stop and other.start < self.stop
 
 
-def is_false(episode: Episode, failures: Iterable[int], window: Window) -> bool:
-    """Whether an episode warned of none of its subsystem's failures."""
-    return not any(window.warns(episode, failure) for failure in failures)
+class Failure(NamedTuple):
+    """The days of the first and the last logbook line of one failure."""
+
+    day: int
+    last_day: int
+
+    def window(self, protocol: Protocol) -> Spell:
+        """The days on which an open alert is a warning of it."""
+        return Spell(self.day - protocol.earliest, self.day - protocol.latest + 1)
 
 
-def merged(episodes: Iterable[Episode]) -> list[Episode]:
-    """The episodes of one subsystem's targets, as the subsystem's."""
-    together: list[Episode] = []
-    for episode in sorted(episodes, key=lambda episode: episode.raised):
-        if not together or (together[-1].cleared is not None and together[-1].cleared < episode.raised):
-            together.append(episode)
-        elif together[-1].cleared is not None:
-            together[-1] = replace(together[-1], cleared=episode.cleared and max(episode.cleared, together[-1].cleared))
+class Costs(NamedTuple):
+    """What work on a subsystem costs."""
+
+    replacement: float
+    repair: float
+    inspection: float
+
+
+def failure_numbers(days: np.ndarray, protocol: Protocol) -> np.ndarray:
+    """For one component's logbook lines, given as days in order, the failure that each is part of, counted from 0."""
+    return np.cumsum(np.diff(days, prepend=days[:1]) >= protocol.merge_days)
+
+
+def first_warning(spells: Iterable[Spell], failure: Failure, protocol: Protocol) -> Spell | None:
+    """The earliest of a subsystem's alerts that warned of a failure."""
+    return min((spell for spell in spells if spell.overlaps(failure.window(protocol))), default=None)
+
+
+def outcome_of(spell: Spell, failures: Sequence[Failure], end: int, verdict: str | None, protocol: Protocol) -> str:
+    """What an alert turned out to be: `warning`, `late`, `confirmed`, `undecided` or `false_alert`.
+
+    Args:
+        failures: all those of its subsystem.
+        end: the last day that the logbook covers.
+        verdict: the user's. The logbook overrules it.
+    """
+    if any(spell.overlaps(failure.window(protocol)) for failure in failures):
+        return "warning"
+    if any(failure.day - protocol.latest < spell.start <= failure.last_day for failure in failures):
+        return "late"
+    if verdict == "confirmed":
+        return "confirmed"
+    is_recent = end - spell.start < protocol.earliest
+    return "undecided" if is_recent and verdict not in ("false_alarm", "sensor") else "false_alert"
+
+
+def failure_saving(lead_days: np.ndarray | float, costs: Costs, protocol: Protocol) -> np.ndarray:
+    """One failure's term of EDP's challenge rule. A lead of NaN is a miss, which costs the replacement."""
+    share = np.minimum(lead_days, protocol.earliest) / protocol.earliest
+    return np.where(np.isnan(lead_days), -costs.replacement, (costs.replacement - costs.repair) * share)
+
+
+def joined(spells: Iterable[Spell]) -> list[Spell]:
+    """Spells that overlap or touch, as one."""
+    together: list[Spell] = []
+    for spell in sorted(spells):
+        if together and spell.start <= together[-1].stop:
+            together[-1] = Spell(together[-1].start, max(together[-1].stop, spell.stop))
+        else:
+            together.append(spell)
     return together
 
 
-def observed(row: Mapping[str, Any], scale: float = 1.0) -> Observed:
-    """An assessed row of health, as the detector met it, with its margin and limit multiplied by `scale`."""
-    measured = row["day"], row["deviation"], row["own_deviation"], row["compared_h"], row["sisters"] > 0
-    return Observed(*measured, scale * row["margin"], scale * row["limit"])
+def spells_of(days: Sequence[int] | np.ndarray, is_open: Sequence[bool] | np.ndarray) -> list[Spell]:
+    """The runs of `is_open` over some days in order. One that reaches the last day has not ended."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], is_open, [False]]).astype(bool))).reshape(-1, 2)
+    return [Spell(*pair) for pair in np.append(days, OPEN_ENDED).astype(np.int64)[edges].tolist()]
 
 
-def replay(health: Sequence[Mapping[str, Any]], repairs: Collection[int], scale: float, rules: Rules) -> list[Episode]:
-    """One target's episodes, had its margins and limits been `scale` times what they were. `health` is in day order."""
-    detector, states = Detector(), []
-    for row in health:
-        if row["day"] in repairs:
-            detector = Detector()
-        if row.get("deviation") is not None:
-            detector.step(observed(row, scale), rules)
-        states.append(detector.since is not None)
-    return _episodes(health, states)
-
-
-def over_fixed_limit(health: Sequence[Mapping[str, Any]], limit: float, rules: Rules) -> list[Episode]:
-    """One target's episodes under the plainest rule: its daily mean is above a limit.
-
-    It takes as many days in a row to raise or clear as the real alerts need to confirm, so that it is no straw man.
-    """
-    is_open, days_otherwise, states = False, 0, []
-    for row in health:
-        if row.get("deviation") is not None:
-            days_otherwise = days_otherwise + 1 if (row["actual"] > limit) != is_open else 0
-            if days_otherwise >= rules.confirm_days:
-                is_open, days_otherwise = not is_open, 0
-        states.append(is_open)
-    return _episodes(health, states)
-
-
-def random_record(
-    lengths: Sequence[int], watched: Sequence[Watched], window: Window, draws: int, seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The failures warned of and the false alerts in each draw of alerts as many and as long as the real ones.
-
-    Each falls on a subsystem and a day drawn evenly from those that were scored, and ends within them if it can.
-    """
-    random, length = np.random.default_rng(seed), np.array(lengths, dtype=np.int64)
-    first, days = np.array([(one.first, one.last - one.first + 1) for one in watched]).T
-    owner = np.array([index for index, one in enumerate(watched) for _ in one.failures], dtype=np.int64)[:, None]
-    failure = np.array([day for one in watched for day in one.failures], dtype=np.int64)[:, None]
-    warned, false = np.zeros(draws), np.zeros(draws)
-    for draw in range(draws):
-        where = random.choice(len(watched), len(length), p=days / days.sum())
-        raised = first[where] + random.integers(np.maximum(days[where] - length, 0) + 1)
-        hits = (where == owner) & (raised <= failure - window.latest) & (raised + length > failure - window.earliest)
-        warned[draw], false[draw] = hits.any(axis=1).sum(), (~hits.any(axis=0)).sum()
-    return warned, false
-
-
-def _episodes(health: Sequence[Mapping[str, Any]], states: Sequence[bool]) -> list[Episode]:
-    edges = np.flatnonzero(np.diff(np.array([False, *states, False]))).reshape(-1, 2)
-    days = [*(row["day"] for row in health), None]
-    return [Episode(health[start]["subsystem"], health[start]["day"], days[stop]) for start, stop in edges.tolist()]
+def covered(spells: Iterable[Spell], days: np.ndarray) -> np.ndarray:
+    """Whether one of the spells is open on each of some days."""
+    is_open = np.zeros(len(days), dtype=bool)
+    for spell in spells:
+        is_open |= (days >= spell.start) & (days < spell.stop)
+    return is_open

@@ -1,23 +1,27 @@
 """The alerts: the evidence for each entry of the visit list and for earlier alerts, then a table of them all."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 
 from windsift.core.text import counted
-from windsift.monitoring.report.episode import Episode, evidence_blocks, health_around
-from windsift.monitoring.report.visits import visits_of
+from windsift.monitoring.report.episode import Episode, episode_blocks
+from windsift.monitoring.report.visits import alerts_of, first_scored_day, read_ahead, visits_of
 from windsift.monitoring.tables import ALERTS, HEALTH
+from windsift.monitoring.visits.findings import peak_unit
+from windsift.monitoring.visits.levels import around_last_repair
+from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
+from windsift.monitoring.visits.verdicts import VERDICTS, standings
 from windsift.report.blocks import Block, Cell, Choice, Listing, Part, Text, anchor
-from windsift.report.farm_tables import FarmTables, Row
+from windsift.report.farm_tables import FarmTables, Row, grouped
 from windsift.report.freshness import no_result, remarks
 from windsift.report.size_budget import SizeBudget, left_out
 from windsift.report.wording import UNKNOWN, day, day_cell, number_cell
 
 TITLE = "Alerts"
 LIMITS = (
-    "An alert says that a variable has left what load, weather and the sister turbines explain. It does not say why, "
-    "or how long the part will last: a blocked cooler, a changed setting and a worn bearing can look alike. A fault "
-    "that was there in the train part counts as normal."
+    "An alert says that a signal has left what load, weather, its twins or the sister turbines explain. It does not "
+    "say why, or how long the part will last: a blocked cooler, a changed setting and a worn bearing can look alike. "
+    "Without sisters, a fault that was there in the train part counts as normal."
 )
 MOST_CARDS = 5
 
@@ -28,17 +32,15 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
         yield from no_result(tables, "score", "No day has been assessed, so there can be no alert.")
         yield from remarks(tables, "train")
         return
-    alerts, drawn = _alerts(tables), drawn_episodes(tables, budget)
+    alerts, drawn = alerts_of(tables), drawn_episodes(tables, budget)
     yield Text(_finding(tables, alerts), "finding")
-    health = health_around(tables, drawn)
-    parts = [
-        Part(one.title, list(evidence_blocks(tables, one, health)), "card", one.anchor, one.badge) for one in drawn
-    ]
-    cards = min(sum(one.visit is not None for one in drawn), MOST_CARDS)
+    read_ahead(tables, [one.alert for one in drawn])
+    parts = [Part(one.title, list(episode_blocks(tables, one)), "card", one.anchor, one.badge) for one in drawn]
+    cards = min(sum(one.visit in visits_of(tables).visits for one in drawn), MOST_CARDS)
     yield from parts[:cards]
     if rest := parts[cards:]:
         yield Part("Earlier alerts" if drawn[cards].visit is None else "More evidence", [Choice("Evidence for", rest)])
-    yield from left_out(tables, len(drawn), len(_episodes(tables)), "episodes", "the worst open ones, then the latest")
+    yield from left_out(tables, len(drawn), len(episodes(tables)), "episodes", "the worst open ones, then the latest")
     yield _every_alert(tables, alerts, {one.alert["alert_id"]: one.anchor for one in drawn})
     yield _repairs(tables)
     for job in ("train", "score"):
@@ -47,35 +49,21 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
 
 def drawn_episodes(tables: FarmTables, budget: SizeBudget) -> list[Episode]:
     """The episodes whose evidence is in the page."""
-    return budget.take(_episodes(tables), lambda episode: episode.alert["turbine"])
+    return budget.take(episodes(tables), lambda episode: episode.alert["turbine"])
 
 
-def _alerts(tables: FarmTables) -> list[Row]:
-    """The alerts as they stood on the visit list's day, latest first."""
-    latest = visits_of(tables).day
-    rows = [row for row in tables.rows(ALERTS) if latest and row["raised"] <= latest]
-    rows = [
-        row | {"cleared": None, "cleared_by": None} if row["cleared"] and row["cleared"] > latest else row
-        for row in rows
-    ]
-    return sorted(rows, key=lambda row: row["raised"], reverse=True)
-
-
-def _episodes(tables: FarmTables) -> list[Episode]:
-    """The visit list's entries that have something to draw, then the alerts that cleared within the map's days."""
-    alerts = {row["alert_id"]: row for row in _alerts(tables)}
-    episodes = []
-    for visit in visits_of(tables).visits:
-        if visit.status == "alert" and visit.alert_id and visit.alert_id in alerts:
-            episodes.append(
-                Episode(anchor("alert", tables.name, visit.alert_id), "alert", alerts[visit.alert_id], visit)
-            )
+def episodes(tables: FarmTables) -> list[Episode]:
+    """The list's entries that have something to draw, the dismissed alerts, then those that cleared lately."""
+    alerts, visits, found = {row["alert_id"]: row for row in alerts_of(tables)}, visits_of(tables), []
+    for visit in (*visits.visits, *visits.dismissed):
+        if visit.state in ("new", "ongoing") and visit.alert_id and visit.alert_id in alerts:
+            found.append(Episode(anchor("alert", tables.name, visit.alert_id), alerts[visit.alert_id], visit))
         elif visit.status in ("sensor_fault", "watch") and visit.subsystem and visit.since:
             place = anchor(visit.status, tables.name, visit.turbine, visit.subsystem)
-            episodes.append(Episode.without_alert(place, visit))
-    latest, span = visits_of(tables).day, timedelta(tables.config.report.days)
-    cleared = [row for row in alerts.values() if row["cleared"] and latest and row["cleared"] > latest - span]
-    return episodes + [Episode(anchor("alert", tables.name, row["alert_id"]), "alert", row) for row in cleared]
+            found.append(Episode.without_alert(place, visit))
+    span = timedelta(tables.config.report.days)
+    cleared = [row for row in alerts.values() if row["cleared"] and visits.day and row["cleared"] > visits.day - span]
+    return found + [Episode(anchor("alert", tables.name, row["alert_id"]), row) for row in cleared]
 
 
 def _finding(tables: FarmTables, alerts: list[Row]) -> str:
@@ -90,6 +78,7 @@ def _finding(tables: FarmTables, alerts: list[Row]) -> str:
 
 
 def _every_alert(tables: FarmTables, alerts: list[Row], anchors: dict[str, str]) -> Listing:
+    said = {key: one.verdict for key, one in standings(tables.rows(ALERTS), tables.rows(ACKNOWLEDGEMENTS)).items()}
     rows: list[list[Cell | str]] = [
         [
             Cell(row["turbine"], link=anchors.get(row["alert_id"])),
@@ -97,30 +86,43 @@ def _every_alert(tables: FarmTables, alerts: list[Row], anchors: dict[str, str])
             day_cell(row["raised"]),
             day_cell(row["cleared"]) if row["cleared"] else "still open",
             row["cleared_by"] or UNKNOWN,
-            number_cell(row["peak_deviation"], tables.unit(row["peak_target"]), signed=True),
-            ", ".join(row["targets"]),
+            row["urgency"] or UNKNOWN,
+            ", ".join(row["detectors"] or ["drift"]),
+            _peak_cell(tables, row),
+            ", ".join(row["signals"] or row["targets"]),
+            VERDICTS.get(said.get(row["alert_id"]) or "", UNKNOWN),
             row["alert_id"],
         ]
         for row in alerts
     ]
-    headers = ["Turbine", "Component", "Raised", "Cleared", "Cleared by", "Peak deviation", "Targets", "Id"]
+    headers = ["Turbine", "Component", "Raised", "Cleared", "Cleared by", "Urgency", "Seen by", "Peak", "Signals"]
+    headers += ["Verdict", "Id"]
     return Listing("Every alert, latest first", headers, rows, command=tables.command("show", ALERTS.name))
 
 
+def _peak_cell(tables: FarmTables, alert: Row) -> Cell:
+    unit = peak_unit(alert, {alert["peak_target"]: tables.unit(alert["peak_target"])})
+    return number_cell(alert["peak_deviation"], unit or "", signed=alert["peak_detector"] in (None, "drift"))
+
+
 def _repairs(tables: FarmTables) -> Listing:
-    latest = visits_of(tables).day
-    columns = ["turbine", "subsystem", "target", "level", "previous_level"]
-    health = tables.rows(HEALTH, since=latest, until=latest and latest + timedelta(1), columns=columns)
+    """Each target's last repair within the map's days."""
+    latest, key = visits_of(tables).day or date.min, ["turbine", "subsystem", "target"]
+    until, columns = latest + timedelta(1), [*key, "day", "deviation", "level", "previous_level"]
+    today = tables.rows(HEALTH, since=latest, until=until, columns=columns)
+    repaired = sorted({row["turbine"] for row in today if row["previous_level"] is not None})
+    health = tables.rows(
+        HEALTH, turbines=repaired, since=first_scored_day(tables, latest), until=until, columns=columns
+    )
     rows: list[list[Cell | str]] = [
-        [*(row[name] for name in columns[:3])]
-        + [number_cell(row[name], tables.unit(row["target"]), signed=True) for name in ("previous_level", "level")]
-        for row in health
-        if row["previous_level"] is not None
+        [turbine, subsystem, target, day_cell(levels.repaired)]
+        + [number_cell(level, tables.unit(target), signed=True) for level in (levels.before, levels.after)]
+        for (turbine, subsystem, target), days in grouped(health, *key).items()
+        if (levels := around_last_repair(days))
     ]
     caption = (
-        "A level is how far a target sits from its model. After a repair the new one is learned, and counts as normal: "
-        "if it is high, the repair may not have worked. A dash is a level that is still being learned."
+        "How far a target sat from its model in the last days before a repair, and the level learned after it. That "
+        "level counts as normal: if it is high, the repair may not have worked. A dash is not known, or not yet."
     )
-    return Listing(
-        "Levels before and after a repair", ["Turbine", "Component", "Target", "Before", "After"], rows, caption
-    )
+    headers = ["Turbine", "Component", "Target", "Repaired", "Before", "After"]
+    return Listing("Levels before and after a repair", headers, rows, caption)

@@ -24,7 +24,9 @@ def days_in_alert(summary: Sequence[Row]) -> Plot:
     """The share of days with an open alert, as the threshold moves."""
     rows = [row for row in summary if row["method"] != "random"]
     y = axis("Share of turbine-days in alert", tickformat=".1~%", rangemode="tozero")
-    return plot(_curves(rows, "scale", "days_in_alert_share"), axis("Thresholds multiplied by"), y, showlegend=True)
+    return plot(
+        _curves(rows, "scale", "days_in_alert_share"), axis("Drift's thresholds multiplied by"), y, showlegend=True
+    )
 
 
 def _curves(summary: Sequence[Row], x: str, y: str) -> list[dict]:
@@ -33,7 +35,7 @@ def _curves(summary: Sequence[Row], x: str, y: str) -> list[dict]:
     for number, (method, name) in enumerate(METHOD_NAMES.items()):
         if rows := sorted(by_method[method], key=lambda row: row["scale"]):
             curve = trace(name, column(rows, x), column(rows, y), "lines+markers", cliponaxis=False)
-            scales = [f"thresholds × {row['scale']:g}" for row in rows]
+            scales = [f"drift's thresholds × {row['scale']:g}" for row in rows]
             data.append(curve | style.series(number) | {"hovertext": scales, "hoverinfo": "x+y+text+name"})
     if stored := [row for row in by_method["windsift"] if row["scale"] == 1]:
         ring = {"symbol": "circle-open", "size": 17, "color": style.INK, "line": {"width": 2}}

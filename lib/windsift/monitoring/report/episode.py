@@ -1,21 +1,25 @@
 """The evidence for one episode: an alert, or a spell on watch or with a faulty sensor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from importlib import import_module
+from importlib.util import find_spec
 
-import pyarrow as pa
-from pyarrow.compute import field
+from windsift.core.text import listed
+from windsift.monitoring.report import evidence
+from windsift.monitoring.report.timeline import backdrop, daily_line, over_time, with_unit
+from windsift.monitoring.report.visits import evidence_of
+from windsift.monitoring.tables import ALERTS
+from windsift.monitoring.visits.evidence import MOST_EVENT_KINDS, Evidence
+from windsift.monitoring.visits.findings import by_signal
+from windsift.monitoring.visits.visit import Visit, what_was_said
+from windsift.report import style
+from windsift.report.blocks import Block, Cell, Figure, Listing, Text
+from windsift.report.farm_tables import FarmTables, Row, column, grouped
+from windsift.report.wording import day, day_cell, number_cell
 
-from windsift.monitoring.report import health_figures as draw
-from windsift.monitoring.report.visits import visits_of
-from windsift.monitoring.tables import CONDITIONS, HEALTH
-from windsift.monitoring.visits.entries import Visit
-from windsift.monitoring.visits.evidence import BEFORE, MOST_EVENT_KINDS, Evidence, evidence
-from windsift.report.blocks import Block, Cell, Figure, Listing, Part, Text
-from windsift.report.farm_tables import FarmTables, Row, grouped
-from windsift.report.wording import day, day_cell, known, number, number_cell
-from windsift.store.scopes import Scope
+MOST_SIGNALS = 4
+"""Of a detector that has no figure of its own, so many signals are drawn."""
 
 
 @dataclass(frozen=True)
@@ -23,16 +27,17 @@ class Episode:
     """`alert` is a row of `alerts`, or a stand-in for one. An episode that is still going has its `visit`."""
 
     anchor: str
-    status: str
     alert: Row
     visit: Visit | None = None
 
     @classmethod
     def without_alert(cls, anchor: str, visit: Visit) -> "Episode":
-        """The episode of a visit that no alert is behind."""
-        row: Row = {"alert_id": None, "turbine": visit.turbine, "subsystem": visit.subsystem, "targets": visit.targets}
-        row |= {"raised": visit.since, "cleared": None, "peak_target": visit.target or visit.targets[0]}
-        return cls(anchor, visit.status, row, visit)
+        """The episode of a visit that no alert is behind. Its stand-in has no id, and has the visit's `status`."""
+        row = dict.fromkeys(ALERTS.schema.names) | {"turbine": visit.turbine, "subsystem": visit.subsystem}
+        row |= {"status": visit.status, "raised": visit.since, "targets": visit.targets, "detectors": visit.detectors}
+        row["peak_target"] = visit.target or next(iter(visit.targets), visit.sensor)
+        row["peak_detector"] = "drift" if "drift" in visit.detectors else visit.detectors[0]
+        return cls(anchor, row, visit)
 
     @property
     def title(self) -> str:
@@ -44,79 +49,56 @@ class Episode:
     @property
     def badge(self) -> str | None:
         """The status to show beside the title."""
-        return self.status if self.visit else None
+        return self.visit.status if self.visit else None
 
 
-def health_around(tables: FarmTables, episodes: Sequence[Episode]) -> pa.Table:
-    """Every turbine's health on the episodes' targets and days, in one read."""
-    starts: dict[tuple[str, str], date] = {}
-    for alert in sorted((episode.alert for episode in episodes), key=lambda alert: alert["raised"]):
-        for target in (alert["peak_target"], *alert["targets"]):
-            starts.setdefault((alert["subsystem"], target), alert["raised"] - BEFORE)
-    scopes = [
-        Scope(since=since, match={"subsystem": name, "target": target}) for (name, target), since in starts.items()
-    ]
-    return tables.store.scan(HEALTH, tables.name, scopes)
+def episode_blocks(tables: FarmTables, episode: Episode) -> Iterator[Block]:
+    """What was seen and whether to believe it, each detector's figures, and the lines of the logs nearby."""
+    alert, visit, found = episode.alert, episode.visit, evidence_of(tables, episode.alert)
+    how = "A repair closed the alert" if alert["cleared_by"] == "repair" else "The alert cleared by itself"
+    yield Text(visit.summary if visit else f"At its worst: {found.summary} {how}." if found.summary else f"{how}.")
+    yield from _case(visit or found)
+    if visit and visit.stake:
+        yield Text(f"At stake: {visit.stake}")
+    if visit and (said := what_was_said(visit)):
+        yield Text(said)
+    by_detector = grouped(found.findings, "detector")
+    for detector in dict.fromkeys([*(visit.detectors if visit else ()), *by_detector]):
+        yield from _detector_blocks(detector, tables, alert, by_detector[detector]) if by_detector[detector] else ()
+    yield from _records(found)
+    if visit and alert["alert_id"] and not visit.acknowledged:
+        text = "To mark it as seen, run the following. Add --verdict or --snooze to say more."
+        yield Text(text, "aside", tables.command("acknowledge", alert["alert_id"]))
 
 
-def evidence_blocks(tables: FarmTables, episode: Episode, health: pa.Table) -> Iterator[Block]:
-    """Real against expected, the sisters, whether an input moved, and the lines of the log and logbook nearby."""
-    alert = episode.alert
-    found = evidence(tables.store, tables.farm, alert, visits_of(tables).day, health)
-    since = found.days[0]["day"] if found.days else found.since
-    until = max(found.until, alert["raised"]) + timedelta(1)
-    logbook = [line for line in found.failures if line["time"].date() >= since]
-    backdrop = draw.Backdrop(since, until, episode.status, alert["raised"], alert["cleared"] or until, logbook)
-
-    yield Text(_summary(tables, episode, found))
-    yield from _pictures(tables, found.target, found.days, found.sisters, backdrop)
-    if others := [target for target in alert["targets"] if target != found.target]:
-        own = health.filter((field("turbine") == alert["turbine"]) & (field("day") >= since) & (field("day") < until))
-        days = grouped(own.sort_by("day").to_pylist(), "subsystem", "target")
-        for target in others:
-            yield from _pictures(tables, target, days[alert["subsystem"], target], [], backdrop)
-    yield from _records(tables, found)
-    if found.inputs:
-        conditions = grouped(tables.rows(CONDITIONS, turbines=[alert["turbine"]], since=since, until=until), "variable")
-        inputs = [
-            Figure(f"Input {name}", draw.condition(conditions[name], tables.label(name), backdrop))
-            for name in (move.variable for move in found.inputs)
-        ]
-        table = [_inputs(tables, found)] if episode.status == "alert" else []
-        yield Part("The model's inputs over the same days", [*table, *inputs], "fold")
-    if episode.visit and alert["alert_id"] and not episode.visit.acknowledged:
-        yield Text("To mark it as seen, run", "aside", tables.command("acknowledge", alert["alert_id"]))
+def _case(case: Visit | Evidence) -> Iterator[Text]:
+    if case.detectors:
+        yield Text(f"Seen by {listed(case.detectors, 9)}. {case.sensor_check or ''}".rstrip())
+    for side, points in (("For a real fault", case.supporting), ("Against", case.opposing)):
+        if points:
+            yield Text(f"{side}: {' '.join(points)}")
 
 
-def _summary(tables: FarmTables, episode: Episode, found: Evidence) -> str:
-    alert, unit = episode.alert, tables.unit(found.target)
-    if episode.visit:
-        text = episode.visit.summary
-    else:
-        how = "A repair closed the alert" if alert["cleared_by"] == "repair" else "The alert cleared by itself"
-        text = f"{found.target} was up to {number(alert['peak_deviation'], unit, True)} from expected. {how}."
-    if episode.status != "alert":
-        return text
-    if known(found.actual) and known(found.expected):
-        text += f" Over its last days in alert it averaged {number(found.actual, unit)}"
-        text += f" where {number(found.expected, unit)} was expected."
-    return f"{text} {found.verdict}"
+def _detector_blocks(detector: str, tables: FarmTables, alert: Row, findings: list[Row]) -> Iterable[Block]:
+    module = f"{evidence.__name__}.{detector}"
+    return (import_module(module).blocks if find_spec(module) else value_blocks)(tables, alert, findings)
 
 
-def _pictures(
-    tables: FarmTables, target: str, health: list[Row], sisters: list[Row], backdrop: draw.Backdrop
-) -> Iterator[Figure]:
-    caption = "Daily means while running. A day that was not assessed has no expected value."
-    yield Figure(
-        f"{target}: real and expected", draw.real_and_expected(health, tables.label(target), backdrop), caption
-    )
-    if backdrop.status != "sensor_fault":
-        caption = "An alert is raised when the trend stays beyond the threshold, and clears at a lower one."
-        caption += " The grey band spans the sister turbines' deviations." if sisters else ""
-        yield Figure(f"{target}: deviation", draw.deviation(health, sisters, tables.unit(target), backdrop), caption)
+def value_blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterator[Figure]:
+    """Any detector's evidence: each signal's daily value against its threshold, the severest first."""
+    series = sorted(by_signal(findings).items(), key=lambda item: -max(row["severity"] or 0.0 for row in item[1]))
+    for (detector, signal), rows in series[:MOST_SIGNALS]:
+        if any(row["value"] is not None for row in rows):
+            days = column(rows, "day")
+            data = [
+                style.guide("Threshold", days, column(rows, "threshold"), "dash", style.RED) | {"connectgaps": True},
+                style.trace("Value", days, column(rows, "value"), **daily_line(style.INK)),
+            ]
+            plot = over_time(data, with_unit(signal, rows[-1]["unit"]), backdrop(tables, alert, findings))
+            yield Figure(f"{signal}: as {detector} measures it", plot, "A day that was not assessed has no value.")
 
 
-def _records(tables: FarmTables, found: Evidence) -> Iterator[Block]:
+def _records(found: Evidence) -> Iterator[Block]:
     logbook: list[list[Cell | str]] = [
         [day_cell(line["time"]), line["component"] or "", line["kind"] or "", line["description"] or ""]
         for line in found.failures
@@ -132,23 +114,3 @@ def _records(tables: FarmTables, found: Evidence) -> Iterator[Block]:
     yield Listing(f"The alarm log from {day(found.since)} to {day(found.until)}", headers, events, caption, page_rows=5)
     if silent := [name for name, lines in (("alarm log", events), ("logbook", logbook)) if not lines]:
         yield Text(f"No line of the {' or the '.join(silent)} is stored for this turbine and these days.", "aside")
-
-
-def _inputs(tables: FarmTables, found: Evidence) -> Listing:
-    rows: list[list[Cell | str]] = [
-        [
-            move.variable,
-            *(number_cell(mean, tables.unit(move.variable)) for mean in (move.before, move.mean)),
-            number_cell(move.shift, tables.unit(move.variable), signed=True),
-            number_cell(move.explains, tables.unit(found.target), signed=True),
-        ]
-        for move in found.inputs
-    ]
-    headers = [
-        "Input",
-        "Before the alert",
-        "In its last days",
-        "Shift from the sisters",
-        "Deviation that this explains",
-    ]
-    return Listing("Did an input move?", headers, rows)

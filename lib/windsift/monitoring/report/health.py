@@ -1,12 +1,13 @@
 """The turbine × time map of health, a page of turbines at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 
 from windsift.monitoring.report.health_figures import health_map
 from windsift.monitoring.report.health_map import COLUMNS, Spell, spells
-from windsift.monitoring.report.visits import visits_of
-from windsift.monitoring.tables import HEALTH, SCORING
+from windsift.monitoring.report.turbines import chart_anchors
+from windsift.monitoring.report.visits import first_scored_day, visits_of
+from windsift.monitoring.tables import HEALTH
 from windsift.report.blocks import Block, Choice, Figure, Part, anchor
 from windsift.report.farm_tables import FarmTables
 from windsift.report.size_budget import SizeBudget, left_out
@@ -23,10 +24,12 @@ def health_maps(farms: Sequence[FarmTables], budget: SizeBudget) -> list[Block]:
     parts: list[Part] = []
     notes: list[Block] = []
     for tables in farms:
-        if (scored := visits_of(tables).day) is None:
+        if (scored := visits_of(tables).day) is None or not any(own.targets for own in tables.farm.subsystems.values()):
             continue
         turbines = _mapped(tables, budget)
-        parts += _pages(tables, turbines, scored, f"{tables.name}: " if len(farms) > 1 else "")
+        parts += _pages(
+            tables, turbines, scored, chart_anchors(tables, budget), f"{tables.name}: " if len(farms) > 1 else ""
+        )
         notes += left_out(tables, len(turbines), len(tables.turbines), "turbines", "those highest on the visit list")
     return (
         [Choice("Map of", parts), *notes]
@@ -48,23 +51,24 @@ def _mapped(tables: FarmTables, budget: SizeBudget) -> list[str]:
     return [name for place, name in enumerate(every) if place < most or name in budget.first]
 
 
-def _pages(tables: FarmTables, turbines: Sequence[str], scored: date, prefix: str) -> Iterator[Part]:
+def _pages(
+    tables: FarmTables, turbines: Sequence[str], scored: date, links: Mapping[str, str], prefix: str
+) -> Iterator[Part]:
     today = visits_of(tables).today
     last = today if visits_of(tables).warning and timedelta(0) < today - scored <= LONGEST_DRAWN_SILENCE else scored
-    starts = tables.read(SCORING)["first_day"].drop_null().to_pylist()
-    first = max(min([*starts, scored]), scored - timedelta(tables.config.report.days - 1))
+    first = first_scored_day(tables, scored)
     health = tables.read(HEALTH, since=first, until=scored + timedelta(1), columns=COLUMNS)
     targets = sum(len(subsystem.targets) for subsystem in tables.farm.subsystems.values())
     by_turbine = spells(health, turbines, targets, first, last)
     for start in range(0, len(turbines), PAGE_TURBINES):
         page = {name: by_turbine[name] for name in turbines[start : start + PAGE_TURBINES]}
-        figure = Figure(_TITLE, health_map(page, first, last), _caption(page), wide=True)
+        figure = Figure(_TITLE, health_map(page, first, last, links), _caption(page), wide=True)
         title = f"{prefix}turbines {start + 1:,} to {start + len(page):,} of {len(turbines):,}"
         yield Part(title, [figure], anchor=anchor("map", tables.name, str(start // PAGE_TURBINES)))
 
 
 def _caption(page: dict[str, list[Spell]]) -> str:
-    caption = "Each day shows the worst status among the turbine's targets."
+    caption = "Each day shows the worst status among the turbine's targets. Click a row for its daily charts."
     if any(spell.status == "partly_assessed" for own in page.values() for spell in own):
         caption += f" {LOOKS['partly_assessed'].label}: some were normal, and the others were not assessed."
     return caption

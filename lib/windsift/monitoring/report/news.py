@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from windsift.core.text import listed
 from windsift.monitoring.report.visits import is_current, visits_of
 from windsift.monitoring.tables import SCORING
-from windsift.monitoring.visits.entries import NEW, RECENT, Visit
+from windsift.monitoring.visits.visit import NEW, RECENT, Visit
 from windsift.report.blocks import Block, Cell, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables
 from windsift.report.statuses import LOOKS

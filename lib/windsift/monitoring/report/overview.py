@@ -9,16 +9,18 @@ from windsift.core.text import counted, listed
 from windsift.monitoring.report.alerts import drawn_episodes
 from windsift.monitoring.report.health import LONGEST_DRAWN_SILENCE, health_maps, map_anchors
 from windsift.monitoring.report.news import changes, unassessed
+from windsift.monitoring.report.turbines import chart_anchors, turbine_blocks
 from windsift.monitoring.report.visits import is_current, visits_of
-from windsift.monitoring.visits.entries import STATUSES, Visit
 from windsift.monitoring.visits.track_record import CAUTION
+from windsift.monitoring.visits.visit import STATUSES, Visit, rank_key, what_was_said
 from windsift.report.blocks import Block, Cell, Choice, Listing, Part, Text
 from windsift.report.farm_tables import FarmTables
 from windsift.report.freshness import last_complete, unfinished, warnings
 from windsift.report.size_budget import SizeBudget
 from windsift.report.statuses import LOOKS
-from windsift.report.wording import day, day_cell, moment, sentence
+from windsift.report.wording import UNKNOWN, day, day_cell, moment, number, sentence
 
+COUNTED = (*STATUSES[:-1], "dismissed", "normal")
 LISTED = ("alert", "no_data", "sensor_fault", "watch")
 MOST_QUOTED_RECORDS = 3
 
@@ -42,9 +44,7 @@ class Overview:
 def overview(farms: Sequence[FarmTables], budget: SizeBudget, made: datetime) -> Overview:
     """One first screen for all the farms."""
     statuses = [
-        (f"{tables.name} {name}" if len(farms) > 1 else name, status)
-        for tables in farms
-        for name, status in _worst_statuses(tables).items()
+        (_name(farms, tables, name), status) for tables in farms for name, status in worst_statuses(tables).items()
     ]
     counts = Counter(status for _, status in statuses)
     days = sorted({scored for tables in farms if (scored := visits_of(tables).day)})
@@ -57,22 +57,25 @@ def overview(farms: Sequence[FarmTables], budget: SizeBudget, made: datetime) ->
         scope=" · ".join([*scope, f"made {moment(made)} UTC"]),
         warnings=list(_warnings(farms)),
         finding=_finding(farms, statuses),
-        counts={status: counts[status] for status in STATUSES if counts[status] or status != "no_data"},
+        counts={
+            status: counts[status] for status in COUNTED if counts[status] or status not in ("no_data", "dismissed")
+        },
         visits=[_visit_list(farms, budget)],
         map=maps,
         news=[Part("What changed", changes(farms)), Part("What could not be assessed", blind_spots)] if days else [],
         limits=_limits(farms),
-        more=[*whole_list, *index],
+        more=[*whole_list, *_dismissed(farms, budget), *index],
     )
 
 
-def _worst_statuses(tables: FarmTables) -> dict[str, str]:
-    """Once the feed or the scoring has stopped, a turbine that was normal is not known to be so."""
+def worst_statuses(tables: FarmTables) -> dict[str, str]:
+    """By turbine. Once the feed or the scoring has stopped, one that was normal is not known to be so."""
     visits = visits_of(tables)
     worst = dict.fromkeys(tables.turbines, "not_assessed")
     worst |= dict.fromkeys(
         visits.normal, "normal" if is_current(tables) else "no_data" if visits.stale else "not_assessed"
     )
+    worst |= dict.fromkeys((visit.turbine for visit in visits.dismissed), "dismissed")
     return worst | {visit.turbine: visit.status for visit in reversed(visits.visits) if visit.status != "normal"}
 
 
@@ -111,16 +114,26 @@ def _finding(farms: Sequence[FarmTables], statuses: Sequence[tuple[str, str]]) -
     if all(visits_of(tables).stale for tables in farms):
         alerts = _they(having["alert"], "had an alert", "had alerts") or "no alert was open"
         return f"Nothing is known after {day(max(days))}. On that day, {alerts}."
+    entries = [(_name(farms, tables, v.turbine), v) for tables in farms for v in visits_of(tables).visits]
+    urgent = list(dict.fromkeys(name for name, visit in entries if visit.urgency == "now"))
     first = _they(having["alert"], "needs a visit", "need a visit")
+    if urgent:
+        first += " now" if len(urgent) == len(having["alert"]) else f" ({_they(urgent, 'now', 'now')})"
+    if unseen := _they([name for name, visit in entries if visit.unseen], "can't be seen", "can't be seen"):
+        return f"{unseen}, although rows arrive. {first + '.' if first else ''}".rstrip()
     second = (
         _they(having["no_data"], "sends no data", "send no data")
         or _they(having["sensor_fault"], "has a faulty sensor", "have faulty sensors")
-        or _they(having["watch"], "is close to an alert", "are close to an alert")
+        or _they(having["watch"], "is on watch", "are on watch")
         or _they(having["not_assessed"], "could not be fully assessed", "could not be fully assessed")
     )
     if not second:
         return f"{first}." if first else "No turbine needs a visit."
-    return f"{first}, and {second}." if first else f"No alert is open, but {second}."
+    return f"{first}, and {second}." if first else f"No turbine needs a visit, but {second}."
+
+
+def _name(farms: Sequence[FarmTables], tables: FarmTables, turbine: str) -> str:
+    return f"{tables.name} {turbine}" if len(farms) > 1 else turbine
 
 
 def _they(turbines: Sequence[str], does: str, do: str) -> str:
@@ -132,49 +145,93 @@ def _they(turbines: Sequence[str], does: str, do: str) -> str:
 
 def _visit_list(farms: Sequence[FarmTables], budget: SizeBudget) -> Listing:
     entries = [(tables, visit) for tables in farms for visit in visits_of(tables).visits if visit.status in LISTED]
-    entries.sort(key=lambda entry: (STATUSES.index(entry[1].status), -(entry[1].severity or 0.0)))
-    links = {(tables.name, one.visit): one.anchor for tables in farms for one in drawn_episodes(tables, budget)}
+    entries.sort(key=lambda entry: rank_key(entry[1]))
+    links, has_stakes = _links(farms, budget), any(_stake(visit) for _, visit in entries)
     rows: list[list[Cell | str]] = [
         [
-            Cell(
-                LOOKS[visit.status].label + (f", {visit.state}" if visit.status == "alert" else ""),
-                rank,
-                status=visit.status,
-            ),
-            Cell(visit.turbine, link=links.get((tables.name, visit))),
+            Cell(_status(visit), rank, status=visit.status),
+            Cell(visit.turbine, link=links.get((tables.name, visit)) or links.get((tables.name, visit.turbine))),
             *([tables.name] if len(farms) > 1 else []),
             visit.subsystem or "whole turbine",
+            visit.urgency or UNKNOWN,
             day_cell(visit.since),
-            _why(visit),
+            why(visit),
+            *([_stake(visit) or UNKNOWN] if has_stakes else []),
         ]
         for rank, (tables, visit) in enumerate(entries, start=1)
     ]
-    headers = ["Status", "Turbine", *(["Farm"] if len(farms) > 1 else []), "Component", "Since", "Why"]
+    headers = ["Status", "Turbine", *(["Farm"] if len(farms) > 1 else []), "Component", "Urgency", "Since", "Why"]
+    headers += ["At stake"] if has_stakes else []
     return Listing("Where to look, worst first", headers, rows, command=farms[0].command("status"), page_rows=6)
+
+
+def _dismissed(farms: Sequence[FarmTables], budget: SizeBudget) -> list[Part]:
+    entries, links = [(tables, v) for tables in farms for v in visits_of(tables).dismissed], _links(farms, budget)
+    rows: list[list[Cell | str]] = [
+        [
+            Cell(_name(farms, tables, visit.turbine), link=links.get((tables.name, visit))),
+            visit.subsystem or "",
+            day_cell(visit.since),
+            why(visit),
+            visit.alert_id or "",
+        ]
+        for tables, visit in entries
+    ]
+    caption = (
+        "Each comes back if it grows clearly worse, or when its snooze ends. Acknowledge it with --undo to put it back."
+    )
+    listing = Listing("Dismissed", ["Turbine", "Component", "Since", "Why", "Id"], rows, caption)
+    return [Part(f"{counted(len(rows), 'open alert')} dismissed or snoozed", [listing], "fold")] if rows else []
+
+
+def _links(farms: Sequence[FarmTables], budget: SizeBudget) -> dict[tuple[str, Visit | str | None], str]:
+    """By farm, where each entry's evidence is, and each turbine's charts."""
+    links: dict[tuple[str, Visit | str | None], str] = {}
+    for tables in farms:
+        links |= {(tables.name, one.visit): one.anchor for one in drawn_episodes(tables, budget)}
+        links |= {(tables.name, turbine): place for turbine, place in chart_anchors(tables, budget).items()}
+    return links
 
 
 def _every_turbine(farms: Sequence[FarmTables], budget: SizeBudget) -> Part:
     """The way to one turbine, where the map has several pages."""
     rows: list[list[Cell | str]] = []
     for tables in farms:
-        links = map_anchors(tables, budget)
+        charts, maps = chart_anchors(tables, budget), map_anchors(tables, budget)
         rows += [
             [
-                Cell(name, link=links.get(name)),
+                Cell(name, link=charts.get(name) or maps.get(name)),
                 tables.name,
-                Cell(LOOKS[worst].label, STATUSES.index(worst), status=worst),
+                Cell(LOOKS[worst].label, COUNTED.index(worst), status=worst),
+                Cell("map", link=maps[name]) if name in maps else UNKNOWN,
             ]
-            for name, worst in _worst_statuses(tables).items()
+            for name, worst in worst_statuses(tables).items()
         ]
-    listing = Listing("Every turbine", ["Turbine", "Farm", "Status"], rows, "A name leads to its page of the map.")
+    listing = Listing("Every turbine", ["Turbine", "Farm", "Status", "Map"], rows, "A name leads to its daily charts.")
     return Part("Find a turbine", [listing], "fold")
 
 
-def _why(visit: Visit) -> str:
-    why = visit.summary if visit.summary.startswith(visit.targets) else sentence(visit.summary)
-    if visit.acknowledged:
-        why += f" Acknowledged on {day(visit.acknowledged)}" + (f": {visit.note}" if visit.note else ".")
-    return why
+def _status(visit: Visit) -> str:
+    return "Unseen" if visit.unseen else LOOKS[visit.status].label + f", {visit.state}" * (visit.status == "alert")
+
+
+def why(visit: Visit) -> str:
+    """An entry's summary, who saw it, and what users said of it."""
+    is_name = visit.summary.startswith((*visit.targets, *filter(None, (visit.target, visit.sensor))))
+    seen_by = f"Seen by {listed(visit.detectors, 9)}." if visit.state in ("new", "ongoing") else ""
+    return " ".join(
+        filter(None, [visit.summary if is_name else sentence(visit.summary), seen_by, what_was_said(visit)])
+    )
+
+
+def _stake(visit: Visit) -> str:
+    parts = []
+    if visit.lost_mwh_per_week and round(visit.lost_mwh_per_week, 1):
+        money = "" if visit.lost_money_per_week is None else f" ({visit.lost_money_per_week:,.0f})"
+        parts.append(f"{number(visit.lost_mwh_per_week, 'MWh')} a week{money}")
+    if visit.replacement_cost is not None:
+        parts.append(f"{visit.replacement_cost:,.0f} to replace, {visit.repair_cost:,.0f} to repair")
+    return "; ".join(parts)
 
 
 def _limits(farms: Sequence[FarmTables]) -> str:
@@ -186,5 +243,6 @@ def _limits(farms: Sequence[FarmTables]) -> str:
 
 
 def figure_blocks(farms: Sequence[FarmTables], budget: SizeBudget) -> Iterable[Block]:
-    """The blocks of the first screen that hold figures, for a notebook."""
-    return health_maps(farms, budget)
+    """The blocks of the first screen that hold figures, for a notebook. One turbine's map comes with its charts."""
+    asked = [(tables, name) for tables in farms for name in budget.first if budget.only and name in tables.turbines]
+    return [*health_maps(farms, budget), *(Part(name, turbine_blocks(tables, name)) for tables, name in asked)]

@@ -7,99 +7,92 @@ from datetime import date, datetime, timedelta
 from itertools import takewhile
 from typing import Any
 
-from windsift.monitoring.detectors.drift.alarm_rule import FALL
+from windsift.monitoring.visits.appraisal import Appraisal
+from windsift.monitoring.visits.findings import Row, amount, by_signal, is_assessed, peak_unit
+from windsift.monitoring.visits.levels import around_last_repair
+from windsift.monitoring.visits.verdicts import Standing, day_of_return
+from windsift.monitoring.visits.visit import NEW, RECENT, Visit
+from windsift.report.farm_tables import grouped
 
-Row = dict[str, Any]
-
-STATUSES = ("alert", "no_data", "sensor_fault", "watch", "not_assessed", "normal")
-"""Worst first."""
-
-NEW = timedelta(days=7)
-RECENT = timedelta(days=14)
-# A calm day, or an export cut in the small hours, would put the whole fleet on the list. For this many such days in a
-# row, the last assessed day still speaks.
 QUIET_DAYS = 2
+"""Days in a row that may be calm, or cut short by an export, while the last assessed day still speaks."""
 
-
-@dataclass(frozen=True)
-class Visit:
-    """One entry: a subsystem, or with none the whole turbine.
-
-    Attributes:
-        status: one of `STATUSES`. It is `normal` only for an alert that cleared or a repair, in the last two weeks.
-        state: `new`, `ongoing` or `cleared`, if there is an alert.
-        target: the one of `targets` that is furthest off, which `deviation` and `threshold` are about.
-        assessed: the day of that deviation.
-        severity: its trend over its threshold.
-        level, previous_level: the target's level after a repair, and before it.
-    """
-
-    turbine: str
-    subsystem: str | None
-    status: str
-    since: date | None
-    summary: str
-    rank: int = 0
-    state: str | None = None
-    targets: tuple[str, ...] = ()
-    target: str | None = None
-    deviation: float | None = None
-    threshold: float | None = None
-    unit: str | None = None
-    assessed: date | None = None
-    severity: float | None = None
-    level: float | None = None
-    previous_level: float | None = None
-    alert_id: str | None = None
-    acknowledged: datetime | None = None
-    note: str | None = None
+UNWATCHED = timedelta(days=7)
+"""How long a subsystem without targets may go unassessed before that is listed."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a farm's entries share. `notes` holds each alert's latest acknowledgement."""
+    """What a farm's entries share.
+
+    Attributes:
+        day: the day that the list describes. `now` is the time at which it is asked for.
+        standings: what users said, by alert id.
+        widespread: the subsystems on which most turbines have an open alert.
+    """
 
     day: date
+    now: datetime
     stale_days: float
     units: Mapping[str, str]
-    notes: Mapping[str, Row]
+    standings: Mapping[str, Standing]
+    widespread: frozenset[str]
 
-    def amount(self, value: float, target: str) -> str:
-        """A difference in a target's unit."""
-        number = f"{value:+.1f}" if abs(value) >= 0.5 or value == 0 else f"{value:+.2g}"
-        return f"{number} {self.units.get(target, '')}".rstrip()
+    def is_dismissed(self, visit: Visit) -> bool:
+        """Whether a verdict or a snooze keeps an entry off the list."""
+        standing = self.standings.get(visit.alert_id or "", Standing())
+        return visit.state in ("new", "ongoing") and standing.dismisses(self.now) and visit.returned is None
 
 
-def turbine_visits(
-    context: Context, turbine: str, last: datetime, scoring: Row | None, health: Sequence[Row], alerts: Sequence[Row]
-) -> list[Visit]:
-    """`health` holds the turbine's recent rows in day order, and `alerts` those that are open or just cleared."""
+@dataclass(frozen=True)
+class Recent:
+    """One turbine's last weeks.
+
+    Attributes:
+        stored, scoring: its rows of `turbines` and `scoring`.
+        health, findings: in day order. A subsystem's findings may be left out if there is nothing to say of it.
+        alerts: those that are open or just cleared.
+    """
+
+    stored: Row
+    scoring: Row | None
+    health: Sequence[Row]
+    findings: Sequence[Row]
+    alerts: Sequence[Row]
+
+
+def turbine_visits(context: Context, recent: Recent) -> list[Visit]:
+    """Its open alerts, then why it can't be seen, or else whatever is not normal or is news."""
     series: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in health:
+    for row in recent.health:
         series[row["subsystem"]][row["target"]].append(row)
-    fresh = scoring["new_alerts"] if scoring and scoring["last_day"] == context.day else ()
-    still_open = [row for row in alerts if row["cleared"] is None or row["cleared"] > context.day]
-    visits = [
-        _open_alert(context, alert, series[alert["subsystem"]], alert["alert_id"] in fresh) for alert in still_open
-    ]
-    if blind := _blind(context, turbine, last, scoring, health):
+    findings, scoring = grouped(recent.findings, "subsystem"), recent.scoring
+    fresh = scoring["new_alerts"] or () if scoring and scoring["last_day"] == context.day else ()
+    still_open = [row for row in recent.alerts if row["cleared"] is None or row["cleared"] > context.day]
+    visits = [_open_alert(context, row, findings[row["subsystem"]], row["alert_id"] in fresh) for row in still_open]
+    if blind := _blind(context, recent):
         return [*visits, blind]
-    cleared = {row["subsystem"]: row for row in sorted(alerts, key=lambda row: row["raised"]) if row not in still_open}
-    others = [
-        visit
-        for subsystem, targets in sorted(series.items())
-        for visit in _subsystem_visits(
-            context, targets, any(row["subsystem"] == subsystem for row in still_open), cleared.get(subsystem)
-        )
-    ]
-    return [*visits, *_folded(others, len(series))]
+    in_alert = {row["subsystem"] for row in still_open}
+    cleared = {row["subsystem"]: row for row in sorted(recent.alerts, key=lambda row: row["raised"])}
+    others = []
+    for name in sorted({*series, *findings, *cleared}):
+        found = list(_status_visits(context, series.get(name, {}), findings[name], name in in_alert))
+        if name not in in_alert:
+            quiet = Visit(recent.stored["turbine"], name, "normal", None, "")
+            found = _with_news(context, found or [quiet], series.get(name, {}), cleared.get(name))
+        others += [visit for visit in found if visit.summary]
+    return [*visits, *_folded(others, set(series))]
 
 
-def _blind(context: Context, turbine: str, last: datetime, scoring: Row | None, health: Sequence[Row]) -> Visit | None:
+def _blind(context: Context, recent: Recent) -> Visit | None:
     """The entry of a turbine of which nothing current is known."""
-    silent_from = last.date() + timedelta(days=1)
-    if silent_from > context.day and (streak := _streak(health, lambda row: row["reason"] == "no registers")):
+    turbine, scoring = recent.stored["turbine"], recent.scoring
+    silent_from = recent.stored["last"].date() + timedelta(days=1)
+    if silent_from > context.day and (streak := _streak(recent.health, lambda row: row["cause"] == "no_data")):
         silent_from = streak[0]["day"]
+    is_latest = scoring is None or scoring["last_day"] <= context.day
+    if is_latest and (why := recent.stored["suspect"] or (scoring and scoring["unseen"])):
+        return Visit(turbine, None, "no_data", None, f"It can't be seen: {why.rstrip('.')}.", unseen=True)
     if (silent := (context.day - silent_from).days + 1) >= context.stale_days:
         summary = f"No registers since {silent_from - timedelta(days=1)}, {silent} days before the farm's latest."
         return Visit(turbine, None, "no_data", silent_from, summary, severity=float(silent))
@@ -107,132 +100,175 @@ def _blind(context: Context, turbine: str, last: datetime, scoring: Row | None, 
         return Visit(turbine, None, "not_assessed", None, "It has not been scored. See `problems`.")
     if scoring["first_day"] > context.day:
         return Visit(turbine, None, "not_assessed", None, f"Its train part lasts until {scoring['first_day']}.")
-    if scoring["last_day"] < context.day or not health:
+    if scoring["last_day"] < context.day:
         summary = f"It was skipped, and has not been scored since {scoring['last_day']}. See `problems`."
         return Visit(turbine, None, "not_assessed", scoring["last_day"] + timedelta(days=1), summary)
     return None
 
 
-def _open_alert(context: Context, alert: Row, targets: Mapping[str, Sequence[Row]], just_found: bool) -> Visit:
-    latest = [row for name in alert["targets"] if (row := _last_assessed(targets.get(name, ())))]
-    state = "new" if just_found or context.day - alert["raised"] < NEW else "ongoing"
+def _open_alert(context: Context, alert: Row, findings: Sequence[Row], just_found: bool) -> Visit:
+    appraisal = Appraisal(findings)
     visit = Visit(alert["turbine"], alert["subsystem"], "alert", alert["raised"], "")
-    if worst := max(latest, key=_severity, default=None):
-        visit = _with_deviation(context, visit, worst)
-        if _severity(worst) < 1:
-            visit = replace(visit, summary=f"{visit.summary} It has eased, but not enough to clear.")
-        if context.day - worst["day"] > timedelta(days=QUIET_DAYS):
-            why = targets[worst["target"]][-1]["reason"] or "not scored"
-            visit = replace(visit, summary=f"{visit.summary} Last assessed on {worst['day']}: {why}.")
+    if not appraisal.latest:
+        summary = f"{alert['peak_target']} has not been assessed lately.{_peak(context, alert, ' Its peak was {}.')}"
+        visit = replace(visit, summary=summary, target=alert["peak_target"], deviation=alert["peak_deviation"])
+        detectors, urgency = tuple(alert["detectors"] or ["drift"]), alert["urgency"] or "soon"
+        visit = replace(visit, unit=peak_unit(alert, context.units), detectors=detectors, urgency=urgency)
+    elif appraisal.needs_visit:
+        visit = replace(_appraised(context, visit, appraisal), urgency=appraisal.latest[0]["urgency"])
     else:
-        target, peak = alert["peak_target"], alert["peak_deviation"]
-        summary = f"{target} was up to {context.amount(peak, target)} from expected, and has not been assessed lately."
-        visit = replace(visit, summary=summary, target=target, deviation=peak, unit=context.units.get(target))
-    return _with_alert(context, visit, alert, state)
+        visit = _appraised(context, visit, appraisal)
+        why = "It has eased, though not enough to clear" if appraisal.has_eased else "It is too small to merit a visit"
+        visit = replace(visit, status="watch", summary=f"{visit.summary} {why}.")
+    if alert["subsystem"] in context.widespread:
+        alike = "Most of the farm has the same alert, which points to weather, the grid or a changed setting."
+        visit = replace(visit, opposing=(*visit.opposing, alike))
+    state = "new" if just_found or context.day - alert["raised"] < NEW else "ongoing"
+    return _if_returned(context, _with_alert(context, visit, alert, state), findings)
 
 
-def _subsystem_visits(
-    context: Context, targets: Mapping[str, Sequence[Row]], in_alert: bool, cleared: Row | None
+def _appraised(context: Context, visit: Visit, appraisal: Appraisal) -> Visit:
+    gravest, summary = appraisal.latest[0], appraisal.summary
+    if context.day - gravest["day"] > timedelta(days=QUIET_DAYS):
+        summary += f" Last assessed on {gravest['day']}: {appraisal.why_unassessed(gravest)}."
+    sized = next((row for row in appraisal.latest if row["health"]), gravest)
+    return replace(
+        visit,
+        summary=summary,
+        target=sized["signal"],
+        deviation=sized["health"]["deviation"] if sized["health"] else sized["value"],
+        threshold=sized["threshold"],
+        unit=sized["unit"],
+        assessed=sized["day"],
+        severity=gravest["severity"],
+        detectors=appraisal.detectors,
+        sensor=next(iter(appraisal.sensors), None),
+        sensor_check=appraisal.sensor_check,
+        supporting=appraisal.supporting,
+        opposing=appraisal.opposing,
+    )
+
+
+def _if_returned(context: Context, visit: Visit, findings: Sequence[Row]) -> Visit:
+    """An alert that comes back is new again, and unseen until someone acknowledges it anew."""
+    standing = context.standings.get(visit.alert_id or "", Standing())
+    if standing.ruling is None or standing.latest is None or not standing.dismisses(context.now):
+        return visit
+    if (returned := day_of_return(standing.ruling, findings)) is None:
+        return visit
+    summary = f"{visit.summary} It was dismissed, and has been clearly worse since {returned}."
+    visit = replace(visit, summary=summary, returned=returned)
+    if standing.latest is not standing.ruling and standing.latest["day"] >= returned:
+        return visit
+    return replace(visit, state="new", acknowledged=None)
+
+
+def _status_visits(
+    context: Context, targets: Mapping[str, Sequence[Row]], findings: Sequence[Row], in_alert: bool
 ) -> Iterator[Visit]:
-    """An entry for each status that one of its targets has. A normal subsystem has one only if there is news."""
+    """An entry for each status that one of a subsystem's targets, or of its other signals, has."""
     current = {name: rows for name, days in targets.items() if (rows := _without_quiet_days(days))}
-    visits = []
+    is_unwatched = not targets and not any(is_assessed(r) and context.day - r["day"] < UNWATCHED for r in findings)
+    for (detector, signal), rows in by_signal(findings).items():
+        last = rows[-1]
+        is_news = last["status"] != "not_assessed" or is_unwatched or last["cause"] == "failed"
+        if last["day"] == context.day and is_news and (signal not in targets or last["cause"] == "failed"):
+            current[f"{detector} {signal}"] = rows
     for status in ("sensor_fault",) if in_alert else ("sensor_fault", "watch", "not_assessed"):
         if having := {name: rows for name, rows in current.items() if rows[-1]["status"] == status}:
-            visits.append(_status_visit(context, status, having))
-    if in_alert or not current:
-        yield from visits
-        return
-    news = _repair_news(context, current)
-    if not visits and (cleared or news):
-        row = next(iter(current.values()))[-1]
-        visits.append(Visit(row["turbine"], row["subsystem"], "normal", None, ""))
-    if visits and news:
-        news["summary"] = f"{visits[-1].summary} {news['summary']}".strip()
-        visits[-1] = replace(visits[-1], **news)
-    if cleared:
-        visits[-1] = _with_cleared(context, visits[-1], cleared)
-    yield from visits
+            visit = _status_visit(status, list(having.values()))
+            visit = replace(visit, targets=tuple(name for name in having if name in targets))
+            appraisal = Appraisal(findings, "watch")
+            yield _appraised(context, visit, appraisal) if status == "watch" and appraisal.latest else visit
 
 
-def _status_visit(context: Context, status: str, targets: Mapping[str, Sequence[Row]]) -> Visit:
-    latest = [rows[-1] for rows in targets.values()]
-    between = ("not_assessed", status)
+def _status_visit(status: str, series: Sequence[Sequence[Row]]) -> Visit:
+    latest, between = [rows[-1] for rows in series], ("not_assessed", status)
     starts = (
-        next(r for r in _streak(rows, lambda r: r["status"] in between) if r["status"] == status)
-        for rows in targets.values()
+        next(row for row in _streak(rows, lambda row: row["status"] in between) if row["status"] == status)
+        for rows in series
     )
-    reasons = "; ".join(dict.fromkeys(row["reason"] for row in latest))
-    visit = Visit(
-        latest[0]["turbine"], latest[0]["subsystem"], status, min(row["day"] for row in starts), f"{reasons}."
+    reasons = "; ".join(dict.fromkeys((row["reason"] or status).rstrip(".") for row in latest))
+    return Visit(
+        latest[0]["turbine"],
+        latest[0]["subsystem"],
+        status,
+        min(row["day"] for row in starts),
+        f"{reasons}.",
+        detectors=tuple(dict.fromkeys(row["detector"] or "drift" for row in latest)),
+        sensor=latest[0]["sensor"],
     )
-    visit = replace(visit, targets=tuple(targets))
-    return _with_deviation(context, visit, max(latest, key=_severity)) if status == "watch" else visit
+
+
+def _with_news(
+    context: Context, visits: Sequence[Visit], targets: Mapping[str, Sequence[Row]], cleared: Row | None
+) -> list[Visit]:
+    """A subsystem's last entry tells of a new level, and of an alert that cleared."""
+    last = visits[-1]
+    if news := _repair_news(context, targets):
+        last = replace(last, **news | {"summary": f"{last.summary} {news['summary']}".strip()})
+    if cleared:
+        how = "was closed by a repair" if cleared["cleared_by"] == "repair" else "cleared"
+        summary = f"The alert of {cleared['raised']} {how} on {cleared['cleared']}"
+        summary = f"{last.summary} {summary}{_peak(context, cleared, '; its peak was {}')}.".strip()
+        detectors = last.detectors or tuple(cleared["detectors"] or ["drift"])
+        last = replace(last, summary=summary, since=last.since or cleared["cleared"], detectors=detectors)
+        last = _with_alert(context, last, cleared, "cleared")
+    return [*visits[:-1], last]
 
 
 def _repair_news(context: Context, targets: Mapping[str, Sequence[Row]]) -> dict[str, Any]:
-    """The old level beside the new, for two weeks after the new one was learned."""
+    """The target that a repair moved furthest, for two weeks after its new level was learned."""
     learned = [
-        rows[-1]
-        for rows in targets.values()
-        if rows[-1]["level"] is not None
-        and rows[-1]["previous_level"] is not None
-        and any(row["level"] is None and context.day - row["day"] <= RECENT for row in rows)
+        (abs(levels.after - (rows[-1]["previous_level"] if levels.before is None else levels.before)), name, levels)
+        for name, rows in targets.items()
+        if (levels := around_last_repair(rows))
+        and levels.after is not None
+        and context.day - levels.learned_until <= RECENT
     ]
     if not learned:
         return {}
-    row = max(learned, key=lambda row: abs(row["level"] - row["previous_level"]))
-    now, before = (context.amount(row[name], row["target"]) for name in ("level", "previous_level"))
-    summary = f"Since the repair, {row['target']} sits at {now} from its model; its level before was {before}."
-    return {"summary": summary, "level": row["level"], "previous_level": row["previous_level"]}
+    _, target, levels = max(learned)
+    unit = context.units.get(target)
+    summary = f"Since the repair, {target} sits at {amount(levels.after or 0.0, unit)} from its model"
+    summary += "." if levels.before is None else f"; just before it, it ran at {amount(levels.before, unit)}."
+    previous = targets[target][-1]["previous_level"]
+    return {"summary": summary, "level": levels.after, "previous_level": previous, "before_repair": levels.before}
 
 
-def _with_deviation(context: Context, visit: Visit, row: Row) -> Visit:
-    target, threshold = row["target"], _threshold(row)
-    summary = (
-        f"{target} is {context.amount(row['deviation'], target)} from expected "
-        f"(trend {context.amount(row['trend'], target)}, threshold {context.amount(threshold, target)})."
-    )
-    numbers = {"deviation": row["deviation"], "threshold": threshold, "severity": _severity(row)}
-    return replace(
-        visit, summary=summary, target=target, unit=context.units.get(target), assessed=row["day"], **numbers
-    )
-
-
-def _with_cleared(context: Context, visit: Visit, alert: Row) -> Visit:
-    how = "was closed by a repair" if alert["cleared_by"] == "repair" else "cleared"
-    peak = context.amount(alert["peak_deviation"], alert["peak_target"])
-    summary = f"{visit.summary} The alert of {alert['raised']} {how} on {alert['cleared']}; its peak was {peak}."
-    return _with_alert(
-        context, replace(visit, summary=summary.strip(), since=visit.since or alert["cleared"]), alert, "cleared"
-    )
+def _peak(context: Context, alert: Row, template: str) -> str:
+    peak, is_deviation = alert["peak_deviation"], alert["peak_detector"] in (None, "drift")
+    return "" if peak is None else template.format(amount(peak, peak_unit(alert, context.units), is_deviation))
 
 
 def _with_alert(context: Context, visit: Visit, alert: Row, state: str) -> Visit:
-    seen = context.notes.get(alert["alert_id"], {})
-    targets = visit.targets or tuple(alert["targets"])
+    standing = context.standings.get(alert["alert_id"], Standing())
     return replace(
         visit,
         state=state,
-        targets=targets,
+        targets=visit.targets or tuple(alert["targets"] or ()),
         alert_id=alert["alert_id"],
-        acknowledged=seen.get("time"),
-        note=seen.get("note"),
+        acknowledged=standing.latest["time"] if standing.latest else None,
+        note=standing.note,
+        verdict=standing.verdict,
+        snoozed_until=standing.snoozed_until if standing.is_snoozed(context.now) else None,
     )
 
 
-def _folded(visits: Sequence[Visit], subsystems: int) -> list[Visit]:
-    """A cause that holds for every subsystem, such as a long stop or a frozen input, is one entry."""
+def _folded(visits: Sequence[Visit], with_targets: set[str]) -> list[Visit]:
+    """A cause that holds for all the subsystems with targets, such as a long stop or a frozen input, is one entry."""
     alike = defaultdict(list)
     for visit in visits:
         alike[visit.status, visit.summary, visit.alert_id].append(visit)
     folded = []
     for same in alike.values():
-        if len(same) == subsystems > 1:
+        if len(same) > 1 and with_targets <= {visit.subsystem for visit in same}:
             targets = tuple(target for visit in same for target in visit.targets)
             since = min((visit.since for visit in same if visit.since), default=None)
             same = [replace(same[0], subsystem=None, targets=targets, since=since)]
         folded += same
+    if any(visit.subsystem is None and visit.status == "not_assessed" for visit in folded):
+        return [visit for visit in folded if visit.subsystem is None or visit.status != "not_assessed" or visit.state]
     return folded
 
 
@@ -245,15 +281,3 @@ def _without_quiet_days(rows: Sequence[Row]) -> Sequence[Row]:
 def _streak(rows: Sequence[Row], fits: Callable[[Row], bool]) -> list[Row]:
     """The last rows, as far back as they all fit."""
     return list(takewhile(fits, reversed(rows)))[::-1]
-
-
-def _last_assessed(rows: Sequence[Row]) -> Row | None:
-    return next((row for row in reversed(rows) if row["deviation"] is not None), None)
-
-
-def _threshold(row: Row) -> float:
-    return row["threshold"] if row["trend"] >= 0 else -FALL * row["limit"]
-
-
-def _severity(row: Row) -> float:
-    return row["trend"] / _threshold(row)

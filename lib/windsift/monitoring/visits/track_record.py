@@ -19,6 +19,8 @@ def record_sentence(summary: Sequence[Mapping[str, Any]]) -> str:
         raised = {0: "No alert was", 1: "One alert was"}.get(real["alerts"], f"{real['alerts']} alerts were")
         return f"{CAUTION}: there is no logbook to test the alerts against. {raised} raised {period}."
     false = f"{real['false_alerts_per_turbine_year']:.1f} false alerts per turbine-year"
+    if undecided := real["undecided_alerts"]:
+        false += f" ({undecided:.0f} more {'is' if undecided == 1 else 'are'} too recent to tell)"
     if not real["failures"]:
         return f"{CAUTION}: {period} the logbook has no failure to test the alerts on. There were {false}."
     lead = f", {real['median_lead_days']:.0f} days ahead in the median" if real["warned"] else ""

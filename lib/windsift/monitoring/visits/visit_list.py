@@ -1,23 +1,38 @@
 """The ranked visit list of one farm, from the stored tables."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 
+import pyarrow as pa
+from pyarrow.compute import field
+
 from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
+from windsift.core.errors import StoreError
+from windsift.core.text import listed
 from windsift.monitoring.backtest.tables import BACKTEST_SUMMARY
-from windsift.monitoring.tables import ALERTS, HEALTH, SCORING
-from windsift.monitoring.visits.entries import RECENT, STATUSES, Context, Row, Visit, turbine_visits
+from windsift.monitoring.scoring.format_1 import with_cause
+from windsift.monitoring.tables import ALERTS, FINDINGS, HEALTH, SCORING
+from windsift.monitoring.visits.entries import QUIET_DAYS, Context, Recent, turbine_visits
+from windsift.monitoring.visits.findings import Row, joined_findings
+from windsift.monitoring.visits.stakes import with_stakes
 from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
 from windsift.monitoring.visits.track_record import record_sentence
+from windsift.monitoring.visits.verdicts import standings
+from windsift.monitoring.visits.visit import RECENT, Visit, rank_key
+from windsift.report.farm_tables import grouped
 from windsift.store.base import Store
 from windsift.store.catalogue import units_of
+from windsift.store.integrity import REPAIR
+from windsift.store.scopes import Scope
 from windsift.store.tables import TURBINES
 
-# How far back the list looks to say since when something has been so.
 LOOK_BACK = timedelta(days=45)
+"""How far back the list looks to say since when something has been so."""
+
+_PLACE = ["turbine", "subsystem"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,7 @@ class VisitList:
         warning: what must be read before the list, such as that the feed is dead.
         normal: the turbines whose every target was assessed, and normal.
         record: how the alerts fared in the backtest.
+        dismissed: the open alerts that a verdict or a snooze keeps off `visits`.
     """
 
     farm: str
@@ -41,71 +57,104 @@ class VisitList:
     visits: list[Visit]
     normal: list[str]
     record: str
+    dismissed: list[Visit]
 
 
 def visit_list(config: Config, store: Store, farm: Farm, as_of: datetime | None = None) -> VisitList:
-    """The list as it stands, or as it stood on the day `as_of`."""
+    """The list as it stands, or as it stood on the day `as_of`, under today's verdicts."""
     now = as_of or datetime.now(UTC)
     turbines = {
-        row["turbine"]: row["last"]
+        row["turbine"]: row
         for row in store.read(TURBINES, farm.name).sort_by("turbine").to_pylist()
         if row["registers"] and row["turbine"] not in farm.exclude_turbines
     }
     scoring = {row["turbine"]: row for row in store.read(SCORING, farm.name).to_pylist()}
-    last_register = max(turbines.values(), default=None)
-    day = max((row["last_day"] for row in scoring.values()), default=None)
-    day = min(day, as_of.date()) if day and as_of else day
-    patience = timedelta(days=config.monitor.stale_days)
-    stale = last_register is None or now - last_register > patience
-    visits = _visits(config, store, farm, turbines, scoring, day) if day else []
-    flagged = {visit.turbine for visit in visits if visit.status != "normal"}
+    _check_whole(store, scoring)
+    last_register = max((row["last"] for row in turbines.values()), default=None)
+    scored_until = max((row["last_day"] for row in scoring.values()), default=None)
+    day = min(scored_until, as_of.date()) if scored_until and as_of else scored_until
+    stale = last_register is None or (now - last_register) / timedelta(days=1) > config.monitor.stale_days
+    visits, dismissed = _entries(config, store, farm, turbines, scoring, day, now) if day else ([], [])
+    flagged = {visit.turbine for visit in (*visits, *dismissed) if visit.status != "normal"}
+    warnings = [_warning(farm, now, last_register, stale, scored_until), _unseen(visits, len(turbines))]
     return VisitList(
         farm=farm.name,
         today=now.date(),
         day=day,
         last_register=last_register,
         stale=stale,
-        warning=_warning(
-            farm, now, last_register, stale, day, max((r["last_day"] for r in scoring.values()), default=None)
-        ),
-        visits=visits,
+        warning=" ".join(filter(None, warnings)) or None,
+        visits=[replace(visit, rank=rank) for rank, visit in enumerate(visits, start=1)],
         normal=[name for name in turbines if name not in flagged] if day else [],
         record=record_sentence(store.read(BACKTEST_SUMMARY, farm.name).to_pylist()),
+        dismissed=dismissed,
     )
 
 
-def _visits(
-    config: Config, store: Store, farm: Farm, turbines: Mapping[str, datetime], scoring: Mapping[str, Row], day: date
-) -> list[Visit]:
-    health = _by_turbine(
-        store.read(HEALTH, farm.name, since=day - LOOK_BACK, until=day + timedelta(days=1)).sort_by("day").to_pylist()
+def _check_whole(store: Store, scoring: Mapping[str, Row]) -> None:
+    """A table that was deleted must not read as a farm with nothing wrong."""
+    if any(row["first_day"] <= row["last_day"] for row in scoring.values()):
+        needed = [TURBINES, ALERTS, HEALTH, *([FINDINGS] if any(row["detectors"] for row in scoring.values()) else [])]
+        for table in (table for table in needed if not store.exists(table)):
+            raise StoreError(f"{store.location}: the table {table.name} is missing, though days were scored. {REPAIR}")
+
+
+def _entries(
+    config: Config,
+    store: Store,
+    farm: Farm,
+    turbines: Mapping[str, Row],
+    scoring: Mapping[str, Row],
+    day: date,
+    now: datetime,
+) -> tuple[list[Visit], list[Visit]]:
+    """Those on the list and those dismissed, each in order."""
+    every_alert = [row for row in store.read(ALERTS, farm.name).to_pylist() if row["turbine"] in turbines]
+    alerts = [r for r in every_alert if r["raised"] <= day and (r["cleared"] is None or r["cleared"] > day - RECENT)]
+    still_open = [row for row in alerts if row["cleared"] is None or row["cleared"] > day]
+    counts = Counter(row["subsystem"] for row in still_open)
+    context = Context(
+        day=day,
+        now=now,
+        stale_days=config.monitor.stale_days,
+        units=units_of(config, store, farm),
+        standings=standings(every_alert, store.read(ACKNOWLEDGEMENTS, farm.name).to_pylist()),
+        widespread=frozenset(name for name, count in counts.items() if count > max(len(turbines) / 2, 2)),
     )
-    alerts = _by_turbine(
-        row
-        for row in store.read(ALERTS, farm.name).to_pylist()
-        if row["raised"] <= day and (row["cleared"] is None or row["cleared"] > day - RECENT)
-    )
-    notes = {row["alert_id"]: row for row in store.read(ACKNOWLEDGEMENTS, farm.name).sort_by("time").to_pylist()}
-    context = Context(day, config.monitor.stale_days, units_of(config, store, farm), notes)
-    visits = [
-        visit
-        for name, last in turbines.items()
-        for visit in turbine_visits(context, name, last, scoring.get(name), health[name], alerts[name])
-    ]
-    visits.sort(key=lambda v: (STATUSES.index(v.status), -(v.severity or 0.0), v.turbine, v.subsystem or ""))
-    return [replace(visit, rank=rank) for rank, visit in enumerate(visits, start=1)]
+    health, findings = _recent_rows(store, farm, day, still_open)
+    own_alerts, visits = grouped(alerts, "turbine"), []
+    for name, stored in turbines.items():
+        own = [row if row["cause"] else with_cause(row) for row in health[name]]
+        joined = joined_findings(findings[name], own, context.units)
+        visits += turbine_visits(context, Recent(stored, scoring.get(name), own, joined, own_alerts[name]))
+    visits = sorted(with_stakes(visits, store, farm, day), key=lambda v: (rank_key(v), v.turbine, v.subsystem or ""))
+    return [v for v in visits if not context.is_dismissed(v)], [v for v in visits if context.is_dismissed(v)]
 
 
-def _by_turbine(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row["turbine"]].append(row)
-    return grouped
+def _recent_rows(
+    store: Store, farm: Farm, day: date, alerts: Sequence[Row]
+) -> tuple[dict[str, list[Row]], dict[str, list[Row]]]:
+    """By turbine, the last weeks' health and findings, of only those turbines of which there is something to say."""
+    since, until, lately = day - LOOK_BACK, day + timedelta(days=1), day - timedelta(days=QUIET_DAYS)
+    health = store.read(HEALTH, farm.name, since=since, until=until)
+    is_relearning = field("level").is_null() & field("previous_level").is_valid()
+    odd = health.filter(((field("day") >= lately) & (field("status") != "normal")) | is_relearning)
+    latest = store.read(FINDINGS, farm.name, since=day, until=until, columns=[*_PLACE, "status"])
+    names = {row["turbine"] for row in alerts} | set(odd["turbine"].unique().to_pylist())
+    names |= set(latest.filter(field("status") != "normal")["turbine"].unique().to_pylist())
+    findings = store.scan(FINDINGS, farm.name, [Scope(name, since, until) for name in sorted(names)])
+    health = health.filter(field("turbine").isin(pa.array(names, pa.string())))
+    return grouped(health.sort_by("day").to_pylist(), "turbine"), grouped(findings.to_pylist(), "turbine")
 
 
-def _warning(
-    farm: Farm, now: datetime, last: datetime | None, stale: bool, day: date | None, scored_until: date | None
-) -> str | None:
+def _unseen(visits: Sequence[Visit], turbines: int) -> str | None:
+    if not (names := [visit.turbine for visit in visits if visit.unseen]):
+        return None
+    who = "No turbine can" if len(names) == turbines > 1 else f"{listed(names)} can't"
+    return f"Unseen: {who} be seen, although rows arrive. The list says why."
+
+
+def _warning(farm: Farm, now: datetime, last: datetime | None, stale: bool, scored_until: date | None) -> str | None:
     if last is None:
         return "No data: the store holds no registers of this farm. Run `windsift update`."
     warnings = []
@@ -115,9 +164,10 @@ def _warning(
             f"before {now:%Y-%m-%d}. Check the feed. Nothing is known of the days since."
         )
     if not any(subsystem.targets for subsystem in farm.subsystems.values()):
-        warnings.append("No turbine is assessed, since no subsystem has `targets`.")
-    elif day is None or scored_until is None:
+        nothing = "No turbine" if scored_until is None else "No temperature"
+        warnings.append(f"{nothing} is assessed, since no subsystem has `targets`.")
+    elif scored_until is None:
         warnings.append("No turbine has been assessed yet. Run `windsift update`.")
-    elif scored_until < min(last, now).date():
+    if scored_until and scored_until < min(last, now).date():
         warnings.append(f"The registers after {scored_until} have not been scored. Run `windsift update`.")
     return " ".join(warnings) or None

@@ -138,6 +138,3 @@ class TrendAlarm:
         # What was seen in an alert must not become the recent level once the alert has cleared.
         remembered = self.trend if self.since is None else self.recent_level
         self.trends = [*self.trends, remembered][-parameters.level_delay_days :]
-
-
-Detector, FALL = TrendAlarm, TREND.fall_limits

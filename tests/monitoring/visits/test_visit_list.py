@@ -97,7 +97,7 @@ def test_summary_of_scoring_names_all_that_is_not_normal(farm):
     found = table(farm, "runs").query("job == 'score'").message.iloc[0].splitlines()
     assert [part in found[0] for part in ("T1 gearbox", "T2 generator", "T5")] == [True, True, False]
     assert found[1].startswith("alerts that cleared: T5 gearbox")
-    assert found[2:] == [f"sensor faults: T3 {TRANSFORMER}", "not assessed in the last 3 days: T4, T6"]
+    assert found[2:] == [f"sensor faults: T3 {TRANSFORMER}", "not assessed in the last 3 days: T4 and T6"]
 
 
 def test_list_as_of_an_earlier_day_knows_nothing_later(farm):
@@ -152,8 +152,8 @@ def test_backtest_sorts_failures_and_alerts_as_counted_on_paper(farm):
     rows = table(farm, "backtest").sort_values(["turbine", "outcome"])
     assert list(zip(rows.turbine, rows.outcome, strict=True)) == [
         ("T1", "warned"),
-        ("T2", "false_alert"),
-        ("T5", "false_alert"),
+        ("T2", "undecided"),
+        ("T5", "undecided"),
         ("T7", "missed"),
         ("T7", "not_assessable"),
         ("T8", "missed"),
@@ -161,8 +161,8 @@ def test_backtest_sorts_failures_and_alerts_as_counted_on_paper(farm):
     assert rows.lead_days.iloc[0] == (date(125) - table(farm, "alerts").raised[0]).days
     summary = table(farm, "backtest_summary").set_index(["method", "scale"])
     real, health = summary.loc["windsift", 1.0], table(farm, "health").dropna(subset="deviation")
-    assert (real.failures, real.warned, real.false_alerts, real.not_assessable) == (3, 1, 2, 1)
-    assert real.false_alerts_per_turbine_year == pytest.approx(2 * 365.25 / len(health.groupby(["turbine", "day"])))
+    assert (real.failures, real.warned, real.undecided_alerts, real.not_assessable) == (3, 1, 2, 1)
+    assert real.turbine_years == pytest.approx(len(health.groupby(["turbine", "day"])) / 365.25)
     assert summary.loc["windsift"].days_in_alert_share.is_monotonic_decreasing
     assert summary.loc["random", 1.0].days_in_alert_share == real.days_in_alert_share
     assert "warned of 1 of 3 logged failures" in listed(farm, 130).record

@@ -1,0 +1,174 @@
+"""One turbine's alerts under each way of alerting: as they were, by detector, at other thresholds, by a fixed limit."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windsift.monitoring.backtest.baselines import over_fixed_limit
+from windsift.monitoring.backtest.matching import OPEN_ENDED, Spell, joined, spells_of
+from windsift.monitoring.context import Row, rows_of
+from windsift.monitoring.detectors.drift.alarm_rule import Observed, TrendAlarm
+from windsift.monitoring.methods.rules import Rules
+
+OTHER_SCALES = (0.5, 0.65, 0.8, 1.25, 1.5, 2.0)
+FINDING_COLUMNS = ("subsystem", "detector", "day", "status", "cause", "alert_since")
+HEALTH_COLUMNS = (
+    *("subsystem", "target", "day", "model_id", "actual", "deviation", "own_deviation"),
+    *("compared_h", "sisters", "margin", "limit", "alert_since"),
+)
+
+Spells = dict[str, list[Spell]]
+"""Alerts by subsystem."""
+
+
+class Method(NamedTuple):
+    """A row of `backtest_summary`."""
+
+    name: str
+    scale: float = 1.0
+
+
+WINDSIFT, FIXED_LIMIT, RANDOM, NO_MONITORING = map(Method, ("windsift", "fixed_limit", "random", "no_monitoring"))
+
+
+@dataclass(frozen=True)
+class Scored:
+    """What scoring gave for one turbine.
+
+    Attributes:
+        findings, health: with `FINDING_COLUMNS` and `HEALTH_COLUMNS`, in any order.
+        alerts: its rows of `alerts`, with days as numbers.
+        fixed_limits: each normality model's, by `model_id`.
+    """
+
+    findings: pa.Table
+    health: pa.Table
+    alerts: Sequence[Row]
+    fixed_limits: Mapping[str, float]
+
+
+class Alerting:
+    """The alerts that follow from one turbine's scoring. Findings that only repeat the logbook are left out.
+
+    Attributes:
+        alerts: its rows of `alerts`, less the days on which only such a finding kept one open.
+        assessed: by subsystem, the days on which any detector assessed it, in order.
+        by_detector: each detector's alerts, for all that gave findings.
+    """
+
+    def __init__(self, scored: Scored, repairs: Mapping[str, Collection[int]], rules: Rules) -> None:
+        self._scored, self._repairs, self._rules = scored, repairs, rules
+        self._series = defaultdict(list)
+        for row in rows_of(scored.health.sort_by("day")):
+            self._series[row["subsystem"], row["target"]].append(row)
+        repeats = pc.fill_null(pc.equal(scored.findings["cause"], "logbook"), False)
+        days = _days_by_detector(scored.findings.filter(pc.invert(repeats)), scored.health)
+        assessed: dict[str, set[int]] = defaultdict(set)
+        self.by_detector: dict[str, Spells] = defaultdict(dict)
+        last = max((max(own) for own in days.values()), default=0)
+        for (detector, subsystem), own in sorted(days.items()):
+            assessed[subsystem] |= {day for day, (is_assessed, _) in own.items() if is_assessed}
+            spells = joined(Spell(day, day + 1) for day, (_, is_open) in own.items() if is_open)
+            self.by_detector[detector][subsystem] = [one if one.stop <= last else Spell(one.start) for one in spells]
+        self.assessed = {name: np.array(sorted(own)) for name, own in sorted(assessed.items()) if own}
+        self.alerts = list(self._without(rows_of(scored.findings.filter(repeats))))
+
+    def methods(self, detectors: Sequence[str]) -> Iterator[tuple[Method, Spells]]:
+        """Every way of alerting but chance. `detectors` get a line each, whether they ran on this turbine or not."""
+        real: Spells = defaultdict(list)
+        for alert in self.alerts:
+            real[alert["subsystem"]].append(spell_of(alert))
+        yield WINDSIFT, real
+        yield FIXED_LIMIT, _together([self._over_fixed_limit()])
+        yield NO_MONITORING, {}
+        for name in detectors:
+            is_taken = Method(name) in (WINDSIFT, FIXED_LIMIT, RANDOM, NO_MONITORING)
+            yield Method(f"{name} detector" if is_taken else name), self.by_detector.get(name, {})
+        others = [spells for name, spells in self.by_detector.items() if name != "drift"]
+        for scale in OTHER_SCALES if "drift" in detectors else ():
+            yield Method(WINDSIFT.name, scale), _together([self._drift_at(scale), *others])
+
+    def _without(self, repeats: Sequence[Row]) -> Iterator[Row]:
+        measured = _together(list(self.by_detector.values()))
+        for alert in self._scored.alerts:
+            whole, name = spell_of(alert), alert["subsystem"]
+            if not any(row["subsystem"] == name and whole.start <= row["day"] < whole.stop for row in repeats):
+                yield alert
+                continue
+            for part in filter(whole.overlaps, measured.get(name, ())):
+                yield alert | {"raised": part.start, "cleared": None if part.stop == OPEN_ENDED else part.stop}
+
+    def _over_fixed_limit(self) -> Spells:
+        found: Spells = defaultdict(list)
+        for (subsystem, _), rows in self._series.items():
+            assessed = [row for row in rows if row["deviation"] is not None]
+            limits = np.array([self._scored.fixed_limits.get(row["model_id"]) for row in assessed], dtype=float)
+            days, means = (np.array([row[name] for row in assessed]) for name in ("day", "actual"))
+            found[subsystem] += over_fixed_limit(days, means > limits, self._rules.confirm_days)
+        return found
+
+    def _drift_at(self, scale: float) -> Spells:
+        found: Spells = defaultdict(list)
+        for (subsystem, _), rows in self._series.items():
+            found[subsystem] += replay(rows, self._repairs.get(subsystem, ()), scale, self._rules)
+        return found
+
+
+def spell_of(alert: Row) -> Spell:
+    """The days of a row of `alerts` whose days are numbers."""
+    return Spell(alert["raised"], OPEN_ENDED if alert["cleared"] is None else alert["cleared"])
+
+
+def observed(row: Row, scale: float = 1.0) -> Observed:
+    """An assessed row of `health`, as drift's rule met it, with its margin and limit multiplied by `scale`."""
+    measured = row["day"], row["deviation"], row["own_deviation"], row["compared_h"], row["sisters"] > 0
+    return Observed(*measured, scale * row["margin"], scale * row["limit"])
+
+
+def replay(health: Sequence[Row], repairs: Collection[int], scale: float, rules: Rules) -> list[Spell]:
+    """Drift's alerts on one target, had its thresholds been `scale` times as high. `health` is in day order."""
+    states = []
+    for _, rows in groupby(health, lambda row: row["model_id"]):
+        alarm = TrendAlarm()
+        for row in rows:
+            if row["day"] in repairs:
+                alarm = TrendAlarm()
+            if row["deviation"] is not None:
+                alarm.step(observed(row, scale), rules)
+            states.append(alarm.since is not None)
+    return spells_of([row["day"] for row in health], states)
+
+
+def _together(parts: Sequence[Spells]) -> Spells:
+    subsystems = dict.fromkeys(name for part in parts for name in part)
+    return {name: joined(spell for part in parts for spell in part.get(name, ())) for name in subsystems}
+
+
+def _days_by_detector(findings: pa.Table, health: pa.Table) -> dict[tuple[str, str], dict[int, tuple[bool, bool]]]:
+    """By detector, subsystem and day: whether it assessed any signal, and whether it had an open alert.
+
+    Days that the first release scored have no findings, and take drift's from `health`.
+    """
+    health = health.filter(pc.invert(pc.is_in(health["day"], findings["day"].unique())))
+    is_assessed = pc.is_in(findings["status"], pa.array(["normal", "watch", "alert"]))
+    flags = pa.concat_tables(
+        pa.table(
+            [detector, rows["subsystem"], rows["day"].cast(pa.int32()), assessed, rows["alert_since"].is_valid()],
+            ["detector", "subsystem", "day", "assessed", "open"],
+        )
+        for rows, detector, assessed in (
+            (findings, findings["detector"], is_assessed),
+            (health, pa.repeat("drift", health.num_rows), health["deviation"].is_valid()),
+        )
+    )
+    daily = flags.group_by(["detector", "subsystem", "day"]).aggregate([("assessed", "any"), ("open", "any")])
+    days: dict[tuple[str, str], dict[int, tuple[bool, bool]]] = defaultdict(dict)
+    for row in daily.to_pylist():
+        days[row["detector"], row["subsystem"]][row["day"]] = row["assessed_any"], row["open_any"]
+    return days

@@ -1,0 +1,66 @@
+"""Rows of `findings` as the visit list, the evidence and the report take them."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from windsift.monitoring.detectors.drift.detector import finding_of
+from windsift.monitoring.methods.findings import Signal
+from windsift.monitoring.scoring.findings import finding_row
+from windsift.monitoring.scoring.format_1 import with_cause
+
+Row = dict[str, Any]
+
+
+def joined_findings(findings: Sequence[Row], health: Sequence[Row], units: Mapping[str, str]) -> list[Row]:
+    """One turbine's findings in day order, given its rows of `findings` and `health` for the same days.
+
+    Each has `details` as a dictionary, its `unit` where one is known, and `on_target`: whether it is about a target.
+    Drift's have that day's row of `health` under `health`, and the others None. Days that the first release scored
+    have no stored findings, and get drift's from `health`.
+    """
+    by_key = {(row["subsystem"], row["target"], row["day"]): row for row in health}
+    targets, days = {key[:2] for key in by_key}, {row["day"] for row in findings}
+    rows = [*findings, *(_from_health(row) for row in health if row["day"] not in days)]
+    joined = []
+    for row in sorted(rows, key=lambda row: (row["day"], row["detector"], row["signal"])):
+        subsystem, signal, is_drift = row["subsystem"], row["signal"], row["detector"] == "drift"
+        more = {
+            "details": json.loads(row["details"] or "{}"),
+            "unit": row["unit"] or (units.get(signal) if is_drift else None),
+            "on_target": (subsystem, signal) in targets or (subsystem, row["sensor"]) in targets,
+            "health": by_key.get((subsystem, signal, row["day"])) if is_drift else None,
+        }
+        joined.append(row | more)
+    return joined
+
+
+def by_signal(findings: Iterable[Row]) -> dict[tuple[str, str], list[Row]]:
+    """One subsystem's findings, by detector and signal."""
+    series = defaultdict(list)
+    for row in findings:
+        series[row["detector"], row["signal"]].append(row)
+    return dict(series)
+
+
+def is_assessed(finding: Row) -> bool:
+    """Whether the detector could judge that day."""
+    return finding["status"] in ("normal", "watch", "alert")
+
+
+def amount(value: float, unit: str | None, signed: bool = True) -> str:
+    """A size with its unit, such as `+6.1 °C`."""
+    digits = ",.0f" if abs(value) >= 1000 else ".1f" if abs(value) >= 0.5 or value == 0 else ".2g"
+    number = f"{value:{'+' if signed else ''}{digits}}"
+    return f"{number if signed else number.removesuffix('.0')} {unit or ''}".rstrip()
+
+
+def peak_unit(alert: Row, units: Mapping[str, str]) -> str | None:
+    """The unit of an alert's `peak_deviation`."""
+    return alert["unit"] or (units.get(alert["peak_target"]) if alert["peak_detector"] in (None, "drift") else None)
+
+
+def _from_health(row: Row) -> Row:
+    signal = Signal(row["subsystem"], row["target"])
+    return finding_row("drift", signal, row["day"], finding_of(with_cause(row)), {}) | {"turbine": row["turbine"]}

@@ -1,0 +1,113 @@
+"""The list, the evidence and the report, from a user's detector in another unit and direction."""
+
+import json
+import shutil
+from datetime import timedelta
+
+import pytest
+
+import windsift
+from support import gauge
+from support.gauge import conf_file, gauged_farm, listed
+from support.report_fleet import Page, changed, find, named
+from support.turbines import at, date
+from windsift.cli import main
+from windsift.monitoring.tables import SCORING
+from windsift.monitoring.visits.appraisal import Appraisal
+from windsift.production.tables import PRODUCTION, STOPS
+from windsift.store.opening import open_store
+from windsift.store.tables import TURBINES
+
+TODAY = ["--as-of", str(date(60))]
+HYDRAULICS = {"events": {"matching": "pump"}, "costs": {"replacement": 20000, "repair": 3000, "inspection": 2000}}
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    pressures = {"A": {40: 90}, "B": {30: 80, 50: 30}, "C": {58: 19}, "D": {40: 50, 58: 150}, "E": {}}
+    pressures |= {name: {} for name in "FGHI"}
+    with pytest.MonkeyPatch.context() as patch:
+        gauge.register(patch)
+        farm = {"subsystems": {"hydraulics": HYDRAULICS}, "price_per_mwh": 50}
+        return gauged_farm(tmp_path_factory.mktemp("gauged"), pressures, 60, farm)
+
+
+@pytest.fixture
+def farm(stored, tmp_path):
+    return changed(stored, tmp_path)
+
+
+def test_ranked_by_urgency_then_size_and_what_is_over_needs_no_visit(stored):
+    found = listed(stored, 60)
+    assert [(v.turbine, v.status, v.urgency) for v in found.visits] == [
+        ("C", "alert", "now"),
+        ("B", "alert", "soon"),
+        ("A", "alert", "soon"),
+        ("D", "watch", None),
+    ]
+    assert found.normal == list("EFGHI")
+    assert "It has eased" in found.visits[3].summary
+
+
+def test_an_entry_names_its_detector_sensor_and_unit_and_both_sides(stored):
+    visit = listed(stored, 60).visits[1]
+    assert visit.summary == "Pressure: below its threshold (30 bar, threshold 100 bar)."
+    assert (visit.detectors, visit.sensor, visit.deviation, visit.unit) == (("gauge",), "Pressure", 30, "bar")
+    assert visit.sensor_check == "Pressure itself was not checked."
+    assert visit.opposing == ("The gauge is old.",)
+
+
+def test_status_and_the_report_show_its_evidence(farm, tmp_path, capsys):
+    conf, alert_id = conf_file(farm, tmp_path), listed(farm, 60).visits[1].alert_id
+    assert main(["status", conf, *TODAY]) == 0
+    assert "1. C  hydraulics  alert, new, visit now" in capsys.readouterr().out
+    assert main(["status", conf, "--alert", alert_id, "--format", "json"]) == 0
+    assert [row["value"] for row in json.loads(capsys.readouterr().out)["findings"]][-11:-9] == pytest.approx([80, 30])
+    figure = find(windsift.figures(farm, "alerts", turbine="B"), "as gauge measures it")
+    assert (named(figure, "Value").y[-1], figure.layout.yaxis.title.text) == (30, "Pressure (bar)")
+    assert "A, B and C need a visit (C now)" in Page(farm, at(60).to_pydatetime()).text("overview")
+
+
+def test_stake_is_the_last_weeks_part_of_the_components_stops(farm):
+    store = open_store(farm)
+    store.replace(PRODUCTION, "north", [{"turbine": "B", "day": date(59), "expected_mwh": 9.0}])
+    stops = [
+        ("hydraulics", 51, 55, 40.0),
+        ("hydraulics", 57, 58, 5.0),
+        ("yaw", 58, 59, 7.0),
+        ("hydraulics", 30, 31, 9.0),
+    ]
+    rows = [{"subsystem": name, "start": at(a), "end": at(b), "lost_mwh": lost} for name, a, b, lost in stops]
+    store.replace(STOPS, "north", [row | {"turbine": "B"} for row in rows])
+    with_curve, without = listed(farm, 60).visits[1:3]
+    assert (with_curve.lost_mwh_per_week, with_curve.lost_money_per_week) == (40 / 2 + 5, 25 * 50)
+    assert (without.lost_mwh_per_week, without.replacement_cost, without.repair_cost) == (None, 20000, 3000)
+
+
+@pytest.mark.parametrize(("table", "column"), [(SCORING, "unseen"), (TURBINES, "suspect")])
+def test_a_turbine_that_cant_be_seen_is_first_and_fails_a_scheduler(farm, tmp_path, capsys, table, column):
+    conf, store = conf_file(farm, tmp_path), open_store(farm)
+    assert main(["status", conf, *TODAY, "--fail-on", "stale"]) == 0
+    rows = store.read(table).to_pylist()
+    store.replace(table, "north", [row | {column: "Power is empty" if row["turbine"] == "E" else None} for row in rows])
+    found = listed(farm, 60)
+    assert (found.visits[0].turbine, found.visits[0].summary) == ("E", "It can't be seen: Power is empty.")
+    assert "E" not in found.normal
+    assert main(["status", conf, *TODAY, "--fail-on", "stale"]) == 4
+    assert "unusable data on north E" in capsys.readouterr().err
+
+
+def test_a_deleted_table_of_alerts_is_not_a_healthy_farm(farm):
+    shutil.rmtree(f"{farm.store}/alerts")
+    with pytest.raises(windsift.StoreError, match="windsift repair"):
+        listed(farm, 60)
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "urgency", "needs_visit"),
+    [(1.8, "°C", "plan", False), (4.0, "°C", "plan", True), (1.8, "°C", "soon", True), (1.8, "mm/s", "plan", True)],
+)
+def test_only_a_small_standing_temperature_is_too_small(value, unit, urgency, needs_visit):
+    row = {"detector": "own", "signal": "x", "status": "alert", "cause": "above", "details": {}, "health": None}
+    row |= {"value": value, "severity": value, "unit": unit, "urgency": urgency, "alert_since": date(0)}
+    assert Appraisal([row | {"day": date(0) + timedelta(day)} for day in range(3)]).needs_visit is needs_visit
