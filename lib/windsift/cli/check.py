@@ -3,12 +3,15 @@
 import argparse
 import math
 import sys
+from collections.abc import Iterator
+from itertools import chain
 
 from windsift.cli.arguments import add_config, config_of
 from windsift.cli.output import printable
-from windsift.core.text import counted
+from windsift.core.text import counted, listed
 from windsift.ingest.jobs.precheck import precheck
 from windsift.ingest.onboarding.checking import SECONDS_PER_SOURCE, FarmCheck
+from windsift.monitoring.context import Monitoring
 
 SKIPPED = 3
 
@@ -25,10 +28,28 @@ def run(args: argparse.Namespace) -> int:
     checks = [FarmCheck(config, farm, math.inf if args.full else SECONDS_PER_SOURCE) for farm in config.farms]
     encoding = sys.stdout.encoding or "utf-8"
     for check in checks:
-        for line in check.lines():
+        for line in chain(check.lines(), _detectors(check)):
             print(printable(line).encode(encoding, "backslashreplace").decode(encoding), flush=True)
     precheck(config, may_start_spark=False)
     unreadable, warnings = sum(check.unreadable for check in checks), sum(check.warnings for check in checks)
-    print(f"{counted(unreadable, 'file')} would be skipped." if unreadable else "Every file can be read.", end="")
+    doubtful = sum(check.doubtful for check in checks)
+    troubles = [
+        f"{counted(n, 'file')} {what}."
+        for n, what in ((unreadable, "would be skipped"), (doubtful, "may be misread"))
+        if n
+    ]
+    print(" ".join(troubles) or "Every file can be read.", end="")
     print(f" See the {counted(warnings, 'warning')} above." if warnings else "")
     return SKIPPED if unreadable else 0
+
+
+def _detectors(check: FarmCheck) -> Iterator[str]:
+    """Which detectors the variables and turbines that `check` has seen allow."""
+    if not check.units:
+        return
+    units = {name: unit for name, unit in check.units.items() if unit}
+    monitoring = Monitoring.of(check.config, check.farm, check.units, check.turbines, units)
+    for name, active in monitoring.active.items():
+        subsystems = listed(dict.fromkeys(signal.subsystem for signal in active.signals))
+        yield f"  detector {name}: runs on {counted(len(active.signals), 'signal')} of {subsystems}"
+    yield from (f"  detector {name}: does not run: {why}" for name, why in monitoring.idle.items())

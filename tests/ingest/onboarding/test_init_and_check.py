@@ -9,7 +9,6 @@ import yaml
 
 from support.exports import Site, utc, write
 from windsift.cli import main
-from windsift.ingest.onboarding.signals import roles_of, targets_of
 
 TIMES = pd.date_range("2017-03-25", periods=300, freq="10min")
 
@@ -134,6 +133,14 @@ def test_an_untidy_folder(tmp_path, drafted):
         (["scada_wtg3.csv", "scada_wtg4.csv"], ["wtg3", "wtg4"]),
         (["Anna 2017-03.csv", "Berta 2017-03.csv"], ["Anna", "Berta"]),
         (["007.csv", "008.csv"], ["007", "008"]),
+        (["27037.csv", "27038.csv"], ["27037", "27038"]),
+        (["27037_KW36.csv", "27038_KW36.csv"], ["27037", "27038"]),
+        (["27037_2017.csv"], ["27037"]),
+        (["export_Anna.csv", "export_Berta.csv"], ["Anna", "Berta"]),
+        (["2017_Anna.csv", "2017_Berta.csv"], ["Anna", "Berta"]),
+        (["scada-3.csv", "scada-12.csv"], ["12", "3"]),
+        (["Mill 1.csv", "Mill 2.csv"], ["Mill 1", "Mill 2"]),
+        (["North Hill.csv", "North Sea.csv", "Dale.csv"], ["Dale", "North Hill", "North Sea"]),
         (["export_2017-03.csv", "export_2017-04.csv"], ["T01"]),
         (["january.csv", "february.csv"], ["T01"]),
     ],
@@ -142,7 +149,9 @@ def test_turbines_from_file_names(tmp_path, drafted, files, turbines):
     for name in files:
         write(tmp_path / "exports" / name, signals(["Power"]).set_index(TIMES.rename("Time")).to_csv())
     site, _ = drafted()
-    site.ingest()
+    for later in ("_week37", " corrected", "_2018-01-05"):
+        write(tmp_path / "exports" / files[0].replace(".csv", f"{later}.csv"), "Time,Power\n2018-01-05 00:00,1\n")
+    assert not site.ingest().skipped
     assert list(site.table("turbines").turbine) == turbines
 
 
@@ -193,35 +202,6 @@ def test_odd_names_stay_text(tmp_path, drafted):
     assert not site.ingest().skipped
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        ["ActivePower", "WindSpeed", "AmbientTemperatue", "GeneratorRPM", "GearboxOilTemperature", "ReactivePower"],
-        [
-            "WEC: ava. Power",
-            "WEC: ava. windspeed",
-            "Ambient temp.",
-            "WEC: ava. Rotation",
-            "Gear temp.",
-            "WEC: max. Power",
-        ],
-        ["power_kw", "wind_speed_ms", "ambient_temp_c", "rotor_rpm", "gearbox_oil_temp_c", "wind_direction"],
-        [
-            "wtc_ActPower_mean",
-            "wtc_AcWindSp_mean",
-            "wtc_AmbieTmp_mean",
-            "wtc_GenRpm_mean",
-            "wtc_GeOilTmp_mean",
-            "wtc_PowerRef_mean",
-        ],
-        ["有功功率", "平均风速", "环境温度", "发电机转速", "齿轮箱油温", "无功功率"],
-    ],
-)
-def test_usual_vendor_names(names):
-    assert list(roles_of(names[::-1]).values()) == names[:4]
-    assert targets_of(dict.fromkeys(names)) == {"gearbox": [names[4]]}
-
-
 def test_check_says_how_files_are_read_and_warns_of_useless_labels(site, capsys):
     days = pd.date_range("2017-03-01", periods=20 * 144, freq="10min")
     site.write(
@@ -234,7 +214,7 @@ def test_check_says_how_files_are_read_and_warns_of_useless_labels(site, capsys)
     subsystems = {name: {"events": {"matching": name}} for name in ("gear", "hot", "yaw")}
     site.configure(events={"files": "log.csv"}, subsystems=subsystems)
     assert main(["check", str(site.path)]) == 0
-    files, gear, hot, yaw = capsys.readouterr().out.split("subsystem ")
+    files, gear, hot, yaw = capsys.readouterr().out.split("  subsystem ")
     for fact in (
         "encoding cp1252",
         "header line 2",
@@ -248,6 +228,79 @@ def test_check_says_how_files_are_read_and_warns_of_useless_labels(site, capsys)
     assert "5.0% of days" in hot and "warning" not in hot
     assert "warning: none" in yaw
     assert not (site.folder / "store").exists()
+
+
+def test_check_names_the_cause_of_repeats_and_the_detectors(site, capsys):
+    site.write(
+        "scada/T01.csv", signals(["Power", "Oil"]).set_index(TIMES.strftime("%Y-%m-%d %I:%M").rename("Time")).to_csv()
+    )
+    site.configure(roles={"power": "Power"}, subsystems={"gearbox": {"targets": "Oil"}})
+    assert main(["check", str(site.path)]) == 0
+    printed = capsys.readouterr().out
+    assert "12-hour clock" in printed and "1 file may be misread" in printed and "Every file" not in printed
+    assert "detector drift: runs on 1 signal of gearbox" in printed
+
+
+@pytest.mark.parametrize(
+    ("column", "alarm", "warning", "chatter"),
+    [
+        ("Event type", "Alarm log (A)", "Warning log (W)", "Operation log (O)"),
+        ("Type", "A", "W", "I"),
+        ("Meldungsart", "Störung", "Warnung", "Statusmeldung"),
+        ("Tipo de evento", "Alarma", "Aviso", "Información"),
+    ],
+)
+def test_vendors_event_types(tmp_path, drafted, column, alarm, warning, chatter):
+    write(tmp_path / "exports/T01.csv", signals(["Power"]).set_index(TIMES.rename("Time")).to_csv())
+    types = [alarm, warning, chatter, chatter]
+    lines = [f"T01,{n},Text {n},2017-03-25 0{n}:07,2017-03-25 0{n}:30,{kind}" for n, kind in enumerate(types)]
+    write(tmp_path / "exports/log.csv", "\n".join([f"Unit,Code,Description,Detected,Reset,{column}", *lines]))
+    site, _ = drafted()
+    site.ingest()
+    assert list(site.table("events").sort_values("start").severity) == ["alarm", "warning"]
+
+
+def test_a_status_log_and_a_warning_log_do_not_end_each_others_lines(tmp_path, drafted):
+    write(tmp_path / "exports/T01.csv", signals(["Power"]).set_index(TIMES.rename("Time")).to_csv())
+    files = {
+        "status_1": {"00:00": "Running", "06:00": "Hot"},
+        "status_2": {"18:00": "Running"},
+        "warnings": {"06:02": "SMS"},
+    }
+    for name, lines in files.items():
+        rows = "".join(f"T01,2017-03-25 {clock}:07,{len(text)},{text}\n" for clock, text in lines.items())
+        write(tmp_path / f"exports/{name}.csv", "Turbine,Time,Code,Text\n" + rows)
+    site, _ = drafted()
+    site.ingest()
+    assert list(site.table("events").query("description == 'Hot'").end) == utc("2017-03-25 18:00:07")
+
+
+def test_a_stated_end_stamp_costs_and_the_farms_name(tmp_path, capsys):
+    rows = signals(["Power", "Gear oil temp", "Nacelle temp"]).set_index(TIMES.rename("Time")).to_csv()
+    write(tmp_path / "Dale/exports/T01.csv", "Time stamps mark the end of the time step.\n\n" + rows)
+    costs = "Part;Replacement (EUR);Repair;Inspection\nGearbox;100.000;20 000 €;500,5\nBlade;9;8;7\n"
+    write(tmp_path / "Dale/exports/prices.csv", costs)
+    assert main(["init", str(tmp_path / "Dale/exports")]) == 0
+    text = capsys.readouterr().out
+    (farm,) = yaml.safe_load(text)["farms"]
+    assert (farm["name"], farm["registers"]["stamp"]) == ("dale", "end")
+    assert farm["subsystems"]["gearbox"]["costs"] == {"replacement": 100_000, "repair": 20_000, "inspection": 500.5}
+    assert "#   Nacelle temp" in text and "costs of Blade" in text and "Not used" not in text
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("K1\t2017/03/25 00:00\t5\t380\nK1\t2017/03/25 00:10\t6\t400\n", "columns"),
+        ("TurbID,Day,Tmstamp,Wspd,Patv\n1,1,00:00,5,380\n1,1,00:10,6,400\n", "first_day"),
+    ],
+)
+def test_init_asks_for_names_or_a_year_that_the_files_lack(tmp_path, capsys, text, key):
+    write(tmp_path / "a.txt", text)
+    assert main(["init", str(tmp_path)]) == 0
+    printed = capsys.readouterr()
+    assert printed.err.startswith(f"windsift: {key}:") and printed.err.count("\n") == 1
+    assert "turbine" in yaml.safe_load(printed.out)["farms"][0]["registers"]
 
 
 def test_check_ends_as_ingest_would(site, capsys):

@@ -12,7 +12,8 @@ from windsift.core.config.root import Config
 from windsift.core.config.section import matches
 from windsift.core.text import counted
 from windsift.ingest.onboarding.labels import NEARLY_ALL, NEARLY_NONE, covered_days, labels_of
-from windsift.ingest.onboarding.sampling import Preview, lines_of, preview_all, turbines_of
+from windsift.ingest.onboarding.log_keys import severity_column
+from windsift.ingest.onboarding.sampling import Preview, lines_of, preview_all, turbines_of, units_of
 from windsift.ingest.readers import logs
 from windsift.ingest.readers.cells.times import EITHER_ORDER
 from windsift.ingest.readers.errors import OtherContent
@@ -23,19 +24,37 @@ from windsift.ingest.readers.sources import exports_of, is_in_catalog, reading_o
 
 SECONDS_PER_SOURCE = 5.0
 _MESSAGES_SHOWN = 8
+_ENOUGH_SISTERS = 4
 
 
 @dataclass
 class FarmCheck:
-    """One farm's check. `unreadable` counts the files that ingest would skip, once `lines` is exhausted."""
+    """One farm's check. The counts hold once `lines` is exhausted.
+
+    Attributes:
+        unreadable: the files that ingest would skip.
+        doubtful: the files that show signs of being misread.
+    """
 
     config: Config
     farm: Farm
     seconds: float = SECONDS_PER_SOURCE
     unreadable: int = 0
+    doubtful: int = 0
     warnings: int = 0
     _previews: dict[str, list[Preview]] = field(default_factory=lambda: defaultdict(list))
     _partial: set[str] = field(default_factory=set)
+
+    @property
+    def units(self) -> dict[str, str | None]:
+        """The variables that the registers showed, with their units."""
+        return units_of(self._previews["registers"])
+
+    @property
+    def turbines(self) -> set[str]:
+        """The turbines that the registers showed, or none if unread rows may hold more."""
+        found = turbines_of(self._previews["registers"])
+        return set() if "registers" in self._partial and len(found) < _ENOUGH_SISTERS else found
 
     def lines(self) -> Iterator[str]:
         """What to print."""
@@ -49,6 +68,11 @@ class FarmCheck:
             covered = self._covered(lines)
             kinds = ", ".join(f"{count:,} {name}" for name, count in Counter(events["severity"]).most_common())
             yield f"  log: {counted(len(lines), 'line')}, {counted(len(events), 'event')} ({kinds or 'all ignored'})"
+            if not self.farm.events.severity and (typed := severity_column(lines)):
+                yield self._warning(
+                    f"{quoted(typed[0])} seems to give each line's type, and with no rules in `events.severity` "
+                    "every line is a warning. `windsift init` drafts them."
+                )
         if self.farm.failures and len(lines := lines_of(self._previews["failures"])):
             failures = logs.failures_of(logs.merged(lines, logs.key_of(self.farm.failures)), self.farm.failures)
             yield f"  logbook: {counted(len(failures), 'line')}, {counted(sum(failures['kind'] == 'repair'), 'repair')}"
@@ -82,6 +106,9 @@ class FarmCheck:
             elif preview.refusal:
                 self.unreadable += 1
                 yield f"      error: {preview.refusal.explained(preview.export.name, where)}"
+            elif warnings := preview.summary.counts.warnings:
+                self.doubtful += 1
+                yield from (self._warning(text, 6) for text in warnings.values())
         if len(previews) < len(exports) or not all(preview.whole or preview.refusal for preview in previews):
             self._partial.add(kind)
             unopened = f", and {len(exports) - len(previews):,} were not opened" if len(previews) < len(exports) else ""
@@ -109,9 +136,7 @@ class FarmCheck:
         return covered_days(registered, first, last)
 
     def _candidates(self, subsystem: Subsystem) -> Iterator[str]:
-        variables = {
-            name for preview in self._previews["registers"] for name in (*preview.summary.variables, *preview.variables)
-        }
+        variables = self.units
         for pattern in subsystem.candidates:
             if variables and not any(matches(name, (pattern,)) for name in variables):
                 yield self._warning(f"the candidate {quoted(pattern)} matches no variable.")
@@ -180,13 +205,14 @@ def _described(preview: Preview) -> Iterator[str]:
         yield f"turbines {', '.join(turbines[:20])}" + (f" and {len(turbines) - 20} more" if len(turbines) > 20 else "")
     else:
         yield "no rows"
-    yield from (f"note: {note}" for note in summary.counts.notes())
+    yield from (f"note: {note}" for note in summary.counts.notes() if note not in summary.counts.warnings.values())
 
 
 def _key_columns(layout: Layout) -> str:
     keys = {
         "time": layout.time,
         "end": layout.end,
+        "duration": [layout.duration],
         "turbine": [layout.turbine],
         "variable": [layout.tag],
         "value": layout.values,

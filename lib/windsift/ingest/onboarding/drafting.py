@@ -3,23 +3,27 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from windsift.core.config.farm import EventMatch
 from windsift.core.errors import InputError
 from windsift.core.text import counted
-from windsift.ingest.onboarding import log_keys, signals, yaml_text
+from windsift.ingest.onboarding import log_keys, yaml_text
+from windsift.ingest.onboarding.behaviour import Behaviour
+from windsift.ingest.onboarding.costs import CostTable
 from windsift.ingest.onboarding.farms import farms_in
 from windsift.ingest.onboarding.inventory import Entry, Inventory, take_inventory
-from windsift.ingest.onboarding.labels import NEARLY_ALL, covered_days, labels_of
-from windsift.ingest.onboarding.redundancy import dead, redundant
-from windsift.ingest.onboarding.sampling import Preview, lines_of, preview_all, turbines_of
+from windsift.ingest.onboarding.labels import covered_days
+from windsift.ingest.onboarding.meanings import Meanings, meanings_of
+from windsift.ingest.onboarding.redundancy import redundant
+from windsift.ingest.onboarding.sampling import Preview, lines_of, preview_all, series_of, turbines_of, units_of
+from windsift.ingest.onboarding.subsystem_keys import Log, role_keys, subsystem_keys
 from windsift.ingest.onboarding.turbine_keys import turbine_key
 from windsift.ingest.onboarding.yaml_text import Key
 from windsift.ingest.readers import logs
-from windsift.ingest.readers.errors import Ambiguous, OtherContent
+from windsift.ingest.readers.errors import Ambiguous, NoYear, OtherContent
 from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.naming import likely_turbine
 from windsift.ingest.readers.opening import Reading
@@ -29,7 +33,12 @@ _SOURCES: dict[str, Any] = {"registers": RegisterSource, "events": EventSource, 
 _SECONDS_PER_SOURCE = 4.0
 _SAMPLES = 6
 _UNUSED_SHOWN = 20
-_TROUBLE = r"(?=.*(high|hot|over|error|fault|fail|damage|trip|高|故障))"
+_FILES_QUESTIONED = 3
+_OPEN_QUESTIONS = (
+    (NoYear, "first_day", date(2001, 1, 1), "have no year: give the date of day 1"),
+    (Ambiguous, "day_first", True, "can have the day or the month first: set true or false"),
+)
+"""A refusal, the key that answers it, a value with which the draft can go on, and what to ask."""
 
 _PREFACE = """\
 # Drafted by `windsift init`. Look over each guess, then:
@@ -73,55 +82,68 @@ class _FarmDraft:
         self.questions: list[str] = []
 
     def keys(self) -> list[Key]:
-        # Sources that name their turbines go first: they show what to preview for in the others' file names.
+        # Sources that name their turbines go first: they show what to look for in the others' file names.
         for kind in sorted(self._entries, key=lambda kind: self._entries[kind][0].turbine_column is None):
             self._read(kind)
-        roles, targets = self._variables()
-        events = self._events() if "events" in self._entries else None
+        meanings = self._variables()
+        log = self._events() if "events" in self._entries else None
         components = self._failures() if "failures" in self._entries else []
-        subsystems = [
-            Key(name, children=self._subsystem(name, own, events, components)) for name, own in targets.items()
-        ]
-        absent = ", ".join(role for role in ("power", "wind", "ambient", "speed") if role not in roles)
-        no_subsystems = "none were recognised. Add some, like {gearbox: {targets: [NAME]}}, or nothing is modelled"
         return [
             self._timezone(),
             *(Key(kind, children=self._keys[kind]) for kind in self._entries),
-            Key(
-                "roles", None, f"not found: {absent}" if absent else "", [Key(*role, "guess") for role in roles.items()]
-            ),
-            Key("subsystems", None, "" if subsystems else no_subsystems, subsystems),
+            *role_keys(meanings),
+            *subsystem_keys(meanings, log, components, self._costs()),
         ]
+
+    def _costs(self) -> dict[str, CostTable]:
+        """The tables of costs in the farm's own folders, or in none of another farm."""
+        paths = {entry.path for entries in self._entries.values() for entry in entries}
+        foreign = {entry.path.partition("/")[0] for entry in self._inventory.entries if entry.path not in paths}
+        return {path: table for path, table in self._inventory.costs.items() if path.partition("/")[0] not in foreign}
 
     def _read(self, kind: str) -> None:
         entries = self._entries[kind]
+        keys = self._keys[kind] = list(self._file_keys(kind))
+        known = {name for previews in self._previews.values() for name in turbines_of(previews)}
+        keys.append(turbine_key(entries, known))
         exports = list({entry.path: replace(entry.export, swept=False) for entry in entries}.values())
-        patterns = self._inventory.patterns(entries)
-        comment = f"guess: {counted(len(exports), 'file')} of {kind}"
-        files = Key("files", patterns[0], comment)
-        keys = self._keys[kind] = [
-            Key("files", None, comment, [Key("", p) for p in patterns]) if patterns[1:] else files
+        source = self._source(kind)
+        previews = preview_all(exports, Reading(source), _SECONDS_PER_SOURCE, _SAMPLES)
+        for refusal, key, stand_in, question in _OPEN_QUESTIONS:
+            if any(isinstance(preview.refusal, refusal) for preview in previews):
+                self._ask(keys, key, f"the dates of the {kind} {question}")
+                source = source.model_copy(update={key: stand_in})
+                previews = preview_all(exports, Reading(source), _SECONDS_PER_SOURCE, _SAMPLES)
+        refusals = [
+            (p.export.name, p.refusal) for p in previews if p.refusal and not isinstance(p.refusal, OtherContent)
         ]
-        paths = {entry.path for entry in entries}
-        is_shared = any(other.path in paths and other.kind != kind for other in self._inventory.entries)
-        if is_shared and len({entry.sheet for entry in entries} - {None}) == 1:
-            keys.append(Key("sheet", next(entry.sheet for entry in entries if entry.sheet), "guess"))
-        keys.append(
-            turbine_key(entries, {name for previews in self._previews.values() for name in turbines_of(previews)})
-        )
-        reading = Reading(self._source(kind))
-        previews = preview_all(exports, reading, _SECONDS_PER_SOURCE, _SAMPLES)
-        if any(isinstance(preview.refusal, Ambiguous) for preview in previews):
-            self._ask(
-                keys, "day_first", f"the dates of the {kind} can have the day or the month first: set true or false"
-            )
-            previews = preview_all(exports, replace(reading, day_first=True), _SECONDS_PER_SOURCE, _SAMPLES)
-        for preview in [
-            preview for preview in previews if preview.refusal and not isinstance(preview.refusal, OtherContent)
-        ][:3]:
-            self._ask(keys, "", preview.refusal.explained(preview.export.name, f"`{kind}`") if preview.refusal else "")
+        for name, error in refusals[:_FILES_QUESTIONED]:
+            self._ask(keys, "", error.explained(name, f"`{kind}`"))
         self._previews[kind] = previews
         keys += self._columns(kind)
+        warned = {
+            k: f"{p.export.name}: {text}" for p in previews[::-1] for k, text in p.summary.counts.warnings.items()
+        }
+        for text in [text for about, text in warned.items() if about != "stamp"][:_FILES_QUESTIONED]:
+            keys.append(Key("", None, f"warning: {text}"))
+            self.questions.append(text)
+
+    def _file_keys(self, kind: str) -> Iterator[Key]:
+        entries = self._entries[kind]
+        paths, patterns = {entry.path for entry in entries}, self._inventory.patterns(entries)
+        comment = f"guess: {counted(len(paths), 'file')} of {kind}"
+        yield (
+            Key("files", None, comment, [Key("", p) for p in patterns])
+            if patterns[1:]
+            else Key("files", patterns[0], comment)
+        )
+        is_shared = any(other.path in paths and other.kind != kind for other in self._inventory.entries)
+        if is_shared and len({entry.sheet for entry in entries} - {None}) == 1:
+            yield Key("sheet", next(entry.sheet for entry in entries if entry.sheet), "guess")
+        if entries[0].given_columns:
+            question = f"the files of {kind} have no header: give their columns' real names"
+            self.questions.append(f"columns: {question}.")
+            yield Key("columns", entries[0].given_columns, f"TO SETTLE: {question}")
 
     def _source(self, kind: str) -> Any:
         return _SOURCES[kind](**yaml_text.as_settings(self._keys[kind]))
@@ -134,7 +156,7 @@ class _FarmDraft:
         """The key columns on which every file agrees. The others are detected file by file."""
         layouts = [layout for preview in self._previews[kind] for layout in preview.layouts]
         attributes = {"start" if kind == "events" else "time": "time"}
-        attributes |= {name: name for name in ("end", "code", "component", "description")}
+        attributes |= {name: name for name in ("end", "duration", "code", "component", "description")}
         for key, attribute in attributes.items():
             values = {getattr(layout, attribute) or None for layout in layouts}
             if len(values) > 1:
@@ -145,7 +167,9 @@ class _FarmDraft:
         if len(long_forms) == 1 and (tag := layouts[0].tag):
             values_of = layouts[0].values
             yield Key("long", {"variable": tag, "value": values_of if values_of[1:] else values_of[0]}, "guess")
-        if kind == "registers" and layouts and vocabulary.END.search(vocabulary.words(layouts[0].time[-1])):
+        if kind == "registers" and {layout.stated_stamp for layout in layouts} - {None} == {"end"}:
+            yield Key("stamp", "end", "guess: a line above the header says so")
+        elif kind == "registers" and layouts and vocabulary.END.search(vocabulary.words(layouts[0].time[-1])):
             yield Key("stamp", "end", "guess: from the time column's name")
 
     def _timezone(self) -> Key:
@@ -158,41 +182,35 @@ class _FarmDraft:
             "timezone", "UTC", "guess: if stamps with no offset are local time, give the zone, like Europe/Lisbon"
         )
 
-    def _variables(self) -> tuple[dict[str, str], dict[str, list[str]]]:
+    def _variables(self) -> Meanings:
         previews, keys = self._previews["registers"], self._keys["registers"]
-        units: dict[str, str | None] = {}
-        for preview in previews:
-            units |= {
-                name: unit
-                for name, unit in (preview.summary.variables or preview.variables).items()
-                if name not in units
-            }
-        samples = [preview.sample for preview in previews if preview.sample]
+        placeholders = sorted({value for preview in previews for value in preview.summary.placeholders})
+        series = [
+            {name: np.where(np.isin(values, placeholders), np.nan, values) for name, values in own.items()}
+            for own in series_of(previews)
+        ]
         alive = {name for preview in previews for name in preview.variables}
-        units = {name: unit for name, unit in units.items() if name in alive or name not in dead(samples, [name])}
-        meaningful = {
-            *signals.roles_of(units).values(),
-            *(n for names in signals.targets_of(units).values() for n in names),
-        }
-        excluded = redundant(samples, meaningful)
-        if placeholders := sorted({value for preview in previews for value in preview.summary.placeholders}):
+        units = {name: unit for name, unit in units_of(previews).items() if name in alive or not series}
+        behaviour = Behaviour(series)
+        excluded = redundant(series, meanings_of(units, behaviour).used)
+        if placeholders:
             keys.append(Key("missing", placeholders, "guess: these seem to stand for no value"))
         if excluded:
             keys.append(Key("exclude", children=[Key("", n, f"guess: {excluded[n]}") for n in units if n in excluded]))
-        units = {name: unit for name, unit in units.items() if name not in excluded}
-        return signals.roles_of(units), signals.targets_of(units)
+        return meanings_of({name: unit for name, unit in units.items() if name not in excluded}, behaviour)
 
-    def _events(self) -> tuple[pd.DataFrame, dict[str, set[int]]] | None:
+    def _events(self) -> Log | None:
         keys, lines = self._keys["events"], lines_of(self._previews["events"])
         if lines.empty:
             return None
         given = yaml_text.as_settings(keys)
-        if "end" not in given and not lines["has_end"].any() and log_keys.is_state_log(lines):
+        is_state_log = "end" not in given and not lines["has_end"].any() and log_keys.is_state_log(lines)
+        if is_state_log:
             keys.append(Key("end", NEXT_LINE, "guess: a log of state changes, in which each line ends the one before"))
         if "description" in given and (spilled := log_keys.spill_columns(lines, {given.get("code", "")})):
             description = next(key for key in keys if key.name == "description")
             description.value, description.comment = [description.value, *spilled], "guess: the text moves between them"
-        if rules := log_keys.severity_rules(lines):
+        if rules := log_keys.severity_rules(lines, may_ignore=not is_state_log):
             keys.append(Key("severity", None, "the first rule that fits; any other line is a warning", rules))
         renamed = self._renamed("events")
         source, lines = self._source("events"), lines.replace({"turbine": renamed})
@@ -218,27 +236,3 @@ class _FarmDraft:
         elif logged and registered and not logged & registered:
             self._ask(self._keys[kind], "rename_turbines", f"no turbine of the {kind} has registers: map their names")
         return renamed
-
-    def _subsystem(
-        self, name: str, targets: list[str], log: tuple[pd.DataFrame, dict[str, set[int]]] | None, components: list[str]
-    ) -> list[Key]:
-        keys = [Key("targets", targets, "guess")]
-        if log is not None:
-            keys.append(_event_match(next(c.in_messages for c in signals.COMPONENTS if c.name == name), *log))
-        if own := [text for text in components if getattr(signals.component_of(text), "name", None) == name]:
-            keys.append(Key("failures", own, "guess"))
-        return keys
-
-
-def _event_match(usual: str, events: pd.DataFrame, covered: dict[str, set[int]]) -> Key:
-    """The component's words, and if those label nearly every day, only the lines that speak of trouble."""
-    pattern = log_keys.used_words(usual, events)
-    for matching in (pattern, f"^{_TROUBLE}.*({pattern})"):
-        labels = labels_of(events, EventMatch(matching=matching), covered)
-        if labels.lines and (labels.share < NEARLY_ALL or labels.days < 10):
-            return Key(
-                "events",
-                {"matching": matching},
-                f"guess: {counted(labels.lines, 'line')}, on {labels.share:.1%} of days",
-            )
-    return Key("events", None, "no message of the log seems to be about it")

@@ -1,6 +1,6 @@
 """Tells whether a folder holds one farm or several."""
 
-import posixpath
+import os
 import re
 import unicodedata
 from collections import defaultdict
@@ -11,6 +11,11 @@ from windsift.core.text import folded
 from windsift.ingest.onboarding.inventory import Entry, Inventory
 from windsift.ingest.readers.layout.vocabulary import words
 
+GENERIC_WORDS = re.compile(
+    r"(?i)(?<![a-z])(exporte?s?|scada|dat(a|en|os)|donnees|raw|csv|files?|inputs?|in|downloads?|desktop|documents"
+    r"|registers|signals|te?mp|zip|home|work|mnt|srv|var)(?![a-z])"
+)
+"""Words of folders and files that name no farm or turbine."""
 _NOT_A_FARM = re.compile(
     r"[\d ]*|(q|w|week|kw|t|wt|wtg|wec|turbine|part|batch|v) ?\d+.*|.*\b(raw|old|new|archive\w*|backup|"
     r"correct\w*|fix\w*|late\w*|early|copy|update\w*|train\w*|test\w*|\d{4}|"
@@ -27,13 +32,24 @@ def farms_in(inventory: Inventory) -> dict[str, list[Entry]]:
     farms = {folder: some for folder, some in by_folder.items() if any(entry.kind == "registers" for entry in some)}
     is_several = len(farms) > 1 and not any(_NOT_A_FARM.fullmatch(words(folder)) for folder in farms)
     if not is_several or not all(_are_apart(*pair) for pair in combinations(farms.values(), 2)):
-        return {_farm_name(posixpath.basename(inventory.root), ()): inventory.entries}
+        return {_farm_name(_title(inventory), ()): inventory.entries}
     named: dict[str, list[Entry]] = {}
     for folder, entries in farms.items():
         named[_farm_name(folder, tuple(named))] = entries
     for folder in by_folder.keys() - farms.keys():
         inventory.others |= {entry.path: "it lies in no farm's folder." for entry in by_folder[folder]}
     return named
+
+
+def _title(inventory: Inventory) -> str:
+    """What a single farm is called: by its folder, by its files' titles, or by a folder just above."""
+    own, *above = inventory.root.removeprefix(os.path.expanduser("~")).split("/")[:-4:-1]
+    sites = {entry.site for entry in inventory.entries if entry.site}
+    titles = (
+        GENERIC_WORDS.sub("", re.sub(r"[\W_]+", " ", title))
+        for title in (own, *(sites if len(sites) == 1 else ()), *above)
+    )
+    return next((title for title in titles if re.search(r"[A-Za-z]", title)), "farm")
 
 
 def _are_apart(some: Sequence[Entry], others: Sequence[Entry]) -> bool:

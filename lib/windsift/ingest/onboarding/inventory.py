@@ -2,28 +2,35 @@
 
 import posixpath
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from windsift.core.errors import InputError
 from windsift.core.locations import absolute
-from windsift.ingest.readers.cells.texts import clean_name, coded
-from windsift.ingest.readers.errors import SettingNeeded, Unreadable, damage_explained
+from windsift.ingest.onboarding.costs import CostTable, cost_table
+from windsift.ingest.readers.cells.times import is_clock, is_time
+from windsift.ingest.readers.errors import NoHeader, SettingNeeded, Unreadable, damage_explained
 from windsift.ingest.readers.files.listing import Export, list_exports, stem
 from windsift.ingest.readers.formats.sheets import Sheet
 from windsift.ingest.readers.layout.columns import Columns
-from windsift.ingest.readers.layout.layouts import stated_turbine
+from windsift.ingest.readers.layout.layouts import stated_turbine, variable_names
+from windsift.ingest.readers.layout.vocabulary import TURBINE_NAME
 from windsift.ingest.readers.opening import sheets_of
 from windsift.ingest.readers.row_counts import RowCounts
 from windsift.ingest.settings import RegisterSource
 
 _OPENED_PER_SHAPE = 40
+_SITE_STATEMENTS = ("wind farm", "farm", "site", "site name", "windpark", "park", "project")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One table in one file. `path` is the file's path within the folder."""
+    """One table in one file. `path` is the file's path within the folder.
+
+    `given_columns` are names made up for a file that has no header, and `site` is the farm that its titles name.
+    """
 
     export: Export
     path: str
@@ -32,22 +39,25 @@ class Entry:
     names: list[str]
     turbine_column: str | None
     stated_turbine: str | None
-    tags: list[str]
+    variables: list[str]
+    site: str | None
+    given_columns: tuple[str, ...]
 
 
 @dataclass
 class Inventory:
-    """A folder's content. `others` and `damaged` give, by path, why a file is of no use."""
+    """A folder's content. `others` and `damaged` give, by path, why a file is of no use, and `costs` its table."""
 
     root: str
     entries: list[Entry] = field(default_factory=list)
     others: dict[str, str] = field(default_factory=dict)
     damaged: dict[str, str] = field(default_factory=dict)
+    costs: dict[str, CostTable] = field(default_factory=dict)
 
     def patterns(self, entries: Sequence[Entry]) -> list[str]:
         """Patterns that match these files and those that will follow them, and none of the folder's others."""
         wanted = dict.fromkeys(entry.path for entry in entries)
-        unwanted = ({entry.path for entry in self.entries} | set(self.others)) - set(wanted)
+        unwanted = ({entry.path for entry in self.entries} | {*self.others, *self.costs}) - set(wanted)
         patterns: list[str] = []
         while wanted:
             path = next(iter(wanted))
@@ -75,7 +85,18 @@ def take_inventory(folder: str) -> Inventory:
         elif entries := _entries(export, path, inventory):
             alike.append(entries)
             inventory.entries += entries
+    _drop_stray_headerless(inventory)
     return inventory
+
+
+def _drop_stray_headerless(inventory: Inventory) -> None:
+    """`columns` holds for all the files of a source, so it is drafted only where they are alike."""
+    for kind in _kinds(inventory.entries):
+        layouts = Counter(entry.given_columns for entry in inventory.entries if entry.kind == kind)
+        kept = () if () in layouts else layouts.most_common(1)[0][0]
+        strays = {entry.path for entry in inventory.entries if entry.kind == kind and entry.given_columns != kept}
+        inventory.others |= dict.fromkeys(sorted(strays), "no line of column names was found.")
+        inventory.entries = [entry for entry in inventory.entries if entry.path not in strays]
 
 
 def _kinds(entries: Collection[Entry]) -> set[str]:
@@ -85,27 +106,49 @@ def _kinds(entries: Collection[Entry]) -> set[str]:
 def _entries(export: Export, path: str, inventory: Inventory) -> list[Entry]:
     try:
         with damage_explained():
-            entries = [
-                _entry(export, path, sheet) for sheet in sheets_of(export, RegisterSource(files=(path,)), RowCounts())
-            ]
+            sheets, given = _sheets(export, path)
+            tables = [(sheet, Columns(sheet)) for sheet in sheets]
+            entries = [entry for table in tables if (entry := _entry(export, path, *table, given))]
+            costs = {name: own for table in tables for name, own in cost_table(*table).items()}
     except Unreadable as error:
         (inventory.others if isinstance(error, SettingNeeded) else inventory.damaged)[path] = error.cause
         return []
-    if not any(entries):
-        inventory.others[path] = "no column of times was found."
-    return [entry for entry in entries if entry]
+    if costs:
+        inventory.costs[path] = costs
+    elif not entries:
+        inventory.others[path] = "it is no time series."
+    return entries
 
 
-def _entry(export: Export, path: str, sheet: Sheet) -> Entry | None:
-    columns = Columns(sheet)
+def _sheets(export: Export, path: str) -> tuple[list[Sheet], tuple[str, ...]]:
+    """The file's tables, and the names that its columns were given if it has no header."""
+    try:
+        return sheets_of(export, RegisterSource(files=(path,)), RowCounts()), ()
+    except NoHeader as error:
+        if not any(map(is_time, error.first_row)):
+            raise
+        names = _made_up_names(error.first_row)
+    return sheets_of(export, RegisterSource(files=(path,), columns=names), RowCounts()), names
+
+
+def _made_up_names(row: list[str]) -> tuple[str, ...]:
+    names: list[str] = []
+    for place, cell in enumerate(row, start=1):
+        kinds = {"Time": is_time(cell), "Clock": is_clock(cell), "Turbine": place < 4 and TURBINE_NAME.fullmatch(cell)}
+        names.append(next((name for name, fits in kinds.items() if fits and name not in names), f"column_{place}"))
+    return tuple(names)
+
+
+def _entry(export: Export, path: str, sheet: Sheet, columns: Columns, given: tuple[str, ...]) -> Entry | None:
     kind = columns.kind(f"{path} {sheet.title or ''}".replace("/", " "))
     if kind is None:
         return None
     start = columns.start()
     long_form = columns.long_form(start) if kind == "registers" else None
     turbine = columns.turbine([*start, *(long_form or ())[:1]])
-    tags = coded(sheet.sample[long_form[0]], clean_name)[1] if long_form else []
-    return Entry(export, path, kind, sheet.title, columns.names, turbine, stated_turbine(sheet), tags)
+    variables = variable_names(sheet, columns) if kind == "registers" else []
+    site = next(filter(None, map(sheet.header.statements.get, _SITE_STATEMENTS)), None)
+    return Entry(export, path, kind, sheet.title, columns.names, turbine, stated_turbine(sheet), variables, site, given)
 
 
 def _generalised(path: str) -> Iterator[str]:

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 import pandas as pd
 
 from windsift.core.config.section import LineMatch
+from windsift.core.text import counted
 from windsift.ingest.onboarding.yaml_text import Key
 from windsift.ingest.readers.layout.vocabulary import words
 from windsift.ingest.readers.logs import fitting
@@ -18,14 +19,18 @@ _BACK_TO_NORMAL = (
     r"^(turbine |system )?(in operation|operational|operating|running|run|ok|normal|producing|production)\b"
 )
 _SEVERITY_COLUMN = re.compile(
-    r"(\w+ )?(status|severity|type|typ|class|category|level|kind|priority)|.*(级别|类型|等级)"
+    r"(\w+ ){0,2}\w*(status|severity|type?|tipo|class|clase|klasse|[ck]ategor\w+|level|nivel|kind|art|priority|gravedad"
+    r"|gravite)( \w+){0,2}|log|.*(级别|类型|等级|类别)"
 )
 _SEVERITIES = {
-    "maintenance": r"maintenance|service|wartung|维护",
-    "alarm": r"stop(ped)?|alarm|fault|error|trip|shutdown|critical|fehler|störung|故障|停机",
-    "warning": r"warn(ing)?|warnung|告警|警告",
-    "ignore": r"info(rmation(al)?)?|status|ok|notice|debug|信息|提示",
+    "maintenance": r"\b(maint\w*|service|wartung|manten\w+|manut\w+)\b|维护|检修",
+    "warning": r"\b(warn\w*|aviso|advert\w+|avert\w+|avviso|alerte?|caution|minor|advarsel)\b|^w$|告警|警告|预警",
+    "alarm": r"\b(stop\w*|\w*alarm[aes]?|allarme|faults?|errore?s?|trip|shutdown|critical|fatal|emergency|outage"
+    r"|fehler|storung|fall[oa]|falha|parada|paro|averia|defaut|arret)\b|^[af]$|故障|停机",
+    "ignore": r"\b(info\w*|status|state|estado|ok|notice|notification|debug|operation\w*|system|events?|message|command"
+    r"|hinweis|betrieb\w*|\w*meldung)\b|^[ios]$|信息|提示|状态|事件",
 }
+"""The words of an event's type. The first kind that fits decides."""
 _CHATTER_LINES_PER_DAY = 20
 
 
@@ -40,14 +45,19 @@ def spill_columns(lines: pd.DataFrame, taken: set[str]) -> list[str]:
     return [name for name in without if name not in described and name not in taken]
 
 
-def severity_rules(lines: pd.DataFrame) -> list[Key]:
-    """Rules for `events.severity`, each with its reason."""
+def severity_rules(lines: pd.DataFrame, may_ignore: bool) -> list[Key]:
+    """Rules for `events.severity`, each with its reason. In a log of state changes every line is needed."""
     rules = []
     if count := int(fitting(lines, LineMatch(matching=_MAINTENANCE)).sum()):
         pattern = used_words(_MAINTENANCE, lines)
         rules.append(Key("", {"is": "maintenance", "matching": pattern}, f"guess: {count:,} lines"))
-    if by_column := _by_column(lines):
-        return rules + by_column
+    if typed := severity_column(lines):
+        column, meant = typed
+        return rules + [
+            Key("", {"is": kind, "column": column, "values": list(some)}, f"guess: {counted(some.total(), 'line')}")
+            for kind in ("maintenance", "alarm", "warning", "ignore")
+            if (some := meant.get(kind)) and (may_ignore or kind != "ignore")
+        ]
     ended = int(lines["has_end"].sum())
     if 0 < ended < len(lines) / 2:
         rules.append(Key("", {"is": "alarm", "has_end": True}, f"guess: the {ended:,} lines with an end are stops"))
@@ -63,24 +73,19 @@ def used_words(pattern: str, lines: pd.DataFrame) -> str:
     return "|".join(used) or pattern
 
 
-def _by_column(lines: pd.DataFrame) -> list[Key]:
+def severity_column(lines: pd.DataFrame) -> tuple[str, dict[str, Counter[str]]] | None:
+    """The column that gives most lines' type, and its values by severity."""
+    found = []
     for column, values in _cells(lines).items():
-        if not _SEVERITY_COLUMN.fullmatch(words(column)) or len(values) > 12:
-            continue
-        meant = {
-            kind: [v for v in values if re.fullmatch(usual, v, re.IGNORECASE)] for kind, usual in _SEVERITIES.items()
-        }
-        if 2 * sum(values[value] for some in meant.values() for value in some) > values.total():
-            return [
-                Key(
-                    "",
-                    {"is": kind, "column": column, "values": some},
-                    f"guess: {sum(map(values.__getitem__, some)):,} lines",
-                )
-                for kind, some in meant.items()
-                if some
-            ]
-    return []
+        if _SEVERITY_COLUMN.fullmatch(words(column)) and len(values) <= 12:
+            meant: dict[str, Counter[str]] = defaultdict(Counter)
+            for value, count in values.items():
+                if kind := next((kind for kind, usual in _SEVERITIES.items() if re.search(usual, words(value))), None):
+                    meant[kind][value] = count
+            known = sum(some.total() for some in meant.values())
+            if 2 * known > values.total() and not values.keys() & set(lines["description"]):
+                found.append((("alarm" in meant or "warning" in meant, known), column, dict(meant)))
+    return max(found, key=lambda entry: entry[0])[1:] if found else None
 
 
 def _cells(lines: pd.DataFrame) -> dict[str, Counter[str]]:

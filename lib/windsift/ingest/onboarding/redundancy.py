@@ -1,23 +1,25 @@
 """Finds the variables that only repeat another, or only count, in samples of the registers."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from windsift.core.screening import constants, counters
-from windsift.ingest.readers.rows.registers import Registers
+from windsift.ingest.onboarding.sampling import Series
 
 _LAGS = (0, 1, 2, 3)
 _MIN_STEPS = 20
 _STEPS_COMPARED = 100
-_TURBINES_PER_SAMPLE = 3
 
 
-def redundant(samples: Sequence[Registers], kept: Collection[str]) -> dict[str, str]:
+def redundant(series: Sequence[Series], kept: Collection[str]) -> dict[str, str]:
     """Variables with the reason why, which holds on most turbines where they vary. Of twins, one in `kept` stays."""
     varying, votes, reasons = Counter[str](), Counter[str](), dict[str, str]()
-    for names, values in _series(samples):
+    for own in series:
+        names, values = list(own), np.column_stack(list(own.values()))
+        if len(values) <= _MIN_STEPS:
+            continue
         varies = ~constants(values)
         varying.update(name for name, it_does in zip(names, varies, strict=True) if it_does)
         found = {
@@ -29,21 +31,6 @@ def redundant(samples: Sequence[Registers], kept: Collection[str]) -> dict[str, 
         votes.update(found.keys())
         reasons = found | reasons
     return {name: reason for name, reason in reasons.items() if 2 * votes[name] > varying[name]}
-
-
-def dead(samples: Sequence[Registers], variables: Collection[str]) -> set[str]:
-    """The variables that have no number in any sample."""
-    alive = {name for sample in samples for name, values in sample.values.items() if not np.isnan(values).all()}
-    return set(variables) - alive if samples else set()
-
-
-def _series(samples: Sequence[Registers]) -> Iterator[tuple[list[str], np.ndarray]]:
-    for sample in samples:
-        for turbine in np.unique(sample.turbine)[:_TURBINES_PER_SAMPLE]:
-            own = np.flatnonzero(sample.turbine == turbine)
-            rows = own[np.unique(sample.time[own], return_index=True)[1]]
-            if sample.values and len(rows) > _MIN_STEPS:
-                yield list(sample.values), np.column_stack([values[rows] for values in sample.values.values()])
 
 
 def _copies(names: list[str], values: np.ndarray, kept: Collection[str]) -> dict[str, str]:

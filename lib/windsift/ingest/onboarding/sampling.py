@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SAMPLE_CELLS = 2_000_000
+_TURBINES_PER_SAMPLE = 3
+
+Series = dict[str, np.ndarray]
+"""One turbine's variables over some registers, in the order of time."""
 
 
 @dataclass
@@ -104,6 +108,26 @@ def lines_of(previews: Sequence[Preview]) -> "pd.DataFrame":
         for lines in preview.lines
     ]
     return pa.concat_tables(tables or [LINE_SCHEMA.append(pa.field("file", pa.string())).empty_table()]).to_pandas()
+
+
+def series_of(previews: Sequence[Preview]) -> list[Series]:
+    """The samples of a few turbines per file."""
+    series = []
+    for sample in (preview.sample for preview in previews if preview.sample and preview.sample.values):
+        for turbine in np.unique(sample.turbine)[:_TURBINES_PER_SAMPLE]:
+            own = np.flatnonzero(sample.turbine == turbine)
+            rows = own[np.unique(sample.time[own], return_index=True)[1]]
+            series.append({name: values[rows] for name, values in sample.values.items()})
+    return series
+
+
+def units_of(previews: Sequence[Preview]) -> dict[str, str | None]:
+    """The files' variables, each with the unit that the first of them gives."""
+    units: dict[str, str | None] = {}
+    for preview in previews:
+        for name, unit in (preview.summary.variables or preview.variables).items():
+            units.setdefault(name, unit)
+    return units
 
 
 def turbines_of(previews: Sequence[Preview]) -> set[str]:

@@ -2,23 +2,23 @@
 
 import posixpath
 import re
-from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import takewhile
 
+from windsift.ingest.onboarding.farms import GENERIC_WORDS
 from windsift.ingest.onboarding.inventory import Entry
 from windsift.ingest.onboarding.yaml_text import Key
 from windsift.ingest.readers.files.listing import stem
 from windsift.ingest.readers.layout.layouts import turbine_in
-from windsift.ingest.readers.layout.vocabulary import TURBINE_IN_FILE_NAME
+from windsift.ingest.readers.layout.vocabulary import MONTH, TURBINE_IN_FILE_NAME
+from windsift.ingest.readers.layout.wide_tables import turbine_pattern
 
-_BEFORE_A_DATE = r"^(.+?)(?:[-_ ]+(?:19|20)\d\d.*)?\.[A-Za-z]"
-_MONTH = re.compile(
-    r"(?i)(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|\w*ber)?(?![a-z])"
+_PERIOD = re.compile(
+    r"(?i)(?<![a-z\d])(?:(?:week|woche|semana|[kc]w|wk|part|fy|[qwv])[-_ ]?\d{1,4}"
+    r"|(?:19|20)\d\d(?:\d\d){0,5}(?:[-_.]\d\d)*)"
+    rf"(?![a-z\d])|{MONTH.pattern.removeprefix('(?i)')}"
 )
-_IN_VARIABLES = (
-    r"^(?:[\w-]+[./\\:])*?([A-Za-z]+[-_ ]?\d+)[-._ :/\\]+",
-    r"[-._ :(]+([A-Za-z]+[-_ ]?\d+)\)?$",
-)
+_SEPARATORS = "-_. "
 
 
 def turbine_key(entries: Sequence[Entry], known: Collection[str]) -> Key:
@@ -29,7 +29,7 @@ def turbine_key(entries: Sequence[Entry], known: Collection[str]) -> Key:
     if all(entry.turbine_column or entry.stated_turbine for entry in entries):
         where = "a line above the header" if columns == {None} else "a column, whose name differs between files"
         return Key("turbine", None, f"left to detection: each file names its turbine in {where}")
-    if entries[0].kind == "registers" and (pattern := _in_variables(entries[0].tags or entries[0].names[1:])):
+    if entries[0].kind == "registers" and (pattern := turbine_pattern(entries[0].variables)):
         return Key("turbine_from_variable", pattern, "guess: the variables' names hold the turbine")
     unnamed = [entry for entry in entries if not (entry.turbine_column or entry.stated_turbine)]
     if len(unnamed) < len(entries):
@@ -47,37 +47,70 @@ def _found(pattern: str, entry: Entry) -> str | None:
     return turbine_in(pattern, posixpath.basename(entry.path), entry.sheet, entry.path)
 
 
-def _in_variables(names: list[str]) -> str | None:
-    for pattern in _IN_VARIABLES:
-        found = [match for name in names if (match := re.search(pattern, name))]
-        rests = Counter(re.sub(pattern, "", name) for name in set(names))
-        turbines = {match[1] for match in found}
-        are_named_so = all(re.fullmatch(TURBINE_IN_FILE_NAME, turbine) for turbine in turbines)
-        if found and len(found) >= 0.8 * len(names) and (are_named_so or min(rests.values()) == len(turbines) > 1):
-            return pattern
-    return None
-
-
 def _in_file_names(entries: Sequence[Entry], known: Collection[str]) -> str | None:
-    """The first pattern that finds a turbine for every file. Those shaped like the known names go first."""
-    first = entries[0]
-    seen = [*sorted(known)[:1], _found(TURBINE_IN_FILE_NAME, first)]
-    shapes = [
-        re.sub(r"\d+", r"\\d+", re.escape(name).replace("\\ ", " ")) for name in seen if name and not name.isdigit()
-    ]
+    """The first pattern that finds a turbine for every file. Those shaped like the known names go first.
+
+    Each matches the turbine's name alone, so that a week or a version in a later file's name makes no new turbine.
+    """
+    cores = {_core(stem(entry.path)) for entry in entries} - {""}
+    numbered = _by_number(cores, known)
+    guess = _found(TURBINE_IN_FILE_NAME, entries[0])
+    is_period = guess and _PERIOD.fullmatch(guess) and (numbered or len(cores) > 1)
+    names = [name for name in [*sorted(known)[:1], None if is_period else guess] if name and not name.isdigit()]
+    shapes = list(map(_shape, names))
     in_name = all(
         any(re.search(shape, text or "") for shape in shapes for text in (stem(e.path), e.sheet)) for e in entries
     )
     candidates = shapes if in_name else [f"({shape})[^/]*/[^/]*$" for shape in shapes]
-    # A year or a week in a name is not a turbine.
-    undated = {re.sub(r"(?i)(19|20)\d\d[\d\W_]*|(week|kw|part|q|w|v)[-_ ]?\d+", "", stem(e.path)) for e in entries}
-    if len(undated) > 1 and not any(_MONTH.search(name) for name in undated):
-        numbered = len({re.sub(r"\d+", "", name) for name in undated}) == 1
-        is_bare = known and all(name.isdigit() for name in known)
-        candidates += [r"(?<!\d)\d{1,3}(?!\d)"] if numbered and is_bare else [_BEFORE_A_DATE]
+    candidates += [] if is_period else [TURBINE_IN_FILE_NAME]
+    candidates += filter(None, [numbered or (_by_words(cores) if len(cores) > 1 else None)])
     if len({entry.sheet for entry in entries}) > 1 and not any(
         re.search(r"\d{4}|(?i:sheet)", e.sheet or "") for e in entries
     ):
         candidates.append(r"^[^./]+$")
-    candidates.insert(len(shapes), TURBINE_IN_FILE_NAME)
     return next((pattern for pattern in candidates if all(_found(pattern, entry) for entry in entries)), None)
+
+
+def _core(name: str) -> str:
+    """A file's name up to its first date, week or version, or after them if they lead."""
+    return next((core for part in _PERIOD.split(name)[:: _PERIOD.groups + 1] if (core := part.strip(_SEPARATORS))), "")
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"\d+", r"\\d+", re.escape(name).replace("\\ ", " "))
+
+
+def _by_number(cores: set[str], known: Collection[str]) -> str | None:
+    """For names that differ in one number, or for one name with a serial number."""
+    parts = [re.split(r"(\d+)", core) for core in cores]
+    if not parts or len({tuple(own[::2]) for own in parts}) > 1 or len(parts[0]) == 1:
+        return None
+    varying = [place for place in range(1, len(parts[0]), 2) if len({own[place] for own in parts}) > 1]
+    serial = [place for place in range(1, len(parts[0]), 2) if len(parts[0][place]) >= 5 or parts[0][place] in known]
+    if not (places := varying or serial):
+        return None
+    head, widths = "".join(parts[0][: places[0]]), {len(own[places[0]]) for own in parts}
+    if len(places) == 1 and len(widths) == 1 and min(widths) >= 5:
+        return rf"(?<!\d)\d{{{min(widths)}}}(?!\d)"
+    number = _shape("".join(parts[0][places[0] : places[-1] + 1]))
+    is_bare = (known and all(name.isdigit() for name in known)) or not GENERIC_WORDS.sub("", head).strip(_SEPARATORS)
+    if head:
+        return f"{_shape(head)}({number})" if is_bare else f"{_shape(head)}{number}"
+    return rf"^(?:(?:19|20)\d\d(?:[-.]?\d\d){{0,2}}[_ ]+)?({number})"
+
+
+def _by_words(cores: set[str]) -> str:
+    """As many words as tell the names apart, after those that all share and that say nothing."""
+    names = [re.split(f"[{_SEPARATORS}]+", core) for core in cores]
+    shared = len(posixpath.commonprefix(names))  # type: ignore[type-var]
+    skipped = len(list(takewhile(GENERIC_WORDS.fullmatch, names[0][:shared])))
+    count = next(
+        (n for n in range(1, max(map(len, names))) if len({tuple(own[:n]) for own in names}) == len(names)),
+        max(map(len, names)),
+    )
+    if count > min(map(len, names)):
+        return f"({'|'.join(map(re.escape, sorted(cores, key=lambda core: (-len(core), core))))})"
+    word, gap = f"[^{_SEPARATORS}]+", f"[{_SEPARATORS}]+"
+    head = "".join(re.escape(own) + gap for own in names[0][:skipped])
+    dates = "" if any(core[0].isdigit() for core in cores) else rf"[{_SEPARATORS}\d]*"
+    return f"^{dates}{head}({gap.join([word] * (count - skipped))})"

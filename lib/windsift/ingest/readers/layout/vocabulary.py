@@ -50,7 +50,8 @@ CODES = (
 )
 DESCRIPTIONS = (
     _any(
-        r".*(?:descri\w+|desc|message|msg text|meldung\w*|beschreibung|mensaje|libelle|text|texto|描述|内容|описание)"
+        r""".*(?:descri\w+|desc|message|msg text|meldung(?!s(?:art|typ|k))\w*|beschreibung|mensaje|libelle|text|texto|
+        描述|内容|описание)"""
     ),
     _any(r".*(?:remarks?|comments?|notes?|details?|bemerkung\w*|kommentar|observa\w+|comentarios?|reason|备注)"),
     _any(r"(?:alarm|event|fault|error|status|state|alarma|alarme|evento|work done|action)(?: ?name)?|故障名称"),

@@ -1,0 +1,57 @@
+"""Chooses roles and targets: names propose them, and the values confirm or overrule."""
+
+from dataclasses import dataclass, field
+
+from windsift.ingest.onboarding import signals
+from windsift.ingest.onboarding.behaviour import Behaviour
+
+_SETTLED_IN_ORDER = ("wind", "power", "ambient", "speed", "pitch", "vane", "setpoint")
+
+
+@dataclass
+class Meanings:
+    """What a farm's variables are for.
+
+    Attributes:
+        confirmed: the roles' variables whose values behave as their role asks.
+        overruled: by variable, what its name suggests and its values deny.
+        unmonitored: the temperatures that are neither a target nor the ambient one.
+    """
+
+    roles: dict[str, str] = field(default_factory=dict)
+    targets: dict[str, list[str]] = field(default_factory=dict)
+    confirmed: set[str] = field(default_factory=set)
+    overruled: dict[str, str] = field(default_factory=dict)
+    unmonitored: list[str] = field(default_factory=list)
+
+    @property
+    def used(self) -> set[str]:
+        """The roles' variables and the targets."""
+        return {*self.roles.values(), *(name for names in self.targets.values() for name in names)}
+
+
+def meanings_of(units: signals.Units, behaviour: Behaviour) -> Meanings:
+    """The likeliest meanings of a farm's variables."""
+    found = Meanings()
+    is_telling = behaviour.is_telling(next(iter(signals.candidates_for("wind", units)), None))
+    for role in _SETTLED_IN_ORDER:
+        for name in signals.candidates_for(role, units):
+            verdict = behaviour.fits_role(role, name, found.roles) if is_telling else None
+            if verdict is False:
+                found.overruled[name] = role
+            elif name not in found.roles.values():
+                found.roles[role] = name
+                found.confirmed |= {name} if verdict else set()
+                break
+    found.roles = {role: found.roles[role] for role in signals.ROLES if role in found.roles}
+    named, temperatures = set(signals.named_temperatures(units)), []
+    for name, unit in units.items():
+        if name in found.roles.values():
+            continue
+        if name in named and is_telling and behaviour.is_temperature(name) is False:
+            found.overruled[name] = "temperature"
+        elif name in named or (signals.may_be_temperature(name, unit) and behaviour.is_plainly_a_temperature(name)):
+            temperatures.append(name)
+    found.targets = signals.targets_of(temperatures)
+    found.unmonitored = [name for name in temperatures if name not in found.used]
+    return found
