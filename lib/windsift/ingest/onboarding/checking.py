@@ -11,7 +11,7 @@ from windsift.core.config.farm import Farm, Subsystem
 from windsift.core.config.root import Config
 from windsift.core.config.section import matches
 from windsift.core.text import counted
-from windsift.ingest.onboarding.labels import NEARLY_ALL, NEARLY_NONE, covered_days, labels_of
+from windsift.ingest.onboarding.labels import NEARLY_NONE, covered_days, labels_of
 from windsift.ingest.onboarding.log_keys import severity_column
 from windsift.ingest.onboarding.sampling import Preview, lines_of, preview_all, turbines_of, units_of
 from windsift.ingest.readers import logs
@@ -162,7 +162,7 @@ class FarmCheck:
             yield f"      {sum(count for _, count in rest):>7,}  in {counted(len(rest), 'other message')}"
         if not labels.days:
             yield self._warning("the log covers no day that has registers, so no day is labelled.")
-        elif labels.share >= NEARLY_ALL:
+        elif labels.is_chatter:
             yield self._warning(
                 f"nearly all days are labelled, so these lines are status chatter and not faults. Narrow {where}, "
                 "or ignore such lines in `events.severity`."

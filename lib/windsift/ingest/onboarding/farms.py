@@ -12,7 +12,7 @@ from windsift.ingest.onboarding.inventory import Entry, Inventory
 from windsift.ingest.readers.layout.vocabulary import words
 
 GENERIC_WORDS = re.compile(
-    r"(?i)(?<![a-z])(exporte?s?|scada|dat(a|en|os)|donnees|raw|csv|files?|inputs?|in|downloads?|desktop|documents"
+    r"(?i)(?<![a-z])(exporte?s?|scada|dat(a|en|os)|donnees|raw|csv|files?|inputs?|downloads?|desktop|documents"
     r"|registers|signals|te?mp|zip|home|work|mnt|srv|var)(?![a-z])"
 )
 """Words of folders and files that name no farm or turbine."""

@@ -30,6 +30,11 @@ class Labels:
         """Of the turbine-days that the log covers."""
         return self.labelled_days / self.days if self.days else 0.0
 
+    @property
+    def is_chatter(self) -> bool:
+        """Whether nearly all days are labelled, and they are enough to tell."""
+        return self.share >= NEARLY_ALL and self.days >= 10
+
 
 def covered_days(registered: Mapping[str, set[int]], first: pd.Timestamp, last: pd.Timestamp) -> dict[str, set[int]]:
     """By turbine, the days since 1970 that have registers and lie within the log."""

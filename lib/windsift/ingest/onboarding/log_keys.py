@@ -83,7 +83,11 @@ def severity_column(lines: pd.DataFrame) -> tuple[str, dict[str, Counter[str]]] 
                 if kind := next((kind for kind, usual in _SEVERITIES.items() if re.search(usual, words(value))), None):
                     meant[kind][value] = count
             known = sum(some.total() for some in meant.values())
-            if 2 * known > values.total() and not values.keys() & set(lines["description"]):
+            if (
+                2 * known > values.total()
+                and set(meant) != {"warning"}
+                and not values.keys() & set(lines["description"])
+            ):
                 found.append((("alarm" in meant or "warning" in meant, known), column, dict(meant)))
     return max(found, key=lambda entry: entry[0])[1:] if found else None
 

@@ -8,7 +8,7 @@ from windsift.core.config.farm import EventMatch
 from windsift.core.text import counted
 from windsift.ingest.onboarding import log_keys
 from windsift.ingest.onboarding.costs import CostTable
-from windsift.ingest.onboarding.labels import NEARLY_ALL, labels_of
+from windsift.ingest.onboarding.labels import labels_of
 from windsift.ingest.onboarding.meanings import Meanings
 from windsift.ingest.onboarding.signals import COMPONENTS, ROLES, Component, component_of
 from windsift.ingest.onboarding.yaml_text import Key
@@ -60,7 +60,7 @@ def _event_match(component: Component, events: pd.DataFrame, covered: dict[str, 
     pattern = log_keys.used_words(component.in_messages, events)
     for matching in (pattern, f"^{_TROUBLE}.*({pattern})"):
         labels = labels_of(events, EventMatch(matching=matching), covered)
-        if labels.lines and (labels.share < NEARLY_ALL or labels.days < 10):
+        if labels.lines and not labels.is_chatter:
             comment = f"guess: {counted(labels.lines, 'line')}, on {labels.share:.1%} of days"
             return Key("events", {"matching": matching}, comment)
     return Key("events", None, "no message of the log seems to be about it")
