@@ -44,11 +44,12 @@ JOBS = {
     "train": "monitoring.jobs.train",
     "score": "monitoring.jobs.score",
     "backtest": "monitoring.backtest.job",
+    "production": "production.jobs.production",
 }
 """The jobs in order, each with the module that has its `run`."""
 
 EVERY_JOB = (*JOBS, "report")
-UPDATE = ("ingest", "train", "score", "report")
+UPDATE = ("ingest", "train", "score", "production", "report")
 _NAMED_SETS = {"run": EVERY_JOB, "update": UPDATE}
 
 

@@ -28,6 +28,7 @@ COMMANDS = {
     "train": ("jobs", "fit the normality models that do not exist yet"),
     "score": ("jobs", "daily health and alerts, from the stored models"),
     "backtest": ("jobs", "compare the alerts with the logbook"),
+    "production": ("jobs", "work out energy made and lost, and each stop's cause"),
     "report": ("jobs", "write the report"),
     "tidy": ("jobs", "merge small files and drop old table versions"),
 }

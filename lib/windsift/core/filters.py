@@ -5,7 +5,7 @@ Every function takes one variable, or many at once. Missing values are skipped, 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,11 +49,6 @@ class Bounds:
     high: Numbers = np.inf
     centre: Numbers = np.nan
 
-    @classmethod
-    def of_each(cls, columns: Sequence["Bounds"]) -> "Bounds":
-        """The bounds of a matrix, from those of its columns."""
-        return cls(*np.array([(one.low, one.high, one.centre) for one in columns], dtype=float).reshape(-1, 3).T)
-
     def excludes(self, values: np.ndarray) -> np.ndarray:
         """Which values are outliers. A missing value is not one."""
         if not np.isnan(self.centre).all():
@@ -84,16 +79,21 @@ class Range(NamedTuple):
         return Bounds(low - slack, high + slack).excludes(values)
 
 
+def ranges_of(configured: Mapping[str, Any]) -> dict[str, Range]:
+    """A farm's `ranges`, each of which has a `min`, a `max` and a `relative_to` that may be None."""
+    return {
+        name: Range(Bounds(-np.inf if r.min is None else r.min, np.inf if r.max is None else r.max), r.relative_to)
+        for name, r in configured.items()
+    }
+
+
 def is_reading(values: np.ndarray) -> np.ndarray:
     """Which values are neither missing, nor infinite, nor beyond `LARGEST`."""
     return np.abs(values) <= LARGEST
 
 
 def exact_spread(values: np.ndarray) -> Spread:
-    """NumPy's statistics of one variable, or of each column of a matrix."""
-    if values.ndim == 2:
-        columns = np.array([exact_spread(column) for column in values.T], dtype=float).reshape(-1, len(Spread._fields))
-        return Spread(*columns.T)
+    """NumPy's statistics of one variable."""
     finite = np.asarray(values[is_reading(values)], dtype=float)
     if not len(finite):
         return Spread(0, *[np.nan] * 8)
@@ -133,7 +133,8 @@ def filter_bounds(method: str, spread: Spread, *, t: float = 3.0, c: float = 1.5
 def fixed_bounds(ranges: dict[str, Range], variables: Sequence[str]) -> Bounds:
     """Each variable's absolute range. One with none, or with a relative one, has no fixed bounds."""
     absolute = {name: r.bounds for name, r in ranges.items() if r.relative_to is None}
-    return Bounds.of_each([absolute.get(name, Bounds()) for name in variables])
+    each = [absolute.get(name, Bounds()) for name in variables]
+    return Bounds(np.array([bounds.low for bounds in each]), np.array([bounds.high for bounds in each]))
 
 
 def outside_ranges(values: Mapping[str, np.ndarray], ranges: dict[str, Range]) -> dict[str, np.ndarray]:

@@ -68,6 +68,7 @@ POWER_CURVES = Table(
         Column("parameters", TEXT, "All of the fitted curve, as JSON. Null if there was too little data."),
         Column("registers", INT, "How many registers it had when the curve was fitted."),
         Column("change", INT, "The last row of `changes` that is accounted for."),
+        Column("log_end", TIME, "The end of the period that the alarm log then covered."),
         Column("restart_days", INTS, "Recent days since 1970 at whose start it ran, from which an update can resume."),
         Column("signature", TEXT, "A digest of the settings that its rows depend on."),
     ),

@@ -19,6 +19,7 @@ _SETTINGS = {
     "search": ("select", "search", "subsystems", "roles"),
     "score": ("monitor", "groups", "roles", "ranges", "subsystems"),
     "backtest": ("monitor", "backtest", "subsystems"),
+    "production": ("split", "roles", "ranges", "groups", "exclude_periods"),
 }
 _FARM_KEYS = ("split", "ranges", "subsystems", "exclude_periods", "roles", "groups")
 
