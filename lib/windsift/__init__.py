@@ -12,6 +12,8 @@ from windsift.version import __version__
 if TYPE_CHECKING:
     from windsift.audit.estimator import OutlierFilter
     from windsift.audit.jobs.filtering import filter_outliers
+    from windsift.audit.jobs.on_frames import audit_filters, describe_variables
+    from windsift.audit.jobs.regression import predict_pls, train_pls
     from windsift.monitoring.dataframes import monitor
     from windsift.monitoring.detectors.base import Detector
     from windsift.monitoring.detectors.registry import register_detector
@@ -32,13 +34,17 @@ _HOMES = {
     "OutlierFilter": "windsift.audit.estimator",
     "QuasiOptimalSelector": "windsift.search.estimators.subsets",
     "Signal": "windsift.monitoring.methods.findings",
+    "audit_filters": "windsift.audit.jobs.on_frames",
+    "describe_variables": "windsift.audit.jobs.on_frames",
     "figures": "windsift.report.notebook",
     "filter_outliers": "windsift.audit.jobs.filtering",
     "monitor": "windsift.monitoring.dataframes",
+    "predict_pls": "windsift.audit.jobs.regression",
     "read_table": "windsift.store.lookup",
     "register_detector": "windsift.monitoring.detectors.registry",
     "run": "windsift.pipeline",
     "spark_table": "windsift.store.lookup",
+    "train_pls": "windsift.audit.jobs.regression",
 }
 
 __all__ = [
@@ -54,13 +60,17 @@ __all__ = [
     "StoreError",
     "WindsiftError",
     "__version__",
+    "audit_filters",
+    "describe_variables",
     "figures",
     "filter_outliers",
     "monitor",
+    "predict_pls",
     "read_table",
     "register_detector",
     "run",
     "spark_table",
+    "train_pls",
 ]
 
 

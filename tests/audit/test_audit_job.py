@@ -229,7 +229,7 @@ def test_no_test_part_is_a_note_and_no_verdict(tmp_path, fleet):
 def test_statistics_of_another_split_are_not_used(tmp_path, fleet, plain):
     audited(tmp_path, fleet, jobs=["profile"], split={"train_share": 0.9})
     config, result = audited(tmp_path, fleet, jobs=["audit"])
-    assert "windsift profile" in result.problems[0]["message"]
+    assert not result.problems
     ours, fresh = (table(c, "filter_audit").query("filter == 'esd'").target_high for c in (config, plain[0]))
     np.testing.assert_allclose(ours, fresh)
 

@@ -73,3 +73,12 @@ def test_wrong_arguments_say_the_way_out(spark, registers):
         filter_outliers(df, columns="id")
     with pytest.raises(TypeError, match="OutlierFilter"):
         filter_outliers(registers)
+
+
+def test_directions_and_overflows_agree_with_the_estimator(spark):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"heading": np.append(rng.normal(340, 12, 499) % 360, 90), "stuck": [1.0] * 499 + [np.inf]})
+    with pytest.warns(UserWarning, match="stuck"):
+        found = filter_outliers(spark.createDataFrame(frame), by=None).toPandas()
+    pd.testing.assert_frame_equal(found, OutlierFilter().fit_transform(frame))
+    assert found.iloc[-1].isna().all()

@@ -5,13 +5,24 @@ from scipy import stats
 
 from windsift.audit.methods import preselection
 from windsift.audit.methods.preselection import Preselector
-from windsift.core.screening import constants, correlations, counters, near_copies, same_sensor
+from windsift.core.screening import (
+    constants,
+    correlations,
+    counters,
+    lagged_sample,
+    near_copies,
+    near_copy_rows,
+    same_sensor,
+)
 
 DAY = np.repeat(np.arange(60), 24)
 
 
 def chooser(frame):
-    return Preselector(frame.to_numpy(), list(frame), DAY)
+    preselector = Preselector(DAY, ["Oil_Avg"])
+    for name, values in frame.items():
+        preselector.add(name, values.to_numpy())
+    return preselector
 
 
 @pytest.fixture
@@ -60,7 +71,9 @@ def test_screening_finds_each_kind_and_is_not_fooled_by_an_outage(frame):
     values, names = frame.to_numpy(), frame.columns
     assert list(names[constants(values)]) == ["stuck"]
     assert list(names[counters(values)]) == ["energy"]
-    copies = near_copies(values, frame["Oil_Avg"].to_numpy()) & ~same_sensor(names, "Oil_Avg")
+    copies = near_copies(values[near_copy_rows(len(values))], [lagged_sample(values[:, 0])])[:, 0] & ~same_sensor(
+        names, "Oil_Avg"
+    )
     assert list(names[copies]) == ["fahrenheit", "late"]
 
 

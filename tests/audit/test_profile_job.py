@@ -39,8 +39,7 @@ def train_values(frame, turbine, variable):
 @pytest.fixture(params=["one span", "several spans"])
 def spans(request, monkeypatch):
     if request.param == "several spans":
-        monkeypatch.setattr(profile, "SPAN_VALUES", 1)
-        monkeypatch.setattr(profile, "MERGE_POINTS", 15_000)
+        monkeypatch.setattr(profile, "SPAN_REGISTERS", 10_000)
     return request.param
 
 
@@ -84,6 +83,17 @@ def test_neither_the_slots_nor_the_fleet_change_the_results_or_the_spark_jobs(tm
         results.append((session.jobs, table(config, "statistics").query("turbine == 'T1'").drop(columns="run_id")))
     assert results[0][0] == results[1][0]
     pd.testing.assert_frame_equal(results[0][1], results[1][1])
+
+
+def test_a_direction_is_described_round_the_circle(tmp_path, inline, spans):
+    frame = registers(["T1"])[["turbine", "time"]]
+    frame["Wind direction"] = (np.random.default_rng(0).normal(355, 12, len(frame)) % 360).round()
+    config = stored_farm(tmp_path, frame)
+    windsift.run(config, spark=inline, jobs="profile")
+    row = table(config, "statistics").iloc[0]
+    assert row["mean"] == pytest.approx(stats.circmean(train_values(frame, "T1", "Wind direction"), 360))
+    assert row[["sd", "q1", "median", "q3", "mad"]].tolist() == pytest.approx([12, 347, 355, 3, 8], abs=0.2)
+    assert row.direction
 
 
 def test_a_turbine_with_no_train_part_is_skipped_alone(tmp_path, inline):

@@ -2,16 +2,19 @@ import numpy as np
 import pytest
 
 from windsift.audit.methods.comparison import Comparison, Loss, before_failures
+from windsift.audit.methods.evidence import Evidence
 from windsift.audit.methods.resampling import RESAMPLES, day_draws, ratio_interval, resampled_log_ratios
-from windsift.audit.methods.verdict import Evidence, decide, finding
+from windsift.audit.methods.verdict import decide, finding
 from windsift.core.filters import STATISTICAL_FILTERS
 from windsift.core.text import percent
 
 
-def evidence(ratio=1.0, noise=0.0, faults_lost=0, removed=0, impossible=0, faults=100, fitted=True):
+def evidence(ratio=1.0, noise=0.0, faults_lost=0, removed=0, impossible=0, faults=100, fitted=True, turbine="T1"):
     resampled = np.log(ratio) + noise * np.random.default_rng(0).normal(size=RESAMPLES)
     loss = Loss(7000, removed, 1000, removed, faults, faults_lost, 0, 0)
-    return Evidence.of(loss, Comparison(ratio_possible=ratio, resampled_possible=resampled), fitted, impossible, 0)
+    return Evidence.of(
+        turbine, loss, Comparison(ratio_possible=ratio, resampled_possible=resampled), fitted, impossible, 0
+    )
 
 
 def fleet(**given):
@@ -25,7 +28,7 @@ def test_interval_covers_a_true_ratio_of_one_when_whole_days_err_alike():
     covered = 0
     for _ in range(200):
         ours, theirs = (rng.normal(size=(2, 80))[:, day] + rng.normal(0, 0.3, (2, len(day)))) ** 2
-        low, high = ratio_interval(resampled_log_ratios(ours, theirs, day, draws))
+        low, high = ratio_interval(resampled_log_ratios(np.bincount(day, ours), np.bincount(day, theirs), draws))
         covered += low <= 1 <= high
     assert 176 <= covered <= 199
 
@@ -35,8 +38,7 @@ def test_a_days_draws_do_not_depend_on_the_other_days():
 
 
 def test_too_few_days_give_no_interval():
-    day = np.repeat(np.arange(9), 144)
-    ratios = resampled_log_ratios(np.ones(len(day)), np.ones(len(day)), day, day_draws(np.arange(9), 0))
+    ratios = resampled_log_ratios(np.ones(9), np.ones(9), day_draws(np.arange(9), 0))
     assert np.isnan(ratio_interval(ratios)).all()
 
 
@@ -46,7 +48,7 @@ def test_the_fortnight_before_a_failure():
 
 
 def test_cases_pool_as_a_geometric_mean():
-    assert (evidence(2.0) + evidence(8.0) + evidence(np.nan)).ratio == pytest.approx(4)
+    assert Evidence.pooled([evidence(2.0), evidence(8.0), evidence(np.nan)]).ratio == pytest.approx(4)
 
 
 def test_harmful_filters_mean_no_filter():
@@ -76,10 +78,30 @@ def test_a_filter_that_was_never_tried_on_a_fault_is_not_recommended():
 
 
 def test_a_large_fleet_does_not_hide_one_turbines_loss():
-    esd = sum([evidence(0.8, 0.02, removed=5)] * 19, evidence(0.8, 0.02, removed=90, faults_lost=90))
+    esd = Evidence.pooled([evidence(0.8, 0.02, 90 * (n == 0), removed=90, turbine=f"T{n}") for n in range(20)])
     verdict = decide(fleet(esd=esd))
     assert verdict.choice == "none"
     assert "4.5% of the 2,000 fault registers, but 90% of one turbine's" in verdict.text
+
+
+def test_a_fault_register_counts_once_however_many_targets_there_are():
+    two_targets = Evidence.pooled([evidence(1.3, 0.02, faults_lost=lost, removed=50) for lost in (20, 40)])
+    assert "30% of the 100 fault registers" in finding("esd", two_targets)
+
+
+def test_a_mean_that_one_turbine_drives_is_called_that_and_not_recommended():
+    ratios = {"T1": 1.01, "T2": 1.02, "T3": 1.01, "T4": 0.7}
+    esd = Evidence.pooled([evidence(ratio, 0.001, removed=5, turbine=name) for name, ratio in ratios.items()])
+    assert (esd.effect, decide(fleet(esd=esd)).choice) == ("mixed", "none")
+    assert "rises in 3 of 4 cases, and falls in 1. T4 drives the mean: without it, the ratio is 1.01" in finding(
+        "esd", esd
+    )
+
+
+def test_a_sure_but_tiny_rise_is_no_harm():
+    tiny = evidence(1.002, 0.0001, removed=5)
+    assert tiny.effect == "negligible"
+    assert "too little to matter" in finding("esd", tiny)
 
 
 def test_ranges_that_help_are_recommended_although_nothing_looks_impossible():
@@ -89,7 +111,7 @@ def test_ranges_that_help_are_recommended_although_nothing_looks_impossible():
 
 
 def test_a_filter_that_leaves_some_turbine_no_model_is_never_recommended():
-    esd = evidence(0.8, 0.02, removed=5) + evidence(np.nan, removed=5, fitted=False)
+    esd = Evidence.pooled([evidence(0.8, 0.02, removed=5), evidence(np.nan, removed=5, fitted=False)])
     assert decide(fleet(esd=esd)).choice == "none"
     assert "In 1 case it leaves too few rows" in finding("esd", esd)
 

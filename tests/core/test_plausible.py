@@ -7,6 +7,10 @@ from windsift.core.plausible import Quantity, plausible_range, quantity_of, shar
 CODES = np.array([-273, 850, 65535, -999.0])
 
 
+def range_of(values, quantity=Quantity.OTHER):
+    return plausible_range(*np.unique(values[np.isfinite(values)], return_counts=True), quantity)
+
+
 @pytest.fixture
 def bearing():
     return np.random.default_rng(0).normal(55, 8, 5000).round()
@@ -15,43 +19,43 @@ def bearing():
 @pytest.mark.parametrize("quantity", [Quantity.TEMPERATURE, Quantity.OTHER])
 @pytest.mark.parametrize("repeats", [0, 1, 5000])
 def test_codes_go_and_heat_that_was_never_seen_stays(bearing, quantity, repeats):
-    bounds = plausible_range(np.concatenate([bearing, np.repeat(CODES, repeats), [np.nan]]), quantity)
+    bounds = range_of(np.concatenate([bearing, np.repeat(CODES, repeats), [np.nan]]), quantity)
     assert bounds.excludes(CODES).all()
     assert not bounds.excludes(np.array([-30, 95, 180.0])).any()
 
 
 def test_a_code_that_the_variable_really_passes_through_stays():
     power = np.clip(np.random.default_rng(0).weibull(2, 5000) ** 3 * 400 - 20, -20, 850).round()
-    bounds = plausible_range(np.append(power, [-999, 65535]))
+    bounds = range_of(np.append(power, [-999, 65535]))
     assert bounds.excludes(np.array([850, 900, -999, 65535.0])).tolist() == [False, False, True, True]
 
 
 def test_averages_with_a_code_in_them_go_too(bearing):
-    assert plausible_range(np.append(bearing, [65535, 6600, 30_000])).high < 6600
+    assert range_of(np.append(bearing, [65535, 6600, 30_000])).high < 6600
 
 
 def test_a_wild_value_that_is_no_known_code_goes(bearing):
-    assert plausible_range(np.append(bearing, 3.4e38)).high < 850
+    assert range_of(np.append(bearing, 3.4e38)).high < 850
 
 
 def test_a_rare_state_is_not_impossible():
     pitch = np.append(np.random.default_rng(0).uniform(-2, 20, 5000), 90)
-    assert not plausible_range(pitch).excludes(pitch).any()
+    assert not range_of(pitch).excludes(pitch).any()
 
 
 def test_a_stop_that_the_train_part_never_saw_is_not_impossible():
     running = np.random.default_rng(0).uniform(1000, 1800, 5000)
     for quantity in (Quantity.SPEED, Quantity.OTHER):
-        assert plausible_range(running, quantity).excludes(np.array([-0.5, 0, -999])).tolist() == [False, False, True]
+        assert range_of(running, quantity).excludes(np.array([-0.5, 0, -999])).tolist() == [False, False, True]
 
 
 def test_kelvin_is_not_taken_for_celsius(bearing):
-    assert not plausible_range(bearing + 273.15, Quantity.TEMPERATURE).excludes(bearing + 273.15).any()
+    assert not range_of(bearing + 273.15, Quantity.TEMPERATURE).excludes(bearing + 273.15).any()
 
 
 def test_a_constant_or_empty_variable_gets_no_range():
-    assert plausible_range(np.zeros(100)) is None
-    assert plausible_range(np.full(100, np.nan), Quantity.TEMPERATURE) is None
+    assert range_of(np.zeros(100)) is None
+    assert range_of(np.full(100, np.nan), Quantity.TEMPERATURE) is None
 
 
 def test_names_that_say_temperature():

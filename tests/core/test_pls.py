@@ -3,7 +3,7 @@ import pytest
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LinearRegression
 
-from windsift.core.pls import choose_components, fit_pls
+from windsift.core.pls import fit_pls
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_validation_finds_the_number_of_hidden_factors():
     rng = np.random.default_rng(1)
     factors = rng.normal(size=(3000, 2)) * [3, 1]
     inputs = factors @ rng.normal(size=(2, 8)) + rng.normal(0, 0.01, (3000, 8))
-    assert choose_components(inputs, factors @ [1, 4] + rng.normal(0, 0.5, 3000)) == 2
+    assert fit_pls(inputs, factors @ [1, 4] + rng.normal(0, 0.5, 3000)).components == 2
 
 
 def test_too_few_rows_is_an_error():

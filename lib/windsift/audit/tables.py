@@ -10,13 +10,13 @@ _FILTER = Column("filter", TEXT, "`none`, `esd`, `quantile`, `hampel`, `hampel3`
 
 STATISTICS = Table(
     "statistics",
-    "Each variable's statistics, over the finite values of a turbine's train part.",
+    "Each variable's statistics, over the readings of a turbine's train part.",
     key=("turbine", "variable"),
     columns=(
         TURBINE,
         _VARIABLE,
-        Column("count", INT, "Finite values."),
-        Column("missing", INT, "Registers with no finite value."),
+        Column("count", INT, "Readings: finite values, up to a size of 1e100."),
+        Column("missing", INT, "Registers with no reading."),
         Column("mean", REAL, "The mean."),
         Column("sd", REAL, "The sample standard deviation."),
         Column("min", REAL, "The lowest value."),
@@ -26,6 +26,7 @@ STATISTICS = Table(
         Column("q3", REAL, "The third quartile."),
         Column("mad", REAL, "The median absolute deviation from `median`, unscaled."),
         Column("rank_error", REAL, "Most by which a quartile or `mad` can be off, as a share of `count`."),
+        Column("direction", BOOL, "Whether it is an angle. All but `min` and `max` are then taken round the circle."),
         Column("train_end", TIME, "The first time that is not in the train part."),
     ),
 )
@@ -95,7 +96,12 @@ FILTER_VERDICTS = Table(
         Column("mse_ratio", REAL, "Geometric mean of their `mse_ratio_possible`."),
         Column("mse_ratio_low", REAL, "Low end of its 95% interval. Every turbine is given the same resampled days."),
         Column("mse_ratio_high", REAL, "High end of that interval."),
-        Column("effect", TEXT, "`helps`, `harms`, `within noise`, `removes nothing` or `unknown`. Null for `none`."),
+        Column(
+            "effect",
+            TEXT,
+            "`helps`, `harms`, `mixed` (most cases disagree with the mean, or one turbine drives it), `negligible` "
+            "(under 2%), `within noise`, `removes nothing` or `unknown`. Null for `none`.",
+        ),
         Column("finding", TEXT, "What the filter does, in words."),
         Column("recommended", BOOL, "Whether it is the one to use. True for one filter of a subsystem at most."),
         Column("verdict", TEXT, "The subsystem's verdict in words. The same in each of its rows."),

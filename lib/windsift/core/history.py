@@ -1,6 +1,6 @@
 """One turbine's registers, log and logbook, as the arrays that methods take."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -134,6 +134,10 @@ class History:
         """
         lengths = register_lengths(self.time, self.interval)
         return np.minimum(lengths, self.interval) if self.farm.registers.interval_min else lengths
+
+    def select(self, variables: Collection[str]) -> dict[str, np.ndarray]:
+        """Some variables, in the order in which a wide history is cheapest to read."""
+        return {name: self.values[name] for name in self.values if name in variables}
 
     def matrix(self, variables: Sequence[str]) -> np.ndarray:
         """Registers by variables."""

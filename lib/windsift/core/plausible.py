@@ -21,6 +21,7 @@ ERROR_CODES = np.array(
         *(sign * nines for sign in (-1, 1) for nines in (999.0, 999.9, 9999.0, 99999.0, 999999.0)),
     ]
 )
+_CODES = np.unique([ERROR_CODES, ERROR_CODES.astype(np.float32)])
 # Below any site's winter, and above what class H insulation (180 °C) reaches while it fails.
 CELSIUS = Bounds(-60.0, 250.0)
 OUTDOOR_CELSIUS = Bounds(-60.0, 70.0)
@@ -44,13 +45,15 @@ def quantity_of(variable: str) -> Quantity:
 
 def is_error_code(values: np.ndarray) -> np.ndarray:
     """Which values are a logger's code for no reading, also after a trip through single precision."""
-    codes = np.unique([ERROR_CODES, ERROR_CODES.astype(np.float32)])
-    return codes[np.minimum(np.searchsorted(codes, values), len(codes) - 1)] == values
+    return _CODES[np.minimum(np.searchsorted(_CODES, values), len(_CODES) - 1)] == values
 
 
-def plausible_range(values: np.ndarray, quantity: Quantity = Quantity.OTHER) -> Bounds | None:
-    """Round limits for a variable, or None if its values say nothing of its scale."""
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+def plausible_range(distinct: np.ndarray, counts: np.ndarray, quantity: Quantity = Quantity.OTHER) -> Bounds | None:
+    """Round limits for a variable, or None if its values say nothing of its scale.
+
+    Args:
+        distinct, counts: its finite values in rising order, and how often it takes each.
+    """
     coded = is_error_code(distinct)
     readings, counts, seen = distinct[~coded], counts[~coded], distinct[coded]
     is_temperature = quantity in (Quantity.TEMPERATURE, Quantity.OUTDOOR_AIR)

@@ -4,8 +4,9 @@ Wold, Sjöström and Eriksson (2001), doi:10.1016/S0169-7439(01)00155-1. The com
 cross-products (Dayal and MacGregor, 1997), so one pass over the rows gives the model of every size.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -29,6 +30,56 @@ class Pls:
         return inputs @ self.coefficients + self.intercept
 
 
+@dataclass(frozen=True)
+class Moments:
+    """All that PLS needs of some complete rows, with the target first. Those of separate rows add up.
+
+    Attributes:
+        scatter: the sums of products of the deviations from `mean`.
+    """
+
+    n: int
+    mean: np.ndarray
+    scatter: np.ndarray
+
+    @classmethod
+    def of(cls, columns: np.ndarray) -> "Moments":
+        """From a matrix of variables by rows."""
+        size, n = columns.shape
+        if not n:
+            return cls(0, np.zeros(size), np.zeros((size, size)))
+        # The mean of a constant is rounded, and scaling would blow what it leaves up to a signal.
+        centred = columns - columns[:, :1]
+        offset = centred.mean(axis=1)
+        centred -= offset[:, None]
+        return cls(n, columns[:, 0] + offset, centred @ centred.T)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        """Chan, Golub and LeVeque's update."""
+        if not (self.n and other.n):
+            return self if self.n else other
+        n, step = self.n + other.n, other.mean - self.mean
+        between = np.outer(step, step) * (self.n * other.n / n)
+        return Moments(n, self.mean + step * (other.n / n), self.scatter + other.scatter + between)
+
+    def models(self, most: int) -> list[Pls]:
+        """The models of 1 to `most` components; the mean alone if no input covaries with the target."""
+        level, centre, gram = float(self.mean[0]), self.mean[1:], self.scatter[1:, 1:]
+        scale = np.sqrt(np.diag(gram))
+        scale[scale == 0] = 1.0
+        path = _coefficient_path(gram / np.outer(scale, scale), self.scatter[0, 1:] / scale, most)
+        models = [Pls(b / scale, level - float(centre @ (b / scale)), size) for size, b in enumerate(path, start=1)]
+        return models or [Pls(np.zeros(len(centre)), level, 0)]
+
+    def mse(self, model: Pls) -> float:
+        """A model's mean squared error on these rows."""
+        weights = np.append(-1.0, model.coefficients)
+        return (
+            max(float(weights @ self.scatter @ weights), 0.0) / self.n
+            + float(weights @ self.mean + model.intercept) ** 2
+        )
+
+
 def complete_rows(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Which rows have a finite target and every input."""
     return np.isfinite(target) & np.isfinite(inputs).all(axis=1)
@@ -39,49 +90,41 @@ def fit_pls(inputs: np.ndarray, target: np.ndarray, components: int | None = Non
 
     The model has fewer components than asked for when the inputs hold no more. A constant input has no weight.
     """
-    inputs, target = _complete(inputs, target)
-    if len(target) < 2:
-        raise ValueError(f"PLS needs at least 2 complete rows, and got {len(target)}.")
+    columns = _complete_columns(inputs, target)
+    if columns.shape[1] < 2:
+        raise ValueError(f"PLS needs at least 2 complete rows, and got {columns.shape[1]}.")
     if components is not None and components < 1:
         raise ValueError(f"PLS needs at least 1 component, and got {components}.")
-    return _models(inputs, target, components or choose_components(inputs, target))[-1]
+    if components is not None:
+        return Moments.of(columns).models(components)[-1]
+    blocks = [Moments.of(columns[:, start:end]) for start, end in pairwise(block_edges(columns.shape[1]))]
+    return sum(blocks[1:], blocks[0]).models(validated_components(blocks))[-1]
 
 
-def choose_components(inputs: np.ndarray, target: np.ndarray, most: int | None = None) -> int:
-    """The fewest components that predict later rows from earlier ones about as well as any number does."""
-    inputs, target = _complete(inputs, target)
-    most = max(1, min(most or inputs.shape[1], inputs.shape[1]))
-    edges = np.linspace(0, len(target), FOLDS + 2).astype(int)
-    if edges[1] < 2:
+def block_edges(rows: int) -> np.ndarray:
+    """Where validation cuts rows that are in time order into blocks."""
+    return np.linspace(0, rows, FOLDS + 2).astype(int)
+
+
+def validated_components(blocks: Sequence[Moments]) -> int:
+    """The fewest components that predict each block from the earlier ones about as well as any number does."""
+    most = max(1, len(blocks[0].mean) - 1)
+    if blocks[0].n < 2:
         return 1
-    errors = np.empty((FOLDS, most))
-    for fold, (cut, end) in enumerate(pairwise(edges[1:])):
-        models = _models(inputs[:cut], target[:cut], most)
-        errors[fold, : len(models)] = [np.mean((m.predict(inputs[cut:end]) - target[cut:end]) ** 2) for m in models]
+    errors = np.empty((len(blocks) - 1, most))
+    for fold, (earlier, later) in enumerate(zip(accumulate(blocks[:-1]), blocks[1:], strict=True)):
+        models = earlier.models(most)
+        errors[fold, : len(models)] = [later.mse(model) for model in models]
         errors[fold, len(models) :] = errors[fold, len(models) - 1]
     # Each fold is judged against its own best, or the one that holds a wild value would decide alone.
     relative = (errors / np.maximum(errors.min(axis=1, keepdims=True), 1e-300)).mean(axis=0)
     return int(np.argmax(relative <= relative.min() * (1 + WORTHWHILE_GAIN))) + 1
 
 
-def _complete(inputs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    inputs, target = np.asarray(inputs, dtype=float), np.asarray(target, dtype=float)
-    keep = complete_rows(inputs, target)
-    return (inputs, target) if keep.all() else (inputs[keep], target[keep])
-
-
-def _models(inputs: np.ndarray, target: np.ndarray, most: int) -> list[Pls]:
-    """The models of 1 to `most` components; the mean alone if no input covaries with the target."""
-    centre, level = inputs.mean(axis=0), float(target.mean())
-    centred = inputs - centre
-    # The mean of a constant is rounded, and scaling would blow what it leaves up to a signal.
-    centred[:, (inputs == inputs[0]).all(axis=0)] = 0.0
-    gram = centred.T @ centred
-    scale = np.sqrt(np.diag(gram))
-    scale[scale == 0] = 1.0
-    path = _coefficient_path(gram / np.outer(scale, scale), centred.T @ (target - level) / scale, most)
-    models = [Pls(b / scale, level - float(centre @ (b / scale)), size) for size, b in enumerate(path, start=1)]
-    return models or [Pls(np.zeros(inputs.shape[1]), level, 0)]
+def _complete_columns(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
+    columns = np.vstack([target, np.transpose(inputs)], dtype=float)
+    keep = complete_rows(columns[1:].T, columns[0])
+    return columns if keep.all() else columns[:, keep]
 
 
 def _coefficient_path(gram: np.ndarray, covariance: np.ndarray, most: int) -> list[np.ndarray]:

@@ -5,6 +5,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _STATISTIC_WORDS = frozenset(
 )
 
 
+@lru_cache(maxsize=4096)
 def sensor_of(variable: str) -> str:
     """The name without its statistic: `Gost_avg` and `Gost_max`, or `Power (kW)` and `Power, Minimum (kW)`, agree."""
     spaced = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", " ", variable).lower()
@@ -45,16 +47,28 @@ def constants(values: np.ndarray) -> np.ndarray:
 
 def counters(values: np.ndarray) -> np.ndarray:
     """Which variables only ever rise, like an energy meter, or only ever fall, like the hours to the next service."""
-    return np.array([_is_counter(column) for column in values.T], dtype=bool)
+    return np.array([is_counter(column) for column in values.T], dtype=bool)
 
 
-def near_copies(values: np.ndarray, target: np.ndarray, limit: float = NEAR_COPY_CORRELATION) -> np.ndarray:
-    """Which variables are the target again: in another unit, from a twin sensor, or a few registers late."""
+def near_copy_rows(count: int) -> np.ndarray:
+    """The rows, of `count`, on which near-copies are looked for."""
     reach = max(NEAR_COPY_LAGS)
-    rows = np.arange(reach, len(target) - reach, max(1, len(target) // NEAR_COPY_ROWS))
-    sample, target = without_wild(values[rows]), without_wild(target[:, None])[:, 0]
-    lagged = np.array([target[rows - lag] for lag in NEAR_COPY_LAGS]).T
-    return (np.abs(correlations(sample, lagged)) >= limit).any(axis=1)
+    return np.arange(reach, count - reach, max(1, count // NEAR_COPY_ROWS))
+
+
+def lagged_sample(target: np.ndarray) -> np.ndarray:
+    """A target at `near_copy_rows`, with a column per lag."""
+    lagged = target[near_copy_rows(len(target))[:, None] - NEAR_COPY_LAGS]
+    return without_wild(lagged.reshape(-1, 1)).reshape(lagged.shape)
+
+
+def near_copies(sample: np.ndarray, targets: Sequence[np.ndarray], limit: float = NEAR_COPY_CORRELATION) -> np.ndarray:
+    """Which variables are a target again: in another unit, from a twin sensor, or a few registers late.
+
+    Takes the variables at `near_copy_rows` and each target's `lagged_sample`, and gives variables by targets.
+    """
+    alike = np.abs(correlations(without_wild(sample), np.hstack(targets))) >= limit
+    return np.asarray(alike.reshape(len(alike), len(targets), -1).any(axis=2))
 
 
 def correlations(values: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -82,22 +96,31 @@ def without_wild(values: np.ndarray) -> np.ndarray:
     """A copy without values far beyond the rest. One -999 written to every column would make all of them look alike."""
     tamed = np.array(values, dtype=float, order="F")
     for column in tamed.T:
-        finite = column[np.isfinite(column)]
-        low, high = np.quantile(finite, [0.1, 0.9]) if len(finite) else (0.0, 0.0)
+        finite = np.sort(column[np.isfinite(column)])
+        low, high = finite[[len(finite) // 10, -1 - len(finite) // 10]] if len(finite) else (0.0, 0.0)
         if high > low:
             column[(column < low - 5 * (high - low)) | (column > high + 5 * (high - low))] = np.nan
     return tamed
 
 
-def _is_counter(column: np.ndarray) -> bool:
-    steps = np.diff(column[np.isfinite(column)])
-    fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
+def is_counter(column: np.ndarray) -> bool:
+    """Whether one variable is among the `counters`."""
+
+    def turns(values: np.ndarray) -> list[int]:
+        steps = np.diff(values[np.isfinite(values)])
+        return sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
+
+    if turns(column[: len(column) // 8])[0] > COUNTER_RESET_SHARE * len(column):  # settles most variables
+        return False
+    fewer, more = turns(column)
     return bool(more >= COUNTER_MIN_STEPS and fewer <= COUNTER_RESET_SHARE * more)
 
 
 def _centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Deviations from each column's mean, with 0 for missing; and 1 where there is a value."""
+    """Deviations from each column's mean, with 0 for missing; and 1 where there is a value (one column if always)."""
     finite = np.isfinite(values)
+    if len(values) and finite.all():
+        return values - values.mean(axis=0), np.ones((len(values), 1))
     deviations = np.where(finite, values, 0.0)
     deviations -= deviations.sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
     deviations *= finite

@@ -1,45 +1,41 @@
-"""The filter audit: what each outlier filter would cost this farm's models, and which to use."""
+"""The filter audit: what each outlier filter would cost a farm's models, and which to use."""
 
+from collections import defaultdict
 from difflib import get_close_matches
-from functools import partial
+
+import pyarrow as pa
 
 from windsift.audit import tables
-from windsift.audit.jobs.turbine import AuditOrder, audit_turbine
-from windsift.audit.methods.verdict import NONE, Evidence, decide, finding
+from windsift.audit.jobs.stages import AUDIT_TABLES, EVIDENCE, audit_stage, evidence_in
+from windsift.audit.jobs.turbine import AuditOrder
+from windsift.audit.methods.comparison import NONE
+from windsift.audit.methods.evidence import Evidence
+from windsift.audit.methods.verdict import decide, finding
 from windsift.core.config.section import matches
 from windsift.core.errors import ConfigError
+from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
-from windsift.engine.messages import Output, Stored
-from windsift.store.scopes import Scope
-
-_FROM_EXECUTORS = (
-    tables.OUTLIERS,
-    tables.AUDIT_HISTOGRAMS,
-    tables.AUDIT_FITS,
-    tables.AUDIT_POINTS,
-    tables.SUGGESTED_RANGES,
-    tables.FILTER_AUDIT,
-)
 
 
-def run(job: Job) -> None:
+def run(fleet: FleetJob) -> None:
     """Write `filter_audit`, `outliers`, `filter_verdicts`, `suggested_ranges` and the tables of the pictures."""
-    output = Output()
+    orders = {farm: order for farm, order in fleet.each(_order).items() if order}
+    outputs = audit_stage(fleet.histories({farm: _needed(fleet.farms[farm]) for farm in orders}), orders)
+    for table in AUDIT_TABLES:
+        fleet.save(table, outputs)
+    verdicts = fleet.each(lambda job: _verdicts(job, outputs.collect(EVIDENCE, job.farm.name)))
+    fleet.save(tables.FILTER_VERDICTS, *verdicts.values())
+
+
+def _order(job: Job) -> AuditOrder | None:
     if not any(subsystem.targets for subsystem in job.farm.subsystems.values()):
         job.note(f"There is nothing to audit. Give a subsystem `targets` under {job.config.where(job.farm)}.")
     elif job.turbines:
         _check_names(job)
-        order = AuditOrder(tuple(job.variables), job.config.filters, job.config.audit, job.seed("audit"))
-        statistics = Stored(tables.STATISTICS, {name: Scope(name) for name in job.turbines})
-        output = job.per_turbine(partial(audit_turbine, order), _needed(job), inputs={"statistics": statistics})
-    for table in _FROM_EXECUTORS:
-        job.save(table, output)
-    job.save(tables.FILTER_VERDICTS, _verdicts(job, output))
-    if stale := output.values("stale"):
-        job.note(
-            f"`statistics` is missing or out of date for {len(stale):,} of {len(job.turbines):,} turbines, so the "
-            "audit worked out its own. Run `windsift profile` to store them."
-        )
+        config, needed = job.config, set(_needed(job)) | {job.farm.roles.power, job.farm.roles.speed}
+        variables = tuple(name for name in job.variables if name in needed)
+        return AuditOrder(variables, config.filters, config.audit, job.seed("audit"), config.profile.exact)
+    return None
 
 
 def _needed(job: Job) -> list[str]:
@@ -76,25 +72,25 @@ def _check_name(job: Job, variable: str, key: str) -> None:
     raise ConfigError(f"{place} names {variable}, which is not a variable of the registers. {way_out}")
 
 
-def _verdicts(job: Job, output: Output) -> list[dict]:
+def _verdicts(job: Job, rows: pa.Table) -> pa.Table:
     """Pool the turbines' evidence, and say each subsystem's verdict."""
-    pooled: dict[str, dict[str, Evidence]] = {}
-    for subsystem, by_filter in output.values("evidence"):
-        so_far = pooled.get(subsystem)
-        pooled[subsystem] = {name: so_far[name] + new for name, new in by_filter.items()} if so_far else by_filter
-    rows = []
+    parts: dict[str, dict[str, list[Evidence]]] = defaultdict(lambda: defaultdict(list))
+    for subsystem, name, evidence in evidence_in(rows):
+        parts[subsystem][name].append(evidence)
+    verdicts = []
     for subsystem in (name for name, settings in job.farm.subsystems.items() if settings.targets):
-        if subsystem not in pooled:
+        if subsystem not in parts:
             job.found(f"{subsystem}: no verdict, since no turbine could be audited")
             continue
-        verdict = decide(pooled[subsystem])
+        pooled = {name: Evidence.pooled(cases) for name, cases in parts[subsystem].items()}
+        verdict = decide(pooled)
         job.found(f"{subsystem}: {verdict.brief}")
-        rows += [
+        verdicts += [
             {"subsystem": subsystem, "filter": name, "recommended": name == verdict.choice, "verdict": verdict.text}
             | _figures(name, evidence)
-            for name, evidence in pooled[subsystem].items()
+            for name, evidence in pooled.items()
         ]
-    return rows
+    return job.rows(tables.FILTER_VERDICTS, verdicts)
 
 
 def _figures(name: str, evidence: Evidence) -> dict:

@@ -11,16 +11,16 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import NumericType
 
-from windsift.audit.jobs.sketch_rows import SKETCH_DDL, sketch_columns, sketches_in
+from windsift.audit.jobs.sketches import SKETCH_COLUMNS, buffered, groups_in, sketch_columns, sketches_in
 from windsift.audit.methods.filter_arguments import check_column, check_method, directions_from, ranges_from
 from windsift.audit.methods.sketch import describe, merge, shrink, sketch_of
 from windsift.core.directions import LARGEST_ANGLE_DEG, TURN_DEG
 from windsift.core.filters import LARGEST, Range, filter_bounds
+from windsift.engine.frames import column
 
-# How much of a partition is sketched at a time.
-BUFFER_BYTES = 64 * 2**20
 # A sketch of fewer distinct values travels whole, so small frames get NumPy's bounds.
 EXACT_UP_TO = 10_000
 
@@ -90,35 +90,30 @@ def _check_frame(df: Any, name: str, keys: list[str]) -> list[str]:
     if not hasattr(df, "sparkSession"):
         raise TypeError(f"{name} is a {type(df).__name__}, not a Spark DataFrame. For pandas, use OutlierFilter.")
     names = df.columns
-    if repeated := [column for column in names if names.count(column) > 1]:
+    if repeated := [one for one in names if names.count(one) > 1]:
         raise ValueError(f"{name} has two columns named {repeated[0]!r}. Rename or drop one.")
     for key in keys:
         check_column(key, names, "by", f"column of {name} (by=None gives one set of bounds)")
     return [field.name for field in df.schema if isinstance(field.dataType, NumericType) and field.name not in keys]
 
 
-def _column(name: str) -> Column:
-    """Users' names hold dots, spaces and backticks."""
-    return F.col("`" + name.replace("`", "``") + "`")
-
-
 def _number(name: str) -> Column:
     """To Spark, NaN is above every bound. Here it is missing."""
-    return F.nanvl(_column(name).cast("double"), F.lit(None).cast("double"))
+    return F.nanvl(column(name).cast("double"), F.lit(None).cast("double"))
 
 
 def _blanked(df: DataFrame, joined: DataFrame, outliers: Mapping[str, Column]) -> DataFrame:
     def kept(field: Any) -> Column:
         if field.name not in outliers:
-            return _column(field.name)
-        blanked = F.when(outliers[field.name], None).otherwise(_column(field.name))
+            return column(field.name)
+        blanked = F.when(outliers[field.name], None).otherwise(column(field.name))
         return blanked.alias(field.name, metadata=field.metadata)
 
     return joined.select(*map(kept, df.schema))
 
 
 def _outside_range(name: str, ranges: Mapping[str, Range]) -> Column:
-    """`methods.filters.outside_ranges`, as an expression."""
+    """`core.filters.outside_ranges`, as an expression."""
     (bounds, other), value = ranges[name], _number(name)
     low, high = float(bounds.low), float(bounds.high)
     if other is None:
@@ -134,14 +129,14 @@ def _learn(
     df: DataFrame, keys: list[str], columns: list[str], rule: Any, exact: bool, directions: list[str] | None
 ) -> DataFrame:
     """A row per group: its keys, and an array each of low and high bounds, by column."""
-    grouping = [_column(key) for key in keys] or [F.lit(0)]
+    grouping = [column(key) for key in keys] or [F.lit(0)]
     key_names = [f"key{i}" for i in range(len(grouping))]
-    narrow = df.select(*grouping, *(_column(name).cast("double") for name in columns))
+    narrow = df.select(*grouping, *(column(name).cast("double") for name in columns))
     narrow = narrow.toDF(*key_names, *(f"value{i}" for i in range(len(columns))))
     head = ", ".join(f"{key} {narrow.schema[key].dataType.simpleString()}" for key in key_names) + ", variable int"
 
     def sketch(batches: Any) -> Any:
-        for rows in _buffered(batches):
+        for rows in buffered(batches):
             yield from _sketch_groups(rows, key_names, exact)
 
     def finish(rows: pa.Table) -> pa.Table:
@@ -150,32 +145,21 @@ def _learn(
         found = {name: [float(value)] for name, value in vars(bounds).items()}
         return pa.table({name: rows[name][:1] for name in (*key_names, "variable")} | found)
 
-    parts = narrow.mapInArrow(sketch, f"{head}, {SKETCH_DDL}")
+    tail = ", ".join(
+        f"`{field.name}` {field.dataType.simpleString()}" for field in from_arrow_schema(pa.schema(SKETCH_COLUMNS))
+    )
+    parts = narrow.mapInArrow(sketch, f"{head}, {tail}")
     each = parts.groupBy(*key_names, "variable").applyInArrow(finish, f"{head}, low double, high double, centre double")
     ordered = F.array_sort(F.collect_list(F.struct("variable", "low", "high", "centre")))
     return each.groupBy(*key_names).agg(ordered.alias("all")).select(*key_names, "all.low", "all.high", "all.centre")
 
 
-def _buffered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
-    held: list[pa.RecordBatch] = []
-    for batch in batches:
-        held.append(batch)
-        if sum(part.nbytes for part in held) >= BUFFER_BYTES:
-            yield pa.Table.from_batches(held)
-            held = []
-    if held:
-        yield pa.Table.from_batches(held)
-
-
 def _sketch_groups(rows: pa.Table, keys: list[str], exact: bool) -> Iterator[pa.RecordBatch]:
-    numbered = rows.select(keys).append_column("row", pa.array(np.arange(rows.num_rows)))
-    groups = numbered.group_by(keys, use_threads=False).aggregate([("row", "list")])
-    columns = [column.to_numpy() for column in rows.columns[len(keys) :]]
-    for number, members in enumerate(groups["row_list"]):
-        index = members.values.to_numpy()
-        sketches = [sketch_of(column[index]) for column in columns]
+    columns = [values.to_numpy() for values in rows.columns[len(keys) :]]
+    for group, members in groups_in(rows, keys):
+        sketches = [sketch_of(values[members]) for values in columns]
         sketches = [s if exact or len(s.values) <= EXACT_UP_TO else shrink(s) for s in sketches]
-        key = {name: pa.repeat(groups[name][number], len(columns)) for name in keys}
+        key = {name: pa.repeat(value, len(columns)) for name, value in group.items()}
         yield pa.record_batch(
             {**key, "variable": pa.array(range(len(columns)), pa.int32()), **sketch_columns(sketches)}
         )
@@ -188,7 +172,7 @@ def _apply(df: DataFrame, keys: list[str], columns: list[str], learned: DataFram
     table = df.sparkSession.createDataFrame(bounds, learned.schema).toDF(
         *(prefix + name for name in bounds.column_names)
     )
-    tests = [_column(key).eqNullSafe(F.col(f"{prefix}key{i}")) for i, key in enumerate(keys)]
+    tests = [column(key).eqNullSafe(F.col(f"{prefix}key{i}")) for i, key in enumerate(keys)]
     same_group = reduce(lambda first, second: first & second, tests, F.lit(True))
     if check_groups and (strangers := df.join(F.broadcast(table), same_group, "left_anti").head(1)):
         group = ", ".join(f"{key}={strangers[0][key]!r}" for key in keys) or "df"

@@ -1,145 +1,132 @@
 """The profile: each variable's statistics over each turbine's train part.
 
-A train part is cut into spans of a fixed size. Each span is sketched on its own, and a turbine's sketches are merged a
-few variables at a time. So an executor's memory does not grow with the length of the history or the size of the fleet.
+A turbine is sketched in one piece, a few variables at a time. A very long history is cut into spans, whose sketches are
+merged, so an executor's memory grows with neither the width nor the length of a history.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from windsift.audit.jobs.sketch_rows import sketch_columns, sketches_in
-from windsift.audit.methods.sketch import Sketch, merge, shrink, sketch_of, spread_of
-from windsift.audit.settings import ProfileSettings
+from windsift.audit.jobs.sketches import BLOCK, SKETCHES, Profiler, merge_sketches
+from windsift.audit.methods.comparison import as_slice
+from windsift.audit.methods.sketch import sketch_of
 from windsift.audit.tables import STATISTICS
 from windsift.core.config.farm import Split
-from windsift.core.days import instants
+from windsift.core.days import instant, instants
 from windsift.core.errors import Skip
-from windsift.core.filters import Spread
-from windsift.core.history import TurbineSpan, fixed_train_end, train_end
+from windsift.core.history import TurbineSpan, train_end
+from windsift.core.text import counted
+from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
-from windsift.engine.messages import Message, Output, Park, Parked, Rows, Stored, Value
+from windsift.engine.stage import Key, Rows, summary
+from windsift.engine.steps import Outputs
+from windsift.store.schema import INT, TEXT, TIMES
 from windsift.store.scopes import Scope
 
-# What one item holds in memory: the values of a span, or the points of the sketches that it merges.
-SPAN_VALUES = 4_000_000
-MERGE_POINTS = 1_000_000
-# Sketching a shorter span would save next to nothing, however many variables there are.
-MIN_SPAN_REGISTERS = 10_000
+# Nine and a half years of ten-minute registers.
+SPAN_REGISTERS = 500_000
+
+PROFILED = summary("profiled", turbine=TEXT, registers=INT)
+SPAN_ENDS = summary("span_ends", turbine=TEXT, ends=TIMES)
 
 
-class ProfilePlan(NamedTuple):
-    """How one turbine is profiled: where its train part ends, and the times at which that part is cut into spans."""
-
-    turbine: str
-    train_end: np.datetime64
-    cuts: tuple[np.datetime64, ...] = ()
-
-    @property
-    def spans(self) -> list[Scope]:
-        return [Scope(self.turbine, *ends) for ends in pairwise((None, *self.cuts, self.train_end))]
-
-
-@dataclass(frozen=True)
-class Profiler:
-    """The executors' work. `variables` gives each one's stored column."""
-
-    variables: dict[str, str]
-    settings: ProfileSettings
-
-    @property
-    def span_registers(self) -> int:
-        return max(MIN_SPAN_REGISTERS, SPAN_VALUES // len(self.variables))
-
-    def blocks(self, plan: ProfilePlan) -> list[list[str]]:
-        """The variables whose sketches are merged together."""
-        points = self.span_registers if self.settings.exact else min(self.span_registers, 2 / self.settings.rank_error)
-        size, names = max(1, int(MERGE_POINTS / points / (len(plan.cuts) + 1))), list(self.variables)
-        return [names[first : first + size] for first in range(0, len(names), size)]
-
-    def sketch(self, plan: ProfilePlan, registers: pa.Table) -> Iterator[Message]:
-        """A span's sketches; or, if it is the turbine's only span, its statistics."""
-
-        def sketches(names: Sequence[str]) -> Iterator[Sketch]:
-            return (sketch_of(registers[self.variables[name]].to_numpy()) for name in names)
-
-        if not registers.num_rows:
-            until = np.datetime_as_string(plan.train_end, "m")
-            raise Skip(f"It has no registers before {until}, where its train part ends. Give the farm a later split.")
-        yield Value("registers", (plan.turbine, registers.num_rows))
-        if not plan.cuts:
-            yield self._statistics(plan, list(self.variables), sketches(list(self.variables)), registers.num_rows)
-            return
-        for block, names in enumerate(self.blocks(plan)):
-            shrunk = [s if self.settings.exact else shrink(s, self.settings.rank_error) for s in sketches(names)]
-            yield Park("sketches", (plan.turbine, block), pa.table(sketch_columns(shrunk)))
-
-    def merge(self, item: tuple[ProfilePlan, list[str], int], spans: list[pa.Table]) -> Iterator[Message]:
-        plan, names, registers = item
-        merged = (merge(parts) for parts in zip(*map(sketches_in, spans), strict=True))
-        yield self._statistics(plan, names, merged, registers)
-
-    def _statistics(self, plan: ProfilePlan, names: list[str], sketches: Iterator[Sketch], registers: int) -> Rows:
-        found = np.array([(*spread_of(s, self.settings.exact)[:-1], s.rank_error) for s in sketches], dtype=float)
-        columns = dict(zip(("count", *Spread._fields[1:-1], "rank_error"), found.T, strict=True))
-        about = {"turbine": plan.turbine, "variable": names, "train_end": plan.train_end}
-        return Rows(STATISTICS, {**about, **columns, "missing": registers - columns["count"]})
-
-
-def run(job: Job) -> None:
+def run(fleet: FleetJob) -> None:
     """Write `statistics`."""
-    if not job.turbines or not job.variables:
-        job.note("There are no registers to profile.")
-        job.save(STATISTICS, [])
-        return
-    profiler = Profiler(job.variables, job.config.profile)
-    plans = _plans(job, profiler.span_registers)
-    spans = {(plan.turbine, number): span for plan in plans.values() for number, span in enumerate(plan.spans)}
-    stored = Stored(job.registers_table, spans, list(job.variables.values()))
-    sketched = job.fan_out(profiler.sketch, {key: plans[key[0]] for key in spans}, {"registers": stored}, "sketching")
-    registers = _registers_of_whole_turbines(sketched)
-    blocks = {
-        (name, block): (plans[name], names, count)
-        for name, count in registers.items()
-        if plans[name].cuts
-        for block, names in enumerate(profiler.blocks(plans[name]))
+    profilers = {farm: profiler for farm, profiler in fleet.each(_profiler).items() if profiler}
+    turbines = {
+        (farm, name): (fleet.config.split_of(fleet.farms[farm].farm), span)
+        for farm in profilers
+        for name, span in fleet.farms[farm].turbines.items()
     }
-    merged = job.fan_out(profiler.merge, blocks, {"spans": Parked(sketched, "sketches")}, "merging")
-    job.save(STATISTICS, (sketched, merged))
-    turbines = f"{len(registers):,} turbine{'' if len(registers) == 1 else 's'}"
-    job.found(f"{len(job.variables):,} variables, over {sum(registers.values()):,} train registers of {turbines}")
+    long = {key: item for key, item in turbines.items() if item[1].registers > SPAN_REGISTERS}
+    short = {key: (key[0], *item) for key, item in turbines.items() if key not in long}
+    registers = fleet.registers({farm: profiler.variables.values() for farm, profiler in profilers.items()})
+    whole = fleet.engine.per_group(
+        partial(_whole, profilers),
+        [STATISTICS, PROFILED],
+        {"registers": registers},
+        groups=short,
+        by_column=["registers"],
+    )
+    spans, merged = _in_spans(fleet, profilers, long) if long else (Outputs(), Outputs())
+    fleet.save(STATISTICS, whole, merged)
+    broken = {key[:2] for key in spans.failed}
+    for farm, profiler in profilers.items():
+        counts: Counter[str] = Counter()
+        for row in (row for step in (whole, spans) for row in step.collect(PROFILED, farm).to_pylist()):
+            if (farm, row["turbine"]) not in broken:
+                counts[row["turbine"]] += row["registers"]
+        over = f"{counts.total():,} train registers of {counted(len(counts), 'turbine')}"
+        fleet.farms[farm].found(f"{len(profiler.variables):,} variables, over {over}")
 
 
-def _plans(job: Job, span_registers: int) -> dict[str, ProfilePlan]:
+def _profiler(job: Job) -> Profiler | None:
+    if job.turbines and job.variables:
+        return Profiler(job.variables, job.config.profile, job.farm.directions)
+    job.note("There are no registers to profile.")
+    return None
+
+
+def _whole(
+    profilers: Mapping[str, Profiler], item: tuple[str, Split, TurbineSpan], registers: pa.Table
+) -> Iterator[Rows]:
+    profiler, time = profilers[item[0]], instants(registers["time"])
+    end = _train_end(*item[1:], np.sort(time))
+    train = as_slice(np.flatnonzero(time < end))
+    count = len(time[train])
+    sketches = ((name, sketch_of(registers[column].to_numpy()[train])) for name, column in profiler.variables.items())
+    yield profiler.statistics(sketches, count, end)
+    yield Rows(PROFILED, {"registers": count})
+
+
+def _in_spans(
+    fleet: FleetJob, profilers: Mapping[str, Profiler], turbines: Mapping[Key, tuple[Split, TurbineSpan]]
+) -> tuple[Outputs, Outputs]:
+    """The sketching and the merging. A turbine with a span that failed gets no statistics at all."""
+    times = fleet.registers(dict.fromkeys(profilers, ()))
+    planned = fleet.engine.per_group(_span_ends, [SPAN_ENDS], {"registers": times}, groups=turbines)
+    scopes, items = {}, {}
+    for row in planned.collect(SPAN_ENDS).to_pylist():
+        for number, (since, until) in enumerate(pairwise([None, *row["ends"]])):
+            key = row["farm"], row["turbine"], number
+            scopes[key], items[key] = Scope(row["turbine"], since, until), (row["farm"], instant(row["ends"][-1]))
+    registers = fleet.registers({farm: profiler.variables.values() for farm, profiler in profilers.items()}, scopes)
+    spans = fleet.engine.per_group(
+        partial(_span, profilers),
+        [SKETCHES, PROFILED],
+        {"registers": registers},
+        by=("farm", "turbine", "span"),
+        groups=items,
+        by_column=["registers"],
+        label="sketching",
+    )
+    whole = {key[:2] for key in items} - {key[:2] for key in spans.failed}
+    blocks = [(*key, block) for key in sorted(whole) for block in range(-(-len(profilers[key[0]].variables) // BLOCK))]
+    return spans, merge_sketches(fleet.engine, spans[SKETCHES], profilers, blocks)
+
+
+def _span_ends(item: tuple[Split, TurbineSpan], registers: pa.Table) -> Iterator[Rows]:
     """Spans are cut by count, not by date: a history has gaps of years, and changes its interval."""
-    split, plans, unknown = job.config.split_of(job.farm), {}, {}
-    for name, span in job.turbines.items():
-        end = fixed_train_end(split, span)
-        if end is not None and span.registers <= span_registers:
-            plans[name] = ProfilePlan(name, end)
-        else:
-            unknown[name] = (name, span)
-    times = Stored(job.registers_table, {name: Scope(name) for name in unknown}, ["time"])
-    planned = job.fan_out(partial(_plan, split, span_registers), unknown, {"times": times})
-    return plans | {plan.turbine: plan for plan in planned.values("plan")}
+    time = np.sort(instants(registers["time"]))
+    end = _train_end(*item, time)
+    yield Rows(SPAN_ENDS, [{"ends": np.append(time[time < end][SPAN_REGISTERS::SPAN_REGISTERS], end)}])
 
 
-def _plan(split: Split, span_registers: int, item: tuple[str, TurbineSpan], times: pa.Table) -> Iterator[Value]:
-    name, span = item
-    time = np.sort(instants(times["time"]))
+def _span(profilers: Mapping[str, Profiler], item: tuple[str, np.datetime64], registers: pa.Table) -> Iterator[Rows]:
+    profiler, count = profilers[item[0]], len(registers["time"])
+    columns = (registers[column].to_numpy() for column in profiler.variables.values())
+    yield from profiler.partial(columns, count, train_end=item[1])
+    yield Rows(PROFILED, {"registers": count})
+
+
+def _train_end(split: Split, span: TurbineSpan, time: np.ndarray) -> np.datetime64:
     end = train_end(split, span, time)
-    yield Value("plan", ProfilePlan(name, end, tuple(time[time < end][span_registers::span_registers])))
-
-
-def _registers_of_whole_turbines(sketched: Output) -> dict[str, int]:
-    """A turbine with a span that failed gets no statistics, rather than those of the rest."""
-    broken, totals = {name for name, _ in sketched.failed}, dict[str, int]()
-    for name, count in sketched.values("registers"):
-        if name not in broken:
-            totals[name] = totals.get(name, 0) + count
-    return totals
+    if not len(time) or time[0] >= end:
+        until = np.datetime_as_string(end, "m")
+        raise Skip(f"It has no registers before {until}, where its train part ends. Give the farm a later split.")
+    return end

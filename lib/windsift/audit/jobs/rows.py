@@ -3,91 +3,149 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from windsift.audit.methods import pictures
-from windsift.audit.methods.comparison import Case, Comparison, Fit, Loss, compare, loss_of, share
+from windsift.audit.methods.comparison import (
+    BITS,
+    MISSING,
+    NONE,
+    SUGGESTED,
+    Case,
+    Comparison,
+    Fit,
+    Loss,
+    compare_all,
+    losses,
+    share,
+)
+from windsift.audit.methods.evidence import Evidence
 from windsift.audit.methods.preselection import Inputs
-from windsift.audit.methods.verdict import NONE, SUGGESTED, Evidence
-from windsift.audit.tables import AUDIT_FITS, AUDIT_HISTOGRAMS, AUDIT_POINTS, FILTER_AUDIT, OUTLIERS
+from windsift.core.directions import unwrap
 from windsift.core.filters import STATISTICAL_FILTERS, Bounds
-from windsift.engine.messages import Rows
 
 Row = dict[str, Any]
 IMPOSSIBLE_EXAMPLES = 5
 
 
-class Filter(NamedTuple):
-    """A filter on one case: each variable's fixed bounds, and which train values it takes."""
-
-    bounds: Bounds
-    flagged: np.ndarray
-
-    def bounds_of(self, column: int) -> list[float | None]:
-        ends = np.array([self.bounds.low, self.bounds.high])[:, column]
-        return [float(end) if np.isfinite(end) else None for end in ends]
-
-
 @dataclass(frozen=True)
 class AuditedCase:
-    """`variables` are the target and then its inputs; `time` is that of the train registers."""
+    """`time` and `states` are those of the train registers. A state below 0 is unknown."""
 
     key: Row
-    variables: tuple[str, ...]
     inputs: Inputs
     time: np.ndarray
+    states: np.ndarray
     case: Case
-    filters: dict[str, Filter]
     fits: dict[str, Fit]
 
-    def rows(self, seed: int) -> Iterator[Rows]:
-        # The suggested ranges inform the verdict, but are no filter of the user's until they are pasted.
-        names = [name for name in self.filters if name != SUGGESTED]
-        removing = [name for name in names if name != NONE]
-        yield Rows(FILTER_AUDIT, [self._figures(name) for name in names])
-        yield Rows(OUTLIERS, self._outliers(removing))
-        yield Rows(AUDIT_HISTOGRAMS, [self._histogram()])
-        yield Rows(AUDIT_FITS, [row for name in names for row in self._fit_samples(name, seed)])
-        yield Rows(AUDIT_POINTS, [row for name in removing for row in self._point_samples(name, seed)])
+    @property
+    def filters(self) -> list[str]:
+        """The suggested ranges inform the verdict, but are no filter of the user's until they are pasted."""
+        return [name for name in self.fits if name != SUGGESTED]
+
+    def figures(self) -> list[Row]:
+        """Its rows of `filter_audit`."""
+        return [self._figures(name) for name in self.filters]
 
     def evidence(self) -> dict[str, Evidence]:
-        impossible = self.filters[SUGGESTED].flagged
+        """What the verdict needs, by filter."""
+        impossible = [one.flags[one.flagged(SUGGESTED)] for one in self.case.variables if one.taken[SUGGESTED]]
         return {
             name: Evidence.of(
-                *self._results[name],
-                fitted=self.fits[name].model is not None,
-                impossible_left=int(np.count_nonzero(impossible & ~found.flagged)),
-                impossible_test_rows=int(np.count_nonzero(~self.case.test_possible)),
+                self.key["turbine"],
+                self._losses[name],
+                self._comparisons[name],
+                fitted=fit.model is not None,
+                impossible_left=sum(np.count_nonzero((flags & BITS[name]) == 0) for flags in impossible),
+                impossible_test_rows=len(self.case.impossible_test_rows),
             )
-            for name, found in self.filters.items()
+            for name, fit in self.fits.items()
         }
 
     def unfiltered(self, name: str) -> list[str]:
         """The variables that a statistical filter left alone."""
-        idle = np.isinf(self.filters[name].bounds.low) & (name in STATISTICAL_FILTERS)
-        return [self.variables[column] for column in np.flatnonzero(idle)]
+        return [
+            one.name for one in self.case.variables if name in STATISTICAL_FILTERS and np.isinf(one.bounds[name].low)
+        ]
 
-    @cached_property
-    def _results(self) -> dict[str, tuple[Loss, Comparison]]:
+    def outliers(self) -> Row:
+        """Its rows of `outliers`, built without a Python object each: Hampel takes a third of the target's values."""
+        target, names = self.case.variables[0], self.filters
+        flags = target.flags & sum(BITS[name] for name in names)
+        at = np.flatnonzero(flags)
+        lists = pa.array(
+            [[name for name in names if bits & BITS[name]] for bits in range(MISSING)], pa.list_(pa.string())
+        )
         return {
-            name: (loss_of(self.case, found.flagged), compare(self.case, self.fits[name], self.fits[NONE]))
-            for name, found in self.filters.items()
+            "subsystem": self.key["subsystem"],
+            "variable": target.name,
+            "time": self.time[at],
+            "value": target.train[at],
+            "filters": lists.take(flags[at]),
+            "state": pa.array(self.states[at], mask=self.states[at] < 0),
         }
 
+    def histogram(self) -> Row:
+        """Its row of `audit_histograms`."""
+        target = self.case.variables[0]
+        found = pictures.histogram(target.train, self.case.faults, target.bounds[SUGGESTED])
+        return self.key | found._asdict() | ({} if self._states_known else {"fault_counts": None})
+
+    def fit_samples(self, seed: int) -> Iterator[Row]:
+        """Its rows of `audit_fits`."""
+        test = self.case.test[:, _sample(self.case.test_rows, pictures.FIT_POINTS, seed)]
+        for name in self.filters:
+            fit, train = (
+                self.fits[name],
+                self.case.train_values(_sample(self.case.kept(name), pictures.FIT_POINTS, seed)),
+            )
+            for part, line, values in (("train", fit.train, train), ("test", fit.test, test)):
+                if fit.model and line:
+                    points = {"real": values[0], "estimated": fit.model.predict(values[1:].T)}
+                    yield (
+                        self.key
+                        | points
+                        | {"filter": name, "part": part, "slope": line.slope, "intercept": line.intercept}
+                    )
+
+    def point_samples(self, seed: int) -> Iterator[Row]:
+        """Its rows of `audit_points`."""
+        variables, faults = self.case.variables, self.case.faults
+        in_faults = np.array([variable.flags[faults] for variable in variables])
+        for name in (name for name in self.filters if name != NONE):
+            outliers = np.array([variable.taken[name] for variable in variables])
+            shown = pictures.most_flagged(outliers, np.count_nonzero(in_faults & BITS[name], axis=1))
+            for rank, variable in enumerate((variables[column] for column in shown), start=1):
+                low, high = _ends(variable.bounds[name])
+                about = {"filter": name, "rank": rank, "variable": variable.name, "low": low, "high": high}
+                classes = pictures.point_classes(variable.flags != MISSING, variable.flagged(name), faults)
+                for point_class, rows in classes.items():
+                    at = _sample(rows, pictures.CLASS_POINTS, seed)
+                    points = {
+                        "times": self.time[at],
+                        "values": unwrap(variable.train[at], variable.bounds[name].centre),
+                    }
+                    yield self.key | about | points | {"point_class": point_class, "registers": len(rows)}
+
     @cached_property
-    def _fault(self) -> np.ndarray:
-        return self.case.states > 0
+    def _losses(self) -> dict[str, Loss]:
+        return losses(self.case)
+
+    @cached_property
+    def _comparisons(self) -> dict[str, Comparison]:
+        return compare_all(self.case, self.fits)
 
     @cached_property
     def _states_known(self) -> bool:
-        return bool((self.case.states >= 0).any())
+        return bool((self.states >= 0).any())
 
     def _figures(self, name: str) -> Row:
-        fit, (loss, comparison) = self.fits[name], self._results[name]
-        low, high = self.filters[name].bounds_of(0)
+        fit, loss, comparison = self.fits[name], self._losses[name], self._comparisons[name]
+        low, high = _ends(self.case.variables[0].bounds[name])
         return self.key | {
             "filter": name,
             "inputs": list(self.inputs.names),
@@ -95,13 +153,13 @@ class AuditedCase:
             "input_p_values": list(self.inputs.p_values) or None,
             "components": fit.model and fit.model.components,
             "train_rows": fit.rows,
-            "test_rows": len(self.case.test),
+            "test_rows": len(self.case.test_rows),
             "mse_train": fit.train and fit.train.mse,
             "mse_test": fit.test and fit.test.mse,
             "mse_ratio": comparison.ratio,
             "mse_ratio_low": comparison.low,
             "mse_ratio_high": comparison.high,
-            "impossible_test_rows": np.count_nonzero(~self.case.test_possible),
+            "impossible_test_rows": len(self.case.impossible_test_rows),
             "mse_ratio_possible": comparison.ratio_possible,
             "angle_train": fit.train and fit.train.angle,
             "angle_test": fit.test and fit.test.angle,
@@ -116,65 +174,25 @@ class AuditedCase:
             "unfiltered": self.unfiltered(name),
         }
 
-    def _outliers(self, names: list[str]) -> Row:
-        """Built without a Python object per row: Hampel takes a third of the target's values."""
-        taken = np.array([self.filters[name].flagged[:, 0] for name in names]).T
-        at = np.flatnonzero(taken.any(axis=1))
-        offsets = np.append(0, np.cumsum(taken[at].sum(axis=1))).astype(np.int32)
-        states = self.case.states[at]
-        return {
-            "turbine": self.key["turbine"],
-            "subsystem": self.key["subsystem"],
-            "variable": self.key["target"],
-            "time": self.time[at],
-            "value": self.case.train[at, 0],
-            "filters": pa.ListArray.from_arrays(offsets, pa.array(names).take(np.nonzero(taken[at])[1])),
-            "state": pa.array(states, mask=states < 0),
-        }
 
-    def _histogram(self) -> Row:
-        found = pictures.histogram(self.case.train[:, 0], self._fault, ~self.filters[SUGGESTED].flagged[:, 0])
-        return self.key | found._asdict() | ({} if self._states_known else {"fault_counts": None})
-
-    def _fit_samples(self, name: str, seed: int) -> Iterator[Row]:
-        for part, score in (("train", self.fits[name].train), ("test", self.fits[name].test)):
-            if score is not None:
-                at = pictures.sample(len(score.real), pictures.FIT_POINTS, seed)
-                points = {"real": score.real[at], "estimated": score.estimated[at]}
-                yield (
-                    self.key
-                    | points
-                    | {"filter": name, "part": part, "slope": score.slope, "intercept": score.intercept}
-                )
-
-    def _point_samples(self, name: str, seed: int) -> Iterator[Row]:
-        found = self.filters[name]
-        for rank, column in enumerate(pictures.most_flagged(found.flagged, self._fault), start=1):
-            values, (low, high) = self.case.train[:, column], found.bounds_of(column)
-            about = {"filter": name, "rank": rank, "variable": self.variables[column], "low": low, "high": high}
-            for point_class, rows in pictures.point_classes(values, found.flagged[:, column], self._fault).items():
-                at = rows[pictures.sample(len(rows), pictures.CLASS_POINTS, seed)]
-                points = {
-                    "point_class": point_class,
-                    "registers": len(rows),
-                    "times": self.time[at],
-                    "values": values[at],
-                }
-                yield self.key | about | points
-
-
-def suggested_range_row(bounds: Bounds, train: np.ndarray, test: np.ndarray) -> Row:
-    """A variable's suggested limits, and what they would remove."""
-    train, test = train[np.isfinite(train)], test[np.isfinite(test)]
-    outside = bounds.excludes(train)
-    values, counts = np.unique(train[outside], return_counts=True)
-    possible = train[~outside]
+def suggested_range_row(bounds: Bounds, levels: np.ndarray, counts: np.ndarray, test: np.ndarray) -> Row:
+    """A variable's suggested limits, and what they would remove of its distinct train values and of its test values."""
+    outside = bounds.excludes(levels)
+    possible = levels[~outside]
     return {
         "min": bounds.low,
         "max": bounds.high,
-        "possible_min": possible.min() if len(possible) else None,
-        "possible_max": possible.max() if len(possible) else None,
-        "impossible": values[np.argsort(-counts, kind="stable")[:IMPOSSIBLE_EXAMPLES]],
-        "removed_train": np.count_nonzero(outside),
-        "removed_test": np.count_nonzero(bounds.excludes(test)),
+        "possible_min": possible[0] if len(possible) else None,
+        "possible_max": possible[-1] if len(possible) else None,
+        "impossible": levels[outside][np.argsort(-counts[outside], kind="stable")[:IMPOSSIBLE_EXAMPLES]],
+        "removed_train": counts[outside].sum(),
+        "removed_test": np.count_nonzero(bounds.excludes(test) & np.isfinite(test)),
     }
+
+
+def _sample(rows: np.ndarray, most: int, seed: int) -> np.ndarray:
+    return np.asarray(rows[pictures.sample(len(rows), most, seed)])
+
+
+def _ends(bounds: Bounds) -> list[float | None]:
+    return [float(end) if np.isfinite(end) else None for end in (bounds.low, bounds.high)]

@@ -1,231 +1,229 @@
-"""The audit of one turbine, in an executor: from its history to the cases that `methods.audit` takes."""
+"""The audit of one turbine, in an executor: from its history to the cases that `methods.comparison` takes.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+The variables are gone through once, one at a time, for their limits and the pre-selection. Then only those that the
+models use are read again, as many cases' at a time as `HELD_BYTES` allows.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from windsift.audit.jobs.rows import AuditedCase, Filter, suggested_range_row
-from windsift.audit.methods import comparison as audit
+from windsift.audit.jobs.rows import AuditedCase, Row, suggested_range_row
+from windsift.audit.methods import comparison
+from windsift.audit.methods.comparison import MIN_TRAIN_ROWS, NONE, RANGE, SUGGESTED, Case, Variable, as_slice
 from windsift.audit.methods.preselection import CONFIGURED, Inputs, Preselector
 from windsift.audit.methods.resampling import day_draws
-from windsift.audit.methods.verdict import NONE, RANGE, SUGGESTED, Evidence
+from windsift.audit.methods.sketch import describe, sketch_of
 from windsift.audit.settings import AuditSettings, FiltersSettings
-from windsift.audit.tables import SUGGESTED_RANGES
-from windsift.core.days import instant, instants
+from windsift.core.days import day_numbers, instants
 from windsift.core.errors import Skip
-from windsift.core.filters import (
-    STATISTICAL_FILTERS,
-    Bounds,
-    Range,
-    Spread,
-    exact_spread,
-    filter_bounds,
-    fixed_bounds,
-    outside_ranges,
-)
+from windsift.core.filters import STATISTICAL_FILTERS, Bounds, filter_bounds, is_reading, outside_ranges, ranges_of
 from windsift.core.history import History
 from windsift.core.plausible import Quantity, is_error_code, plausible_range, quantity_of
-from windsift.engine.messages import Message, Problem, Rows, Value
+from windsift.core.states import ALARM, UNKNOWN
+
+HELD_BYTES = 96 * 2**20
 
 
 class AuditOrder(NamedTuple):
-    """What every turbine's audit is told. The seed is the farm's, so that all resample the same days."""
+    """What a farm's audits are told.
+
+    Attributes:
+        variables: those that may be inputs, in the order of the registers' columns.
+        seed: the farm's, so that all its turbines resample the same days.
+        exact: whether quartiles are interpolated, as under `profile.exact`.
+        state: the variable that holds each register's state, in the place of the alarm log.
+    """
 
     variables: tuple[str, ...]
     filters: FiltersSettings
     settings: AuditSettings
     seed: int
+    exact: bool = False
+    state: str | None = None
 
 
-def audit_turbine(order: AuditOrder, history: History) -> Iterator[Message]:
-    """Audit each target of each subsystem. One that can't be audited does not stop the others."""
-    auditor = Auditor(order, history)
-    if len(auditor.train) < audit.MIN_TRAIN_ROWS:
-        raise Skip(
-            f"Its train part has {len(auditor.train)} usable registers, and the audit needs {audit.MIN_TRAIN_ROWS}. "
-            "Add data or move the split, or list it under exclude_turbines."
-        )
-    modelled: list[str] = []
-    unfiltered: list[str] = []
-    untested: list[str] = []
-    for subsystem, settings in history.farm.subsystems.items():
-        pooled: dict[str, Evidence] = {}
-        for target in dict.fromkeys(settings.targets):
-            try:
-                audited = auditor.audited(subsystem, target)
-            except Skip as reason:
-                yield Problem(f"{subsystem}, {target}: {reason}", "skipped")
-                continue
-            yield from audited.rows(order.seed)
-            pooled = {name: pooled[name] + new if pooled else new for name, new in audited.evidence().items()}
-            modelled += audited.variables
-            unfiltered += [f"{variable} by {name}" for name in audited.filters for variable in audited.unfiltered(name)]
-            untested += [target] if len(audited.case.test) < audit.MIN_TEST_ROWS else []
-        if pooled:
-            yield Value("evidence", (subsystem, pooled))
-    yield Rows(SUGGESTED_RANGES, auditor.suggested_ranges(modelled))
-    if unfiltered:
-        yield Problem(f"Left unfiltered for lack of spread: {', '.join(dict.fromkeys(unfiltered))}.")
-    if untested:
-        yield Problem(
-            f"No test error for {', '.join(untested)}: there are under {audit.MIN_TEST_ROWS} complete test rows. "
-            "An earlier split would give more."
-        )
-    if auditor.statistics_are_stale:
-        yield Value("stale", history.turbine)
+class Unaudited(NamedTuple):
+    """A target that could not be audited, and why."""
+
+    subsystem: str
+    target: str
+    reason: str
+
+
+class _Planned(NamedTuple):
+    subsystem: str
+    target: str
+    inputs: Inputs
 
 
 @dataclass
 class Auditor:
-    """What a turbine's cases share. Everything that is learned here is learned from the rows in `train`."""
+    """What a turbine's cases share. Everything that is learned here is learned from the train part."""
 
     order: AuditOrder
     history: History
-    statistics_are_stale: bool = False
+    _plausible: dict[str, Bounds] = field(default_factory=dict)
+    _suggestions: dict[str, tuple[bool, Row]] = field(default_factory=dict)
+    _states: dict[str, np.ndarray] = field(default_factory=dict)
+    _blank: set[str] = field(default_factory=set)
 
-    @cached_property
-    def train(self) -> np.ndarray:
-        return np.flatnonzero(self.history.train & ~self.history.excluded)
-
-    @cached_property
-    def test(self) -> np.ndarray:
-        return np.flatnonzero(~self.history.train & ~self.history.excluded)
-
-    def audited(self, subsystem: str, target: str) -> AuditedCase:
-        if not np.isfinite(self.history.values[target][self.train]).any():
-            raise Skip("the target has no value in the train part. Check that this turbine's exports hold it.")
-        states = self.history.states(subsystem)[self.train]
-        inputs = self._inputs(subsystem, target, states)
-        variables = (target, *inputs.names)
-        case = self._case(subsystem, variables, states)
-        if case.complete.sum() < audit.MIN_TRAIN_ROWS:
+    def cases(self) -> Iterator[AuditedCase | Unaudited]:
+        """Each target of each subsystem. One that can't be audited does not stop the others."""
+        if len(self._train_time) < MIN_TRAIN_ROWS:
             raise Skip(
-                f"{case.complete.sum()} train registers have the target and all of {', '.join(inputs.names)}, and the "
-                f"audit needs {audit.MIN_TRAIN_ROWS}. Choose other audit_inputs."
+                f"Its train part has {len(self._train_time)} usable registers, and the audit needs {MIN_TRAIN_ROWS}. "
+                "Add data or move the split, or list it under exclude_turbines."
             )
-        if not np.ptp(case.train[case.complete, 0]):
-            raise Skip("the target never changes in the train part, so there is nothing to model. Check its sensor.")
-        filters = self._filters(variables, case)
-        asked = self.order.settings.components
-        fits = audit.fit_all(case, {name: f.flagged for name, f in filters.items()}, None if asked == "auto" else asked)
-        key = {"turbine": self.history.turbine, "subsystem": subsystem, "target": target}
-        return AuditedCase(key, variables, inputs, self._train_time, case, filters, fits)
+        planned, unplanned = self._plan()
+        yield from unplanned
+        for batch, names in self._batches(planned):
+            variables = self._variables(names)
+            for one in batch:
+                try:
+                    yield self._audited(one, variables)
+                except Skip as reason:
+                    yield Unaudited(one.subsystem, one.target, str(reason))
+            del variables
 
-    def suggested_ranges(self, modelled: Sequence[str]) -> list[dict]:
+    def suggested_ranges(self, modelled: Sequence[str]) -> list[Row]:
         """For what the models use, and for whatever else holds something impossible."""
-        roles, rows = self.history.farm.roles.model_dump().values(), []
-        for name, bounds in self._plausible.items():
-            train, test = (self.history.values[name][part] for part in (self.train, self.test))
-            broken = bounds.excludes(train).any() or is_error_code(test[bounds.excludes(test)]).any()
-            if broken or name in modelled or name in roles:
-                rows.append(
-                    {"turbine": self.history.turbine, "variable": name} | suggested_range_row(bounds, train, test)
-                )
-        return rows
+        wanted = {*modelled, *self.history.farm.roles.model_dump().values()}
+        return [
+            {"variable": name} | row for name, (broken, row) in self._suggestions.items() if broken or name in wanted
+        ]
 
-    def _inputs(self, subsystem: str, target: str, states: np.ndarray) -> Inputs:
-        configured = self.history.farm.subsystems[subsystem].audit_inputs
-        if configured:
-            inputs = Inputs(tuple(name for name in dict.fromkeys(configured) if name != target), CONFIGURED)
-        else:
-            settings = self.order.settings
-            inputs = self._preselector.choose(
-                target, states, settings.max_inputs, settings.significance, settings.min_event_days
+    def _plan(self) -> tuple[list[_Planned], list[Unaudited]]:
+        subsystems, settings = self.history.farm.subsystems, self.order.settings
+        to_choose = [target for own in subsystems.values() if not own.audit_inputs for target in own.targets]
+        preselector = Preselector(day_numbers(self._train_time), to_choose)
+        for name in (name for name in self.order.variables if name in self.history.values):
+            possible = self._screen(name)
+            if to_choose:
+                preselector.add(name, possible)
+        planned, unplanned = [], []
+        for subsystem, own in subsystems.items():
+            for target in dict.fromkeys(own.targets):
+                if target in self._blank:
+                    reason = "the target has no value in the train part. Check that this turbine's exports hold it."
+                    unplanned.append(Unaudited(subsystem, target, reason))
+                    continue
+                inputs = Inputs(tuple(name for name in dict.fromkeys(own.audit_inputs) if name != target), CONFIGURED)
+                if not own.audit_inputs:
+                    rule = settings.max_inputs, settings.significance, settings.min_event_days
+                    inputs = preselector.choose(target, self._states_of(subsystem), *rule)
+                if inputs.names:
+                    planned.append(_Planned(subsystem, target, inputs))
+                else:
+                    reason = "it is constant, or every other variable is constant, a counter or its copy."
+                    unplanned.append(Unaudited(subsystem, target, f"{reason} Set audit_inputs."))
+        return planned, unplanned
+
+    def _screen(self, name: str) -> np.ndarray:
+        """Find a variable's plausible limits, and give its train values within them: one -999 would swamp a mean."""
+        values, roles = self.history.values[name], self.history.farm.roles
+        train, test = values[self._train], values[self._test]
+        sketch = sketch_of(train)
+        known = {roles.ambient: Quantity.OUTDOOR_AIR, roles.wind: Quantity.SPEED, roles.speed: Quantity.SPEED}
+        bounds = plausible_range(sketch.values, sketch.counts, known.get(name) or quantity_of(name))
+        if not sketch.n:
+            self._blank.add(name)
+        overflows = 0
+        if sketch.n < len(train):
+            overflows = np.count_nonzero(np.isfinite(train)) - sketch.n
+            train = _readings(train)
+        if bounds is None:
+            return train
+        row = suggested_range_row(bounds, sketch.values, sketch.counts, test)
+        row["removed_train"] += overflows
+        broken = row["removed_train"] or (row["removed_test"] and is_error_code(test[bounds.excludes(test)]).any())
+        self._plausible[name], self._suggestions[name] = bounds, (bool(broken), row)
+        return bounds.apply(train) if row["removed_train"] else train
+
+    def _batches(self, planned: Sequence[_Planned]) -> Iterator[tuple[list[_Planned], set[str]]]:
+        batch: list[_Planned] = []
+        names: set[str] = set()
+        for one in planned:
+            own = {one.target, *one.inputs.names}
+            if batch and 8 * len(self.history.time) * len(names | own) > HELD_BYTES:
+                yield batch, names
+                batch, names = [], set()
+            batch.append(one)
+            names |= own
+        if batch:
+            yield batch, names
+
+    def _variables(self, names: set[str]) -> dict[str, Variable]:
+        ranges = ranges_of(self.history.farm.ranges)
+        ranges = {
+            name: r for name, r in ranges.items() if r.relative_to is None or r.relative_to in self.history.values
+        }
+        references = {ranges[name].relative_to or name for name in names & set(ranges)}
+        values = self.history.select(names | references)
+        outside, variables = outside_ranges(values, ranges), {}
+        for name in names:
+            readings = _readings(values[name])
+            sketch = sketch_of(readings[: np.searchsorted(self.history.time, self.history.train_end)])
+            spread = describe(name, sketch, self.history.farm.directions, self.order.exact)
+            bounds = {NONE: Bounds(), SUGGESTED: self._plausible.get(name, Bounds())}
+            bounds |= {
+                method: filter_bounds(method, spread, **self.order.filters.parameters) for method in STATISTICAL_FILTERS
+            }
+            if self.history.farm.ranges:
+                bounds[RANGE] = ranges[name].bounds if name in ranges and not ranges[name].relative_to else Bounds()
+            taken = outside[name][self._train] if name in outside else None
+            variables[name] = Variable.of(name, readings[self._train], readings[self._test], bounds, taken)
+        return variables
+
+    def _audited(self, planned: _Planned, variables: Mapping[str, Variable]) -> AuditedCase:
+        subsystem, target, inputs = planned
+        states, failures = self._states_of(subsystem), instants(self.history.failures_of(subsystem)["time"])
+        prefailure = comparison.before_failures(self._train_time, failures[failures < self.history.train_end])
+        own = [variables[name] for name in (target, *inputs.names)]
+        case = Case(own, np.flatnonzero(states > 0), np.flatnonzero(prefailure), *self._test_days)
+        complete = case.moments(NONE)
+        if complete.n < MIN_TRAIN_ROWS:
+            raise Skip(
+                f"{complete.n} train registers have the target and all of {', '.join(inputs.names)}, and the audit "
+                f"needs {MIN_TRAIN_ROWS}. Choose other audit_inputs."
             )
-        if not inputs.names:
-            raise Skip("it is constant, or every other variable is constant, a counter or its copy. Set audit_inputs.")
-        return inputs
+        if not complete.scatter[0, 0]:
+            raise Skip("the target never changes in the train part, so there is nothing to model. Check its sensor.")
+        asked = self.order.settings.components
+        fits = comparison.fit_all(case, None if asked == "auto" else asked)
+        key = {"turbine": self.history.turbine, "subsystem": subsystem, "target": target}
+        return AuditedCase(key, inputs, self._train_time, states, case, fits)
 
-    def _case(self, subsystem: str, variables: Sequence[str], states: np.ndarray) -> audit.Case:
-        values = self.history.matrix(variables)
-        values[np.abs(values) > audit.LARGEST] = np.nan
-        complete = np.isfinite(values[self.test]).all(axis=1)
-        train, test = np.asfortranarray(values[self.train]), values[self.test[complete]]
-        limits = Bounds.of_each([self._plausible.get(name, Bounds()) for name in variables])
-        failures = instants(self.history.failures_of(subsystem)["time"])
-        day, draws = self._test_days
-        return audit.Case(
-            train=train,
-            states=states,
-            prefailure=audit.before_failures(self._train_time, failures[failures < self.history.train_end]),
-            limits=limits,
-            test=test,
-            test_day=day[complete],
-            draws=draws,
-        )
+    def _states_of(self, subsystem: str) -> np.ndarray:
+        if subsystem not in self._states:
+            if self.order.state is None:
+                states = self.history.states(subsystem)
+            else:
+                states = np.ceil(np.nan_to_num(self.history.values[self.order.state], nan=UNKNOWN).clip(UNKNOWN, ALARM))
+            self._states[subsystem] = states[self._train].astype(np.int8)
+        return self._states[subsystem]
 
-    def _filters(self, variables: Sequence[str], case: audit.Case) -> dict[str, Filter]:
-        spread = Spread(*np.array([self._spread(name) for name in variables], dtype=float).T)
-        bounds = {NONE: Bounds.of_each([Bounds()] * len(variables)), SUGGESTED: case.limits}
-        bounds |= {name: filter_bounds(name, spread, **self.order.filters.parameters) for name in STATISTICAL_FILTERS}
-        filters = {name: Filter(found, found.excludes(case.train)) for name, found in bounds.items()}
-        if self.history.farm.ranges:
-            nothing = np.zeros(len(self.history.time), dtype=bool)
-            outside = np.array([self._outside_ranges.get(name, nothing)[self.train] for name in variables]).T
-            filters[RANGE] = Filter(fixed_bounds(self._ranges, variables), outside & np.isfinite(case.train))
-        return filters
+    @cached_property
+    def _train(self) -> np.ndarray | slice:
+        return as_slice(np.flatnonzero(self.history.train & ~self.history.excluded))
 
-    def _spread(self, variable: str) -> Spread:
-        """The profile's statistics, unless they are of other registers than today's train part."""
-        values, row = self.history.values[variable][self.history.train], self._statistics.get(variable)
-        finite = values[np.isfinite(values)]
-        if row and instant(row["train_end"]) == self.history.train_end and row["count"] == len(finite):
-            spread = Spread(*(np.nan if row[name] is None else row[name] for name in ("count", *Spread._fields[1:-1])))
-            if not len(finite) or np.isclose(spread.mean, finite.mean(), rtol=1e-10, atol=1e-12):
-                return spread
-        self.statistics_are_stale = True
-        return exact_spread(finite)
+    @cached_property
+    def _test(self) -> np.ndarray | slice:
+        return as_slice(np.flatnonzero(~self.history.train & ~self.history.excluded))
 
     @cached_property
     def _train_time(self) -> np.ndarray:
-        return self.history.time[self.train]
-
-    @cached_property
-    def _statistics(self) -> dict[str, dict]:
-        return {row["variable"]: row for row in self.history.inputs["statistics"].to_pylist()}
-
-    @cached_property
-    def _variables(self) -> list[str]:
-        return [name for name in self.order.variables if name in self.history.values]
-
-    @cached_property
-    def _plausible(self) -> dict[str, Bounds]:
-        roles = self.history.farm.roles
-        known = {roles.ambient: Quantity.OUTDOOR_AIR, roles.wind: Quantity.SPEED, roles.speed: Quantity.SPEED}
-        found = {
-            name: plausible_range(self.history.values[name][self.train], known.get(name) or quantity_of(name))
-            for name in self._variables
-        }
-        return {name: bounds for name, bounds in found.items() if bounds is not None}
-
-    @cached_property
-    def _preselector(self) -> Preselector:
-        """It sees no impossible value: one -999 would swamp a day's mean."""
-        values = np.empty((len(self.train), len(self._variables)), order="F")
-        for column, name in zip(values.T, self._variables, strict=True):
-            column[:] = self._plausible.get(name, Bounds()).apply(self.history.values[name][self.train])
-        return Preselector(values, self._variables, _days(self._train_time))
-
-    @cached_property
-    def _ranges(self) -> dict[str, Range]:
-        return {
-            name: Range(Bounds(-np.inf if r.min is None else r.min, np.inf if r.max is None else r.max), r.relative_to)
-            for name, r in self.history.farm.ranges.items()
-            if r.relative_to is None or r.relative_to in self.history.values
-        }
-
-    @cached_property
-    def _outside_ranges(self) -> dict[str, np.ndarray]:
-        return outside_ranges(self.history.values, self._ranges)
+        return self.history.time[self._train]
 
     @cached_property
     def _test_days(self) -> tuple[np.ndarray, np.ndarray]:
-        days, day = np.unique(_days(self.history.time[self.test]), return_inverse=True)
-        return day, day_draws(days, self.order.seed)
+        days, starts = np.unique(day_numbers(self.history.time[self._test]), return_index=True)
+        return starts, day_draws(days, self.order.seed)
 
 
-def _days(time: np.ndarray) -> np.ndarray:
-    return time.astype("datetime64[D]").view(np.int64)
+def _readings(values: np.ndarray) -> np.ndarray:
+    known = is_reading(values)
+    return values if known.all() else np.where(known, values, np.nan)

@@ -1,8 +1,12 @@
 """The few numbers from which the 2018 paper's pictures are drawn, whatever the length of the history."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+
+from windsift.audit.methods.sketch import sketch_of
+from windsift.core.filters import Bounds
 
 BINS = 60
 FIT_POINTS = 250
@@ -18,25 +22,32 @@ class Histogram(NamedTuple):
     above: int
 
 
-def histogram(values: np.ndarray, fault: np.ndarray, possible: np.ndarray) -> Histogram:
-    """Bins over the `possible` values. One 65535 would otherwise squeeze all the rest into the first bin."""
-    finite = np.isfinite(values)
-    edges = _edges(np.unique(values[finite & possible if (finite & possible).any() else finite]))
-    counts, fault_counts = (np.histogram(values[rows], edges)[0] for rows in (finite, finite & fault))
-    return Histogram(edges, counts, fault_counts, int((values < edges[0]).sum()), int((values > edges[-1]).sum()))
+def histogram(values: np.ndarray, faults: np.ndarray, possible: Bounds) -> Histogram:
+    """Bins over the possible values: one 65535 would squeeze the rest into one. `faults` lists the fault rows."""
+    sketch = sketch_of(values)
+    levels, counts = sketch.values, sketch.counts
+    kept = levels[~possible.excludes(levels)]
+    edges = _edges(kept if len(kept) else levels)
+    every, in_fault = np.histogram(levels, edges, weights=counts)[0], np.histogram(values[faults], edges)[0]
+    return Histogram(
+        edges, every, in_fault, int(counts[levels < edges[0]].sum()), int(counts[levels > edges[-1]].sum())
+    )
 
 
-def most_flagged(flagged: np.ndarray, fault: np.ndarray) -> np.ndarray:
-    """The two columns in which most fault registers are outliers; among equals, those with most outliers."""
-    return np.lexsort((-flagged.sum(axis=0), -flagged[fault].sum(axis=0)))[:2]
+def most_flagged(outliers: np.ndarray, in_faults: np.ndarray) -> np.ndarray:
+    """The two variables with most outliers among the fault registers; among equals, those with most outliers."""
+    return np.lexsort((-outliers, -in_faults))[:2]
 
 
-def point_classes(values: np.ndarray, flagged: np.ndarray, fault: np.ndarray) -> dict[str, np.ndarray]:
-    """The rows of one variable in each of the paper's four classes."""
-    classes = np.where(np.isfinite(values), flagged + 2 * fault, -1)
-    return {name: np.flatnonzero(classes == number) for number, name in enumerate(POINT_CLASSES)}
+def point_classes(known: np.ndarray, flagged: np.ndarray, faults: np.ndarray) -> dict[str, np.ndarray]:
+    """The rows of one variable in each of the paper's four classes. `faults` lists the fault rows."""
+    healthy, outlier = known & ~flagged, flagged.copy()
+    in_fault = faults[healthy[faults]], faults[outlier[faults]]
+    healthy[faults] = outlier[faults] = False
+    return dict(zip(POINT_CLASSES, (np.flatnonzero(healthy), np.flatnonzero(outlier), *in_fault), strict=True))
 
 
+@lru_cache(maxsize=256)
 def sample(count: int, most: int, seed: int) -> np.ndarray:
     """Up to `most` of `count` positions, in order. At random, since an even step can fall in with the time of day."""
     return np.sort(np.random.default_rng(seed).choice(count, min(count, most), replace=False))

@@ -1,13 +1,12 @@
 """The inputs of a normality model: the variables that differ on days with an event (2018, section 2.2)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from windsift.core.screening import constants, correlations, counters, near_copies, same_sensor
+from windsift.core.screening import correlations, is_counter, lagged_sample, near_copies, near_copy_rows, same_sensor
 
 CONFIGURED = "configured"
 T_TEST = "t-test"
@@ -17,7 +16,9 @@ NOTHING_SIGNIFICANT = "correlation: nothing significant"
 # The model needs complete rows, so an input that is often missing would cost more than it gives.
 MIN_PRESENT_SHARE = 0.8
 # A longer history is thinned to between once and twice this many rows, which rank correlations as well as all do.
-CORRELATION_ROWS = 30_000
+CORRELATION_ROWS = 15_000
+# Variables that are correlated with the targets at a time.
+BLOCK = 64
 
 
 class Inputs(NamedTuple):
@@ -26,13 +27,37 @@ class Inputs(NamedTuple):
     p_values: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True)
 class Preselector:
-    """Chooses inputs for any target among `values`: train registers in time order, each of the given `day`."""
+    """Chooses inputs for some targets. It is shown one variable at a time, and keeps a summary of each.
 
-    values: np.ndarray
-    names: Sequence[str]
-    day: np.ndarray
+    Args:
+        day: the day of each train register, in time order.
+        targets: the variables that it will be asked about.
+    """
+
+    def __init__(self, day: np.ndarray, targets: Sequence[str]) -> None:
+        self.names: list[str] = []
+        self._targets = list(dict.fromkeys(targets))
+        self._day_starts = np.flatnonzero(np.append(True, day[1:] != day[:-1]))
+        self._day_counts = np.diff(self._day_starts, append=len(day))
+        self._copy_rows, self._stride = near_copy_rows(len(day)), max(1, len(day) // CORRELATION_ROWS)
+        self._summaries: list[_Summary] = []
+        self._lagged: dict[str, np.ndarray] = {}
+
+    def add(self, name: str, values: np.ndarray) -> None:
+        """Show it a variable's train values. NaN is missing."""
+        known = ~np.isnan(values)
+        is_whole = bool(known.all())
+        present, filled = (values, values) if is_whole else (values[known], np.where(known, values, 0.0))
+        counts = self._day_counts if is_whole else np.add.reduceat(known, self._day_starts, dtype=int)
+        daily_means = np.add.reduceat(filled, self._day_starts) / np.where(counts, counts, np.nan)
+        useless = not len(present) or present.min() == present.max() or is_counter(present)
+        self.names.append(name)
+        self._summaries.append(
+            _Summary(useless, np.packbits(known), daily_means, values[self._copy_rows], values[:: self._stride].copy())
+        )
+        if name in self._targets:
+            self._lagged[name] = lagged_sample(values)
 
     def choose(
         self, target: str, states: np.ndarray, most: int = 6, significance: float = 0.05, min_days: int = 3
@@ -49,9 +74,10 @@ class Preselector:
 
     def candidates(self, target: str) -> np.ndarray:
         """The columns that may be inputs of `target`."""
-        column = self.names.index(target)
-        barred = self._useless | same_sensor(self.names, target) | near_copies(self.values, self.values[:, column])
-        present = np.count_nonzero(self._finite & self._finite[:, [column]], axis=0)
+        barred = np.array([summary.useless for summary in self._summaries]) | same_sensor(self.names, target)
+        barred |= self._near_copies[:, self._targets.index(target)]
+        known, pattern = self._known_patterns
+        present = np.bitwise_count(known & known[pattern[self.names.index(target)]]).sum(axis=1, dtype=int)[pattern]
         enough = max(1, MIN_PRESENT_SHARE * present.max(where=~barred, initial=0))
         return np.flatnonzero(~barred & (present >= enough))
 
@@ -67,30 +93,40 @@ class Preselector:
         return welch_p_values(self._daily_means[state > 0], self._daily_means[state == 0])
 
     def _best_correlated(self, target: str, columns: np.ndarray, most: int) -> tuple[str, ...]:
-        rows = self.values[:: max(1, len(self.values) // CORRELATION_ROWS)]
-        strength = np.abs(correlations(rows, rows[:, self.names.index(target)]))[columns]
+        strength = np.abs(self._correlations[columns, self._targets.index(target)])
         best = np.argsort(-strength, kind="stable")[:most]
         return tuple(self.names[columns[i]] for i in best if np.isfinite(strength[i]))
 
     @cached_property
-    def _finite(self) -> np.ndarray:
-        return np.isfinite(self.values)
-
-    @cached_property
-    def _useless(self) -> np.ndarray:
-        return constants(self.values) | counters(self.values)
-
-    @cached_property
-    def _day_starts(self) -> np.ndarray:
-        return np.flatnonzero(np.append(True, self.day[1:] != self.day[:-1]))
-
-    @cached_property
     def _daily_means(self) -> np.ndarray:
-        def means(values: np.ndarray, finite: np.ndarray) -> np.ndarray:
-            counts = np.add.reduceat(finite, self._day_starts, dtype=int)
-            return np.add.reduceat(np.where(finite, values, 0.0), self._day_starts) / np.where(counts, counts, np.nan)
+        return np.column_stack([summary.daily_means for summary in self._summaries])
 
-        return np.array([means(*column) for column in zip(self.values.T, self._finite.T, strict=True)]).T
+    @cached_property
+    def _known_patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct masks of known rows, as bits, and each variable's. Most variables share one."""
+        numbers: dict[bytes, int] = {}
+        pattern = [numbers.setdefault(summary.known.tobytes(), len(numbers)) for summary in self._summaries]
+        return np.array([np.frombuffer(bits, np.uint8) for bits in numbers]), np.array(pattern)
+
+    @cached_property
+    def _near_copies(self) -> np.ndarray:
+        sample = np.array([summary.copy_sample for summary in self._summaries]).T
+        return near_copies(sample, [self._lagged[name] for name in self._targets])
+
+    @cached_property
+    def _correlations(self) -> np.ndarray:
+        samples = [summary.sample for summary in self._summaries]
+        targets = np.array([samples[self.names.index(name)] for name in self._targets]).T
+        blocks = (np.array(samples[first : first + BLOCK]).T for first in range(0, len(samples), BLOCK))
+        return np.vstack([correlations(block, targets) for block in blocks])
+
+
+class _Summary(NamedTuple):
+    useless: bool
+    known: np.ndarray
+    daily_means: np.ndarray
+    copy_sample: np.ndarray
+    sample: np.ndarray
 
 
 def welch_p_values(first: np.ndarray, second: np.ndarray) -> np.ndarray:

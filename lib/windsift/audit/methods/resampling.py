@@ -3,6 +3,8 @@
 Neighbouring registers err alike, so resampling registers would make every difference look certain.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 RESAMPLES = 400
@@ -16,18 +18,17 @@ def day_draws(days: np.ndarray, seed: int) -> np.ndarray:
     The counts are Poisson, and depend on the seed and the day alone. So turbines, which share their weather, get the
     same days without having to meet.
     """
-    draws = [np.random.default_rng([seed % 2**64, int(day) % 2**32]).poisson(1.0, RESAMPLES) for day in days]
-    return np.array(draws, dtype=float).reshape(len(days), RESAMPLES)
+    return np.array([_draws_of(int(day), seed) for day in days], dtype=float).reshape(len(days), RESAMPLES)
 
 
-def resampled_log_ratios(errors: np.ndarray, baseline: np.ndarray, day: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """The log of one model's summed squared `errors` over the `baseline`'s, in each resample. NaN with too few days.
+def resampled_log_ratios(errors: np.ndarray, baseline: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """The log of one model's error over the `baseline`'s, in each resample. NaN with too few days.
 
-    `day` is each error's row of `draws`.
+    `errors` and `baseline` are sums of squares by day, a row of `draws` each. A day with no rows has 0 in both.
     """
-    if np.count_nonzero(np.bincount(day)) < MIN_DAYS:
+    if np.count_nonzero(errors + baseline) < MIN_DAYS:
         return np.full(RESAMPLES, np.nan)
-    ours, theirs = (np.bincount(day, squared, len(draws)) @ draws for squared in (errors, baseline))
+    ours, theirs = errors @ draws, baseline @ draws
     drawn = (ours > 0) & (theirs > 0)
     return np.log(np.divide(ours, theirs, out=np.ones(RESAMPLES), where=drawn))
 
@@ -38,3 +39,8 @@ def ratio_interval(log_ratios: np.ndarray) -> tuple[float, float]:
         return np.nan, np.nan
     low, high = np.exp(np.quantile(log_ratios, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]))
     return float(low), float(high)
+
+
+@lru_cache(maxsize=8192)
+def _draws_of(day: int, seed: int) -> np.ndarray:
+    return np.random.default_rng([seed % 2**64, day % 2**32]).poisson(1.0, RESAMPLES).astype(np.uint8)

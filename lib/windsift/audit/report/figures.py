@@ -51,8 +51,19 @@ def mse_ratios(rows: Sequence[Row]) -> Plot:
                 ratios, column(cases, "mse_ratio_low"), column(cases, "mse_ratio_high")
             )
         data.append(points)
+        if cases := list(filter(differs_when_possible, cases)):
+            at = (places[row["turbine"]] + shift for row in cases)
+            hollow = trace(f"{FILTER_NAMES[name]}, possible rows", at, column(cases, "mse_ratio_possible"), "markers")
+            marker = points["marker"] | {"symbol": points["marker"]["symbol"] + "-open"}
+            data.append(hollow | {"marker": marker, "showlegend": False})
     x = style.named_axis(list(places), "Turbine") if is_small else axis("Turbines, by name", showticklabels=False)
     return plot(data, x, axis("Test MSE with ÷ without the filter", type="log", **_log_ticks(rows)))
+
+
+def differs_when_possible(row: Row) -> bool:
+    """Whether a row of `filter_audit` has a visibly different ratio without its impossible test rows."""
+    ratios = row["mse_ratio"], row["mse_ratio_possible"]
+    return all(known(ratio) and ratio > 0 for ratio in ratios) and abs(ratios[1] / ratios[0] - 1) > 0.005
 
 
 def histogram(bins: Row, filters: Sequence[Row], label: str) -> Plot:

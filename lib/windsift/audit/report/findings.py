@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import yaml
 
+from windsift.audit.methods.evidence import MATERIAL_CHANGE
 from windsift.core.filters import STATISTICAL_FILTERS, Bounds
 from windsift.core.plausible import shared_range
 from windsift.core.text import percent
@@ -28,7 +29,7 @@ class FilterSummary(NamedTuple):
     cases: int  # with an MSE ratio
     harmed: int  # ratio above 1
     harmed_share: float | None
-    harmed_beyond_noise: int
+    clearly_harmed: int  # beyond noise, and by enough to matter
     unfitted: int  # the filter left too few rows for a model; not among `cases`
     median_ratio: float | None
     worst_ratio: float | None
@@ -71,8 +72,9 @@ def headline(filter_audit: pa.Table) -> str:
         return "No filter could be compared, for lack of train or test rows."
     return (
         f"ESD, quantile and Hampel filtering raised the test error in {harmed:,} of {cases:,} cases "
-        f"({percent(harmed / cases)}), {sum(row.harmed_beyond_noise for row in rows):,} of them beyond noise. "
-        f"The 2018 paper found {percent(PAPER_HARMED_SHARE)}."
+        f"({percent(harmed / cases)}), where the 2018 paper found {percent(PAPER_HARMED_SHARE)}. "
+        f"In {sum(row.clearly_harmed for row in rows):,} of them the rise is beyond noise and "
+        f"{MATERIAL_CHANGE:.0%} or more."
     )
 
 
@@ -115,7 +117,7 @@ def _summary(name: str, rows: pd.DataFrame) -> FilterSummary:
         cases=len(ratios),
         harmed=harmed,
         harmed_share=harmed / len(ratios) if len(ratios) else None,
-        harmed_beyond_noise=int((rows["mse_ratio_low"] > 1 + ROUNDING).sum()),
+        clearly_harmed=int(((rows["mse_ratio_low"] > 1) & (rows["mse_ratio"] >= 1 + MATERIAL_CHANGE)).sum()),
         unfitted=int(rows["mse_train"].isna().sum()),
         median_ratio=float(ratios.median()) if len(ratios) else None,
         worst_ratio=float(ratios.max()) if len(ratios) else None,

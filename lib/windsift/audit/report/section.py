@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
 
+from windsift.audit.methods.evidence import MATERIAL_CHANGE
 from windsift.audit.report import figures as draw
 from windsift.audit.report import findings
 from windsift.audit.report.figures import FILTER_NAMES
@@ -48,14 +49,14 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
 
 
 def _summary(tables: FarmTables) -> Listing:
-    headers = ["Filter", "Cases", "Did harm", "Harm beyond noise", "Median MSE ratio", "Worst MSE ratio"]
+    headers = ["Filter", "Cases", "Error rose", "Clear harm", "Median MSE ratio", "Worst MSE ratio"]
     headers += ["Registers removed", "Fault registers lost", "Lost before failures"]
     rows: list[list[Cell | str]] = [
         [
             FILTER_NAMES[row.filter],
             number_cell(row.cases),
             share_cell(row.harmed_share),
-            share_cell(row.harmed_beyond_noise / row.cases if row.cases else None),
+            share_cell(row.clearly_harmed / row.cases if row.cases else None),
             *(number_cell(ratio, digits=2) for ratio in (row.median_ratio, row.worst_ratio)),
             *map(share_cell, (row.registers_removed_share, row.faults_lost_share, row.prefailure_lost_share)),
         ]
@@ -63,7 +64,8 @@ def _summary(tables: FarmTables) -> Listing:
     ]
     caption = (
         "A case is one target on one turbine. The MSE ratio is the model's test error with the filter over its error "
-        "without: above 1, the filter did harm. A dash is a figure that the data can't give."
+        f"without. A clear harm is a rise that is beyond noise and {MATERIAL_CHANGE:.0%} or more. A dash is a figure "
+        "that the data can't give."
     )
     return Listing("Each filter over the farm", headers, rows, caption)
 
@@ -77,7 +79,9 @@ def _verdicts(tables: FarmTables) -> Iterator[Block]:
 
 
 def _ratios(rows: Sequence[Row]) -> Choice:
-    caption = "Above 1, the filter did harm. Where a line is drawn, it is the 95% interval from resampling whole days."
+    caption = "Above 1, the error rose. Where a line is drawn, it is the 95% interval from resampling whole days."
+    if any(map(draw.differs_when_possible, rows)):
+        caption += " A hollow mark is the ratio without the test rows that hold impossible values, as in the verdicts."
     parts = [
         Part(f"{subsystem} · {target}", [Figure("MSE ratios by turbine", draw.mse_ratios(cases), caption, wide=True)])
         for (subsystem, target), cases in sorted(grouped(rows, "subsystem", "target").items())
