@@ -14,6 +14,7 @@ from windsift.store.base import Store
 OVERVIEW = "monitoring.report.overview"
 SECTIONS = {
     "alerts": "monitoring.report.alerts",
+    "turbines": "monitoring.report.turbines",
     "production": "production.report.section",
     "audit": "audit.report.section",
     "search": "search.report.section",

@@ -32,7 +32,7 @@ def figures(
 
     Args:
         conf: the configuration file's path, or its content as a mapping.
-        section: `overview`, `alerts`, `production`, `audit`, `search`, `backtest` or `quality`.
+        section: `overview`, `alerts`, `turbines`, `production`, `audit`, `search`, `backtest` or `quality`.
         spark: the session that reads a store in a catalog. Any other store needs none.
         farm: this farm alone. Default: all.
         turbine: of the figures that are about one turbine, this turbine's alone. Default: as many as the page has.
