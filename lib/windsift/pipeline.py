@@ -45,11 +45,12 @@ JOBS = {
     "score": "monitoring.jobs.score",
     "backtest": "monitoring.backtest.job",
     "production": "production.jobs.production",
+    "notify": "notify.job",
 }
 """The jobs in order, each with the module that has its `run`."""
 
 EVERY_JOB = (*JOBS, "report")
-UPDATE = ("ingest", "train", "score", "production", "report")
+UPDATE = ("ingest", "train", "score", "production", "notify", "report")
 _NAMED_SETS = {"run": EVERY_JOB, "update": UPDATE}
 
 
@@ -100,6 +101,8 @@ def run(
     """
     config, names = load_config(conf, overrides), _job_names(jobs)
     options = Options(refit, _names(turbines), _as_of(as_of), _names(subsystems), period)
+    if "notify" in names and not config.channels():
+        names.remove("notify")
     if "ingest" in names:
         import_module("windsift.ingest.jobs.precheck").precheck(config)
     with _progress_shown(), spark_explained():

@@ -34,7 +34,7 @@ def test_every_job_runs_and_is_recorded(small_fleet):
     assert not small_fleet.result.skipped
     assert os.path.getsize(small_fleet.result.report) > 100_000
     runs = windsift.read_table(small_fleet.conf, "runs")
-    assert list(runs["job"]) == list(EVERY_JOB)
+    assert list(runs["job"]) == [job for job in EVERY_JOB if job != "notify"]
     assert set(runs["status"]) == {"complete"}
     assert set(windsift.read_table(small_fleet.conf, "health")["run_id"]) <= set(runs["run_id"])
 

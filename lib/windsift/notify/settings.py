@@ -8,9 +8,6 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from windsift.core.config.section import Names, Section
 
-URGENCIES = ("plan", "soon", "now")
-"""Least urgent first."""
-
 _ADDRESS = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9.-]+")
 _HEADER_NAME = re.compile(r"[A-Za-z0-9_-]+")
 

@@ -11,7 +11,17 @@ from windsift.store.base import Store
 from windsift.store.schema import Table, registers_table
 from windsift.store.tables import VARIABLES
 
-OWNERS = ("store", "ingest", "audit", "search", "monitoring", "monitoring.visits", "monitoring.backtest", "production")
+OWNERS = (
+    "store",
+    "ingest",
+    "audit",
+    "search",
+    "monitoring",
+    "monitoring.visits",
+    "monitoring.backtest",
+    "production",
+    "notify",
+)
 """The packages that declare tables, each in its `tables` module."""
 
 

@@ -9,6 +9,8 @@ from windsift.monitoring.visits.verdicts import VERDICTS
 STATUSES = ("alert", "no_data", "sensor_fault", "watch", "not_assessed", "normal")
 """Worst first."""
 
+URGENCY_WORDS = {"now": "visit now", "soon": "visit soon", "plan": "plan a visit"}
+
 NEW = timedelta(days=7)
 """How long an alert counts as new."""
 
@@ -83,7 +85,7 @@ def rank_key(visit: Visit) -> tuple[bool, int, int, float]:
 
 def label_of(visit: Visit) -> str:
     """Its status, state and urgency in a few words, such as `alert, new, visit now`."""
-    urgency = {"now": "visit now", "soon": "visit soon", "plan": "plan a visit"}.get(visit.urgency or "")
+    urgency = URGENCY_WORDS.get(visit.urgency or "")
     return ", ".join(filter(None, ["unseen" if visit.unseen else visit.status, visit.state, urgency]))
 
 

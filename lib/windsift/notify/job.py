@@ -1,0 +1,130 @@
+"""Sends each destination what it has not been told.
+
+What is owed is worked out from the tables each time, and a notice is recorded only once it was accepted. So whatever
+failed, or was cut short by a killed run, goes with the next.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+from windsift.core.text import counted
+from windsift.engine.fleet_job import FleetJob
+from windsift.engine.job import Job
+from windsift.monitoring.tables import ALERTS
+from windsift.monitoring.visits.evidence import evidence
+from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
+from windsift.monitoring.visits.verdicts import standings
+from windsift.monitoring.visits.visit_list import visit_list
+from windsift.notify.delivery import DeliveryError, deliver, destinations
+from windsift.notify.messages import batches
+from windsift.notify.notices import Ledger, Notice, cleared_notice, standing
+from windsift.notify.settings import Channel
+from windsift.notify.tables import NOTIFICATIONS, NOTIFIED
+from windsift.report.wording import day
+from windsift.store.catalogue import units_of
+from windsift.store.scopes import Scope
+
+MOST_LOG_LINES = 2
+
+
+def run(job: FleetJob) -> None:
+    """A channel that fails is a skip, and does not hold up the others."""
+    job.each(_notify_farm)
+
+
+def _notify_farm(job: Job) -> None:
+    notifier = _Notifier(job)
+    for place, channel in enumerate(job.config.notify):
+        if not channel.farms or job.farm.name in channel.farms:
+            notifier.tell(channel, f"notify[{place}] ({channel.style})")
+    if not (job.findings or job.problems):
+        job.found("nothing new to send")
+
+
+class _Notifier:
+    def __init__(self, job: Job) -> None:
+        self.job, self.farm, store = job, job.farm.name, job.store
+        visits = visit_list(job.config, store, job.farm, job.options.as_of)
+        self.day, self.units = visits.day, units_of(job.config, store, job.farm)
+        alerts = [row for row in job.read(ALERTS).to_pylist() if row["turbine"] in job.turbines]
+        self.alerts = {row["alert_id"]: row for row in alerts}
+        seen = standings(alerts, job.read(ACKNOWLEDGEMENTS).to_pylist())
+        over = [row for row in alerts if self.day and row["cleared"] and row["cleared"] <= self.day]
+        self.notices = [*standing(visits), *(cleared_notice(row) for row in over if row["alert_id"] not in seen)]
+        self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
+        for row in job.read(NOTIFIED).to_pylist():
+            self.ledgers[row["destination"]] = Ledger(day=row["day"], owed=row["owed"])
+        self._enter(job.read(NOTIFICATIONS).to_pylist())
+        self._from_records = cache(self._in_brief)
+
+    def tell(self, channel: Channel, name: str) -> None:
+        """Destinations that are owed the same share their messages."""
+        owed = {one: self.ledgers[one].due(self.notices, channel.urgency) for one in destinations(channel)}
+        self._note_owed(owed)
+        groups: dict[tuple[Notice, ...], list[str]] = defaultdict(list)
+        for one, notices in owed.items():
+            groups[tuple(notices)].append(one)
+        causes = [cause for notices, to in groups.items() for cause in self._send(channel, notices, to)]
+        outcomes = {(notice.id, self.ledgers[one].has_had(notice)) for one in owed for notice in owed[one]}
+        counts = Counter(was_sent for _, was_sent in outcomes)
+        if counts[True]:
+            self.job.found(f"{counted(counts[True], 'notice')} sent to {name}")
+        if counts[False]:
+            unsent, why = counted(counts[False], "notice"), "; ".join(dict.fromkeys(causes))
+            self.job.skip(f"{name}: {unsent} could not be sent: {why}. The next run tries again.")
+
+    def _note_owed(self, owed: Mapping[str, Sequence[Notice]]) -> None:
+        """Before anything is sent, so that an alert stays owed even if it clears before the next run."""
+        marks = {one: (self.day, [notice.topic for notice in notices]) for one, notices in owed.items()}
+        if any((self.ledgers[one].day, list(self.ledgers[one].owed)) != mark for one, mark in marks.items()):
+            rows = [{"destination": one, "day": last, "owed": topics} for one, (last, topics) in marks.items()]
+            scopes = [Scope(match={"destination": one}) for one in marks]
+            self.job.store.replace(NOTIFIED, self.farm, rows, scopes, self.job.run_id)
+
+    def _send(self, channel: Channel, notices: Sequence[Notice], to: Sequence[str]) -> Iterator[str]:
+        """Yields the cause of each failure. A receiver that is down is not tried with the remaining messages."""
+        for batch in batches(map(self._with_records, notices), channel.style):
+            try:
+                refused = deliver(channel, batch, to)
+            except DeliveryError as error:
+                yield str(error)
+                if not error.about_message:
+                    return
+            else:
+                self._record(batch, [one for one in to if one not in refused])
+                yield from refused.values()
+
+    def _record(self, notices: Sequence[Notice], to: Sequence[str]) -> None:
+        now, names = datetime.now(UTC), ("topic", "urgency", "kind", "turbine", "alert_id", "title")
+        rows = [
+            {"destination": one, "sent": now} | {name: getattr(notice, name) for name in names}
+            for one in to
+            for notice in notices
+        ]
+        scopes = [Scope(since=now, match={key: row[key] for key in NOTIFICATIONS.key}) for row in rows]
+        self.job.store.replace(NOTIFICATIONS, self.farm, rows, scopes, self.job.run_id)
+        self._enter(rows)
+
+    def _enter(self, notifications: Iterable[Mapping[str, Any]]) -> None:
+        for row in notifications:
+            self.ledgers[row["destination"]].sent.setdefault(row["topic"], []).append(row["urgency"])
+
+    def _with_records(self, notice: Notice) -> Notice:
+        more = self._from_records(notice.alert_id, bool(notice.cleared)) if notice.alert_id else ()
+        return replace(notice, evidence=(*notice.evidence, *more))
+
+    def _in_brief(self, alert_id: str, is_over: bool) -> tuple[str, ...]:
+        """What the visit list does not say: an ended alert at its worst, and the subsystem's lines in the logs."""
+        found = evidence(self.job.store, self.job.farm, self.alerts[alert_id], self.day, units=self.units)
+        lines = [f"At its worst: {found.summary}"] if is_over and found.summary else []
+        for kind in [kind for kind in found.events if kind["own"]][:MOST_LOG_LINES]:
+            lines.append(
+                f"Alarm log, {counted(kind['count'], 'time')} since {day(kind['first'])}: {kind['description']}"
+            )
+        for line in [line for line in found.failures if line["own"]][-1:]:
+            lines.append(f"Logbook, {day(line['time'])}: {line['description'] or line['kind']}")
+        return tuple(lines)
