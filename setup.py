@@ -12,6 +12,7 @@ HERE = Path(__file__).parent
 LIBRARIES = [
     "deltalake>=1.7,<2",
     "filelock>=3.13",
+    "flask>=3.1",
     "fsspec>=2025.2",  # later than the runtime's: the lock needs "create only if absent"
     "jinja2>=3.1.5",
     "llvmlite>=0.44",
@@ -27,6 +28,7 @@ LIBRARIES = [
     "scipy>=1.15.1",
     "threadpoolctl>=3.5",
     "tzdata",
+    "waitress>=3.0.2",
 ]
 SPARK = ["pyspark>=4.0,<4.3", "delta-spark>=4.0,<5"]
 FOR_DATABRICKS = "DATABRICKS_RUNTIME_VERSION" in os.environ or os.environ.get("WINDSIFT_DATABRICKS") == "1"

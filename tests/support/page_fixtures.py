@@ -69,12 +69,15 @@ def visit(chromium):
     """Opens a report, a file or the app. The test fails if the page logs an error or asks anything of another place."""
     contexts, errors, requests = [], [], []
 
-    def open_page(place, fragment="", script=None, **options):
+    def is_error(message, expected):
+        return message.type == "error" and not (expected and expected in message.text)
+
+    def open_page(place, fragment="", script=None, expected_errors=None, **options):
         contexts.append(chromium.new_context(**{"viewport": {"width": 1280, "height": 800}} | options))
         page = contexts[-1].new_page()
         address = place if isinstance(place, str) else getattr(place, "path", place).as_uri()
         page.set_default_timeout(60_000)
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("console", lambda message: is_error(message, expected_errors) and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda sent: sent.url.startswith((address, "blob:", "data:")) or requests.append(sent.url))
         if script:

@@ -2,19 +2,19 @@
 
 import csv
 import json
-import math
 import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any
+
+from windsift.core.cells import plain, spreadsheet_cell
 
 FORMATS = ("table", "csv", "json")
 Row = Mapping[str, Any]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def print_rows(rows: Iterable[Row], columns: Sequence[str], style: str) -> None:
@@ -32,25 +32,6 @@ def print_rows(rows: Iterable[Row], columns: Sequence[str], style: str) -> None:
 def printable(text: str) -> str:
     """Text with no character that a terminal would obey."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
-
-
-def plain(value: Any) -> Any:
-    """A value as JSON can hold it. Times are ISO 8601."""
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def spreadsheet_cell(value: Any) -> Any:
-    """A CSV cell. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    value = plain(value)
-    if isinstance(value, list):
-        return json.dumps(value, ensure_ascii=False)
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
 
 
 def _json_lines(rows: Iterable[Row]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
 from windsift.report.wording import natural
 from windsift.store.base import Store
-from windsift.store.catalogue import units_of
+from windsift.store.catalogue import stored_variables, units_of
 from windsift.store.schema import TEXT, Table
 from windsift.store.scopes import Scope
 from windsift.store.tables import PROBLEMS, RUNS, TURBINES
@@ -65,6 +65,11 @@ class FarmTables:
     def turbines(self) -> dict[str, Row]:
         """Each turbine's row of `turbines`, in the order that a person would list them."""
         return {row["turbine"]: row for row in sorted(self.rows(TURBINES), key=lambda row: natural(row["turbine"]))}
+
+    @cached_property
+    def variables(self) -> dict[str, str]:
+        """Each variable, with its column in the registers, in the order of the exports."""
+        return stored_variables(self.store, self.name)
 
     @cached_property
     def runs(self) -> list[Row]:

@@ -41,7 +41,7 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
     if rest := parts[cards:]:
         yield Part("Earlier alerts" if drawn[cards].visit is None else "More evidence", [Choice("Evidence for", rest)])
     yield from left_out(tables, len(drawn), len(episodes(tables)), "episodes", "the worst open ones, then the latest")
-    yield _every_alert(tables, alerts, {one.alert["alert_id"]: one.anchor for one in drawn})
+    yield alert_listing(tables, alerts, {one.alert["alert_id"]: one.anchor for one in drawn})
     yield _repairs(tables)
     for job in ("train", "score"):
         yield from remarks(tables, job)
@@ -77,7 +77,8 @@ def _finding(tables: FarmTables, alerts: list[Row]) -> str:
     return f"{now} open on {day(visits_of(tables).day)}{earlier}."
 
 
-def _every_alert(tables: FarmTables, alerts: list[Row], anchors: dict[str, str]) -> Listing:
+def alert_listing(tables: FarmTables, alerts: list[Row], anchors: dict[str, str]) -> Listing:
+    """Some rows of `alerts`, with their verdicts. `anchors` leads from an id to its evidence."""
     said = {key: one.verdict for key, one in standings(tables.rows(ALERTS), tables.rows(ACKNOWLEDGEMENTS)).items()}
     rows: list[list[Cell | str]] = [
         [

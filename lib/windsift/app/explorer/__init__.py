@@ -1,0 +1,1 @@
+"""Any variables of any turbine, over time or against each other."""

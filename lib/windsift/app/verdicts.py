@@ -1,0 +1,76 @@
+"""The form that gives an alert its verdict."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from urllib.parse import parse_qs, urlsplit
+
+from flask import Blueprint, abort, redirect, request
+from werkzeug.wrappers import Response
+
+from windsift.app.addresses import address, local_address
+from windsift.app.context import site
+from windsift.monitoring.tables import ALERTS
+from windsift.monitoring.visits.acknowledging import acknowledge
+from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
+from windsift.monitoring.visits.verdicts import VERDICTS, Standing, standings
+from windsift.report.farm_tables import FarmTables, Row
+from windsift.report.wording import day
+from windsift.store.opening import open_store
+
+routes = Blueprint("verdicts", __name__)
+
+
+@dataclass(frozen=True)
+class VerdictForm:
+    """An alert, and what has been said of it."""
+
+    alert: Row
+    standing: Standing
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """Each verdict's button."""
+        return {code: words.removeprefix("a ").removeprefix("the ").capitalize() for code, words in VERDICTS.items()}
+
+    @property
+    def said(self) -> str:
+        """Its standing in a few words, or nothing."""
+        standing = self.standing
+        words = [f"Marked as {VERDICTS[standing.verdict]}."] if standing.verdict else []
+        words += [f"Snoozed until {day(standing.snoozed_until)}."] if standing.snoozed_until else []
+        return " ".join(words) or (f"Seen on {day(standing.latest['time'])}." if standing.latest else "")
+
+
+def verdict_form(tables: FarmTables, alert_id: str | None) -> VerdictForm | None:
+    """None for an entry that no stored alert is behind."""
+    return tables.once(_forms).get(alert_id or "")
+
+
+def just_saved(farms: Iterable[FarmTables]) -> VerdictForm | None:
+    """The alert whose form led to this page."""
+    return next(filter(None, (verdict_form(tables, request.args.get("saved")) for tables in farms)), None)
+
+
+@routes.post("/verdict")
+def give() -> Response:
+    """Takes `alert`, and any of `verdict`, `action=snooze` with `days`, `action=undo` and `note`."""
+    form, days = request.form, None
+    if form.get("action") == "snooze" and (days := form.get("days", type=float)) is None:
+        abort(400, "Give the number of days to snooze for.")
+    acknowledge(
+        site().config,
+        open_store(site().config, writes=True),
+        form["alert"],
+        verdict=form.get("verdict"),
+        snooze_days=days,
+        note=form.get("note", "").strip() or None,
+        undo=form.get("action") == "undo",
+    )
+    back = urlsplit(local_address(form.get("back")))
+    return redirect(address(back.path, **parse_qs(back.query) | {"saved": [form["alert"]]}), 303)
+
+
+def _forms(tables: FarmTables) -> dict[str, VerdictForm]:
+    alerts = tables.rows(ALERTS)
+    said = standings(alerts, tables.rows(ACKNOWLEDGEMENTS))
+    return {alert["alert_id"]: VerdictForm(alert, said.get(alert["alert_id"], Standing())) for alert in alerts}

@@ -1,0 +1,64 @@
+"""What a turbine's stored models estimate for every ten minutes. `health` holds only each day's mean."""
+
+from collections.abc import Collection, Mapping
+from datetime import datetime
+
+import numpy as np
+
+from windsift.core.config.farm import Farm
+from windsift.core.config.root import Config
+from windsift.core.days import as_date, day_number, instants
+from windsift.core.history import History, TurbineSpan
+from windsift.monitoring.context import Monitoring
+from windsift.monitoring.detectors.drift.residuals import slot_residuals
+from windsift.monitoring.detectors.turbine_data import TurbineData
+from windsift.monitoring.methods.slots import LOOKBACK_DAYS, SLOT
+from windsift.monitoring.tables import MODELS
+from windsift.monitoring.training.model_rows import models_of
+from windsift.store.base import Store
+from windsift.store.schema import registers_table
+from windsift.store.tables import EVENTS, FAILURES
+
+
+def slot_estimates(
+    config: Config,
+    store: Store,
+    farm: Farm,
+    columns: Mapping[str, str],
+    turbine: str,
+    targets: Collection[str],
+    period: tuple[datetime, datetime],
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The start of each ten minutes of the period's days, and the estimates of those targets that have a model.
+
+    An estimate is the model's alone, before the sisters and the level after a repair are allowed for. It is NaN where
+    the turbine stood, or a sensor had no believable value.
+
+    Args:
+        columns: each of the farm's variables, with its column in the registers.
+    """
+    days = range(day_number(period[0]) - LOOKBACK_DAYS, day_number(period[1]) + 1)
+    slots = np.arange(*(np.datetime64(day, "D") for day in (days.start + LOOKBACK_DAYS, days.stop)), SLOT)
+    monitoring = Monitoring.of(config, farm, columns, [turbine])
+    stored = store.read(MODELS, farm.name, [turbine])
+    models = [model for model in models_of(stored, monitoring.setup) if model.target.name in targets]
+    if not models:
+        return slots, {}
+    sensors = [sensor.name for model in models for sensor in model.sensors]
+    references = [farm.ranges[name].relative_to for name in sensors if name in farm.ranges]
+    needed = {
+        name: columns[name] for name in (*sensors, *references, farm.roles.power, farm.roles.speed) if name in columns
+    }
+    table = registers_table(farm.name, needed.values())
+    rows = store.read(table, farm.name, [turbine], as_date(days.start), as_date(days.stop), ["time", *needed.values()])
+    if rows.num_rows < 2:
+        return slots, {}
+    time = np.sort(instants(rows["time"]))
+    span = TurbineSpan(time[0], time[-1], len(time), np.median(np.diff(time)))
+    logs = {"events": EVENTS.schema.empty_table(), "failures": FAILURES.schema.empty_table()}
+    history = History.of(rows, needed, turbine=turbine, farm=farm, split=monitoring.split, span=span, **logs)
+    readings = TurbineData(history, monitoring.setup, days).readings
+    estimates = {
+        model.target.name: readings.checked(model.target).values - slot_residuals(model, readings) for model in models
+    }
+    return slots, {target: grid[LOOKBACK_DAYS:].ravel() for target, grid in estimates.items()}

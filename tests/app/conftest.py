@@ -1,0 +1,37 @@
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from support.report_fleet import TODAY, changed
+from windsift.app.server import create_app, listen
+
+
+@pytest.fixture(scope="module")
+def client(scored):
+    """For tests that change nothing."""
+    return create_app(scored, as_of=TODAY).test_client()
+
+
+@pytest.fixture
+def farm(scored, tmp_path):
+    return changed(scored, tmp_path)
+
+
+@pytest.fixture
+def serving():
+    """The real server, on a free port of the loopback interface. Gives its address."""
+
+    @contextmanager
+    def start(config, token=None):
+        server, address = listen(config, "127.0.0.1", 0, token, TODAY)
+        thread = threading.Thread(target=server.run, daemon=True)
+        thread.start()
+        try:
+            yield address
+        finally:
+            server.task_dispatcher.shutdown()
+            server.trigger.pull_trigger(lambda: server.asyncore.close_all(server._map))
+            thread.join(5)
+
+    return start
