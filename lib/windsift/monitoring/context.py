@@ -67,7 +67,7 @@ class Monitoring:
                     own.twins,
                     own.threshold,
                     own.events is not None,
-                    getattr(own, "regressor", None),
+                    own.regressor,
                 )
                 for name, own in farm.subsystems.items()
             },

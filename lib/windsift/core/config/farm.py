@@ -3,7 +3,7 @@
 import re
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from windsift.core.config.section import LineMatch, Moment, Names, Section, Zone
 from windsift.ingest.settings import EventSource, FailureSource, RegisterSource
@@ -101,6 +101,18 @@ class Subsystem(Section):
     )
     threshold: float | None = Field(None, gt=0, description="In the place of `monitor.threshold`.")
     costs: Costs | None = Field(None, description="What its replacement, repair and inspection cost.")
+    regressor: Any = Field(None, description="From Python only: a scikit-learn regressor in the place of PLS.")
+
+    @field_validator("regressor")
+    @classmethod
+    def _a_regressor(cls, regressor: Any) -> Any:
+        if regressor is not None and not all(hasattr(regressor, name) for name in ("fit", "predict", "get_params")):
+            raise ValueError("give a scikit-learn regressor, such as Ridge(), through the Python API")
+        return regressor
+
+    @field_serializer("regressor")
+    def _as_text(self, regressor: Any) -> str | None:
+        return None if regressor is None else " ".join(repr(regressor).split())
 
 
 class Period(Section):
