@@ -34,6 +34,7 @@ COMMANDS = {
     "notify": ("notify", "send new alerts by webhook or e-mail, or a test message"),
     "report": ("jobs", "write the report"),
     "tidy": ("jobs", "merge small files and drop old table versions"),
+    "repair": ("repair", "check the store, and restore or rebuild what is damaged"),
 }
 """Each command's module in `windsift.cli`, and its line in the help."""
 

@@ -1,0 +1,1 @@
+"""`windsift repair`: checks the store, and restores or rebuilds what is damaged."""
