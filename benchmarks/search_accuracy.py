@@ -11,13 +11,13 @@ import numpy as np
 from harness import print_table
 from search_data import labelled, registers, stops
 from windsift.search.methods.intervals import ranking_scores
-from windsift.search.methods.protocols import Needs, hold_out, label_ahead, label_now, shortfall
-from windsift.search.methods.quasi_optimal import SearchPlan, carry_out, search
+from windsift.search.methods.protocols import Minimums, hold_out, label_ahead, label_now, shortfall
+from windsift.search.methods.quasi_optimal import SearchPlan, run_rounds, search
 from windsift.search.methods.splits import Caps
-from windsift.search.methods.study import conduct, rivals_of, split_study
+from windsift.search.methods.study import run_study, rivals_of, split_study
 
 INTERVAL_S, DAY_S = 600, 86_400
-NEEDS = Needs(20, 3)
+NEEDS = Minimums(20, 3)
 DRAWS, EPISODES, EPISODE_REGISTERS = 20, 20, 72
 POWER = "Grd_Prod_Pwr_Avg"
 
@@ -37,13 +37,13 @@ def race(*studies):
         onsets = (stops(turbine)["start"] - frame.index[0]).dt.total_seconds().to_numpy()
         rows_used = _labels(frame, label, onsets)[bool(forecast)]
         study = split_study(values[rows_used.rows], rows_used, 100, Caps(), 1, seed=0)
-        tally = study.outline(SearchPlan(), values.shape[1], [], 0).tally
+        counts = study.outline(SearchPlan(), values.shape[1], [], 0).counts
         quick, exact = (
-            carry_out(search(values.shape[1], tally, SearchPlan(exact=exact), bool(forecast)), study.answer)
+            run_rounds(search(values.shape[1], counts, SearchPlan(exact=exact), bool(forecast)), study.answer)
             for exact in (False, True)
         )
         pairs = list(zip(quick, exact, strict=True))
-        best = [[ranking_scores(tally, level.hits[0], bool(forecast)).mean() for level in pair] for pair in pairs]
+        best = [[ranking_scores(counts, level.hits[0], bool(forecast)).mean() for level in pair] for pair in pairs]
         rows.append(
             {
                 "study": name,
@@ -69,7 +69,7 @@ def protocols():
             outline = study.outline(
                 SearchPlan(max_size=6, widths=[10]), len(columns), rivals_of({}, 6, len(columns) - 1), 0
             )
-            for entry, evaluation, _, figures in carry_out(conduct(outline), study.answer).scored:
+            for entry, evaluation, _, figures in run_rounds(run_study(outline), study.answer).scored:
                 if entry.rank == 1 and (entry.method != "search" or len(entry.variables) == 6):
                     found.setdefault((rows.protocol, evaluation, entry.method), []).append(figures)
     print_table(

@@ -2,7 +2,7 @@
 
     python benchmarks/search_speed.py [kernel] [criteria] [scale]
 
-Needs pykdtree and skfeature-chappers.
+Minimums pykdtree and skfeature-chappers.
 """
 
 import os
@@ -18,10 +18,10 @@ from sklearn.neighbors import KNeighborsClassifier
 from harness import PeakMemory, print_table, timed
 from search_data import labelled
 from windsift import InformationSelector, QuasiOptimalSelector
-from windsift.search.knn import simd as lanes
+from windsift.search.knn import simd
 from windsift.search.knn.scoring import Request, Scorer
 from windsift.search.methods.criteria import equal_frequency_bins
-from windsift.search.methods.quasi_optimal import SearchPlan, carry_out, search
+from windsift.search.methods.quasi_optimal import SearchPlan, run_rounds, search
 from windsift.search.methods.splits import Caps, random_splits
 
 SPLITS = 100
@@ -42,7 +42,7 @@ def kernel():
         met.setdefault(request.subsets.shape[1], request.subsets)
         return scorer.hits(request)
 
-    default_s, levels = timed(lambda: carry_out(search(values.shape[1], scorer.tally, SearchPlan()), answer))
+    default_s, levels = timed(lambda: run_rounds(search(values.shape[1], scorer.counts, SearchPlan()), answer))
     rows = [_one_size(few, subsets) for _, subsets in sorted(met.items())]
     print_table(rows)
     total = {name: SPLITS * sum(row["subsets"] * row[name] for row in rows) / 1e6 for name in list(rows[0])[2:]}
@@ -99,7 +99,7 @@ def _check_rates(values, label, split):
     for size in np.repeat(np.arange(1, 7), 5):
         subset = rng.choice(values.shape[1], size, replace=False)
         theirs = _scikit_learn("kd_tree", label[split.train])(*_standardised(values[:, subset], split))
-        ours = scorer.tally.rates(scorer.hits(Request(subset[None]))).cr.item()
+        ours = scorer.counts.rates(scorer.hits(Request(subset[None]))).cr.item()
         differences.append(abs(ours - (theirs == label[split.test]).mean()))
     print(f"Largest difference from scikit-learn's CR, on {len(differences)} tie-free subsets: {max(differences):g}")
 
@@ -107,12 +107,12 @@ def _check_rates(values, label, split):
 @numba.njit
 def _add_and_compare(turns, memory):
     """All that a pair of rows must cost, one add and one minimum, on registers alone."""
-    step, cap = lanes.load(memory, 0), lanes.load(memory, 16)
-    a, b, c, d = lanes.load(memory, 32), lanes.load(memory, 48), lanes.load(memory, 64), lanes.load(memory, 80)
+    step, cap = simd.load(memory, 0), simd.load(memory, 16)
+    a, b, c, d = simd.load(memory, 32), simd.load(memory, 48), simd.load(memory, 64), simd.load(memory, 80)
     for _ in range(turns):
-        a, b = lanes.lower(cap, lanes.plus(a, step)), lanes.lower(cap, lanes.plus(b, step))
-        c, d = lanes.lower(cap, lanes.plus(c, step)), lanes.lower(cap, lanes.plus(d, step))
-    lanes.store(memory, 0, lanes.plus(lanes.plus(a, b), lanes.plus(c, d)))
+        a, b = simd.lower(cap, simd.plus(a, step)), simd.lower(cap, simd.plus(b, step))
+        c, d = simd.lower(cap, simd.plus(c, step)), simd.lower(cap, simd.plus(d, step))
+    simd.store(memory, 0, simd.plus(simd.plus(a, b), simd.plus(c, d)))
 
 
 def _pairs_per_second(turns=20_000_000):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from windsift.monitoring.methods.findings import Finding, Signal
     from windsift.pipeline import run
     from windsift.report.notebook import figures
+    from windsift.search.dataframes import rank_variables, search_subsets
     from windsift.search.estimators.information import InformationSelector
     from windsift.search.estimators.subsets import QuasiOptimalSelector
     from windsift.store.lookup import read_table, spark_table
@@ -40,9 +41,11 @@ _HOMES = {
     "filter_outliers": "windsift.audit.jobs.filtering",
     "monitor": "windsift.monitoring.dataframes",
     "predict_pls": "windsift.audit.jobs.regression",
+    "rank_variables": "windsift.search.dataframes",
     "read_table": "windsift.store.lookup",
     "register_detector": "windsift.monitoring.detectors.registry",
     "run": "windsift.pipeline",
+    "search_subsets": "windsift.search.dataframes",
     "spark_table": "windsift.store.lookup",
     "train_pls": "windsift.audit.jobs.regression",
 }
@@ -66,9 +69,11 @@ __all__ = [
     "filter_outliers",
     "monitor",
     "predict_pls",
+    "rank_variables",
     "read_table",
     "register_detector",
     "run",
+    "search_subsets",
     "spark_table",
     "train_pls",
 ]

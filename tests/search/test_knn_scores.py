@@ -1,4 +1,4 @@
-"""The kernels against scikit-learn, and against plain float64 NumPy where there are ties."""
+"""The kernels and their reference against scikit-learn, and against each other where there are ties or angles."""
 
 import os
 import shutil
@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import hypergeom
 from sklearn.metrics import accuracy_score, balanced_accuracy_score, f1_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import windsift
+from windsift.search.knn import reference
 from windsift.search.knn.kernel import ONE_HIT
 from windsift.search.knn.scoring import Request, Scorer, Share
 from windsift.search.knn.tiles import tile
@@ -33,16 +33,10 @@ def halves(label):
     return given_split(label, rows[::2], rows[1::2])
 
 
-def expected_hits(values, label, split, subset, k):
-    """Each test row's chance of being right, with a fair draw among the neighbours that tie for the last places."""
-    train, test = values[split.train][:, subset], values[split.test][:, subset]
-    sd = np.where(np.ptp(train, axis=0) > 0, train.std(axis=0), np.inf)
-    distances = (((test[:, None] - train[None]) / sd) ** 2).sum(axis=2)
-    last = np.sort(distances, axis=1)[:, [k - 1]]
-    tied = np.isclose(distances, last, rtol=1e-10, atol=0)
-    inside, faults = (distances < last) & ~tied, label[split.train]
-    needed = k // 2 + 1 - (inside & faults).sum(axis=1)
-    fault = hypergeom.sf(needed - 1, tied.sum(axis=1), (tied & faults).sum(axis=1), k - inside.sum(axis=1))
+def expected_hits(values, label, split, subset, k, angles=False):
+    """By the reference."""
+    distances = reference.squared_distances(values[split.train][:, subset], values[split.test][:, subset], angles)
+    fault = reference.fault_chances(distances, label[split.train], k)
     return [(1 - fault)[~label[split.test]].sum(), fault[label[split.test]].sum()]
 
 
@@ -54,13 +48,14 @@ def test_rates_equal_scikit_learns_on_tie_free_data(size, k):
     label = values[:, 0] + rng.normal(size=500) * values[:, 0].std() > np.quantile(values[:, 0], 0.8)
     split, subsets = halves(label), every(9, size)
     scorer = Scorer(values, label, [split], k)
-    rates = scorer.tally.rates(scorer.hits(Request(subsets)))
+    rates = scorer.counts.rates(scorer.hits(Request(subsets)))
     for at in rng.permutation(len(subsets))[:4]:
         chosen = values[:, subsets[at]]
         model = make_pipeline(StandardScaler(), KNeighborsClassifier(k)).fit(chosen[split.train], label[split.train])
         answers = label[split.test], model.predict(chosen[split.test])
         expected = [accuracy_score(*answers), f1_score(*answers), balanced_accuracy_score(*answers)]
         assert [rate[at, 0] for rate in rates] == pytest.approx(expected, abs=1e-12)
+        assert sum(expected_hits(values, label, split, subsets[at], k)) == pytest.approx(250 * expected[0])
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -68,7 +63,7 @@ def test_rates_equal_scikit_learns_on_tie_free_data(size, k):
     seed=st.integers(0, 10**6),
     rows=st.integers(24, 400),
     size=st.integers(1, 7),
-    k=st.sampled_from([1, 1, 1, 2, 3, 11]),
+    k=st.sampled_from([1, 1, 2, 3, 6, 11]),
     step=st.sampled_from([1e-9, 0.1, 1.0, 3.0]),
     wild=st.sampled_from([0, 30, 1e4]),
 )
@@ -81,6 +76,23 @@ def test_ties_count_as_a_fair_draw_on_any_data(seed, rows, size, k, step, wild):
     hits = Scorer(values, label, [split], k).hits(Request(subsets))[:, 0] / ONE_HIT
     for at in rng.permutation(len(subsets))[:3]:
         assert hits[at] == pytest.approx(expected_hits(values, label, split, subsets[at], k), abs=1e-6)
+
+
+@pytest.mark.parametrize("ks", [range(1, 2), range(4, 5), range(1, 8)])
+@pytest.mark.parametrize("step", [1e-6, 10])
+def test_a_direction_goes_the_shorter_way_round(step, ks):
+    rng = np.random.default_rng(5)
+    values = (
+        np.round(
+            np.column_stack([rng.uniform(0, 360, 400), rng.normal(0, 1, 400) % 360, rng.normal(0, 30, 400)]) / step
+        )
+        * step
+    )
+    label, angles = rng.random(400) < 0.4, np.array([True, True, False])
+    split, subsets = halves(label), every(3, 2)
+    hits = Scorer(values, label, [split], angles=angles).hits(Request(subsets, ks=ks))[:, -1, 0] / ONE_HIT
+    expected = [expected_hits(values, label, split, subset, ks[-1], angles[subset]) for subset in subsets]
+    assert hits == pytest.approx(np.array(expected), abs=1e-6)
 
 
 def test_more_train_rows_than_fit_in_the_cache():

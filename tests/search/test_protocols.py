@@ -9,8 +9,8 @@ from scipy import stats
 from windsift.search.knn.kernel import ONE_HIT
 from windsift.search.knn.scoring import TestCounts
 from windsift.search.methods.intervals import on_held_out, on_splits
-from windsift.search.methods.protocols import Needs, hold_out, label_ahead, label_now, shortfall
-from windsift.search.methods.shortlist import Sieve, screen_variables
+from windsift.search.methods.protocols import Minimums, hold_out, label_ahead, label_now, shortfall
+from windsift.search.methods.shortlist import ScreeningRules, screen_variables
 from windsift.search.methods.splits import Caps, TooLittleData, block_splits, random_splits
 
 HOUR = 3600.0
@@ -40,13 +40,13 @@ def test_forecast_labels_the_lead_time_and_leaves_out_faults_idling_and_the_logs
 
 
 def test_the_held_out_block_is_the_last_quarter_a_gap_after_the_rest():
-    labelled = hold_out(ahead_of(range(100, 2400, 200)), Needs(20, 3))
+    labelled = hold_out(ahead_of(range(100, 2400, 200)), Minimums(20, 3))
     assert labelled.rows[labelled.searched :].tolist() == list(range(1800, 2400))
     assert labelled.rows[labelled.searched - 1] == 1800 - 25
 
 
 def test_the_cut_moves_so_that_the_held_out_block_has_faults():
-    labelled = hold_out(ahead_of([100, 400, 700, 1500, 1600]), Needs(20, 3))
+    labelled = hold_out(ahead_of([100, 400, 700, 1500, 1600]), Minimums(20, 3))
     assert len(labelled.episodes(labelled.held_out_part)) == 2
 
 
@@ -54,7 +54,7 @@ def test_the_cut_moves_so_that_the_held_out_block_has_faults():
     ("onsets", "reason"), [([], "too few fault registers"), ([100, 110, 900], "too few fault episodes: 2")]
 )
 def test_too_few_faults_are_named(onsets, reason):
-    assert reason in shortfall(ahead_of(onsets), Needs(20, 3))
+    assert reason in shortfall(ahead_of(onsets), Minimums(20, 3))
 
 
 def test_random_splits_test_30_percent_and_balance_the_rest():
@@ -106,7 +106,7 @@ def test_screening_names_what_it_drops_and_spares_the_mandatory():
     ]
     for column in (0, 1, 2, 7):
         columns[column][17] = -9999
-    screened = screen_variables(columns.__getitem__, len(columns), label, [6], Sieve())
+    screened = screen_variables(columns.__getitem__, list("abcdefgh"), label, [6], ScreeningRules())
     assert screened.dropped == {3: "constant", 4: "counter", 5: "missing"} | {1: "near-copy"}
     assert screened.copy_of == {1: 0}
     assert screened.rank("mim", 2).variables == [6, 2]

@@ -1,6 +1,5 @@
 """The search, through its estimator."""
 
-from collections import Counter
 from itertools import combinations
 
 import numpy as np
@@ -12,9 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from windsift import QuasiOptimalSelector
+from windsift import InformationSelector, QuasiOptimalSelector
 from windsift.search.knn.scoring import Scorer
-from windsift.search.methods.quasi_optimal import SearchPlan, carry_out, search
+from windsift.search.methods.quasi_optimal import SearchPlan, run_rounds, search
 from windsift.search.methods.splits import Caps, random_splits
 
 
@@ -46,11 +45,66 @@ def test_every_subset_scores_as_in_scikit_learn(k):
 
 
 def test_larger_subsets_are_made_of_the_variables_that_recur_among_the_best():
-    results = QuasiOptimalSelector(5, cv=3, exact=True, widths=(7, 6), best=15).fit(*planted(400)).results_
+    results = QuasiOptimalSelector(5, cv=3, exact=True, widths=(7, 6), best=15).fit(*planted(400)).unrefined_
     for size, width in ((4, 7), (5, 6)):
-        counts = Counter(results[(results["size"] == size - 1) & (results["rank"] <= 15)]["variables"].explode())
-        pool = sorted(sorted(range(10), key=lambda variable: -counts[variable])[:width])
+        best = results[(results["size"] == size - 1) & (results["rank"] <= 15)].explode("variables")
+        scores = best.groupby("variables")["cr"].apply(list).to_dict()
+        pool = sorted(sorted(scores, key=lambda variable: (len(scores[variable]), scores[variable]))[-width:])
         assert set(results[results["size"] == size]["variables"]) == set(combinations(pool, size))
+
+
+def dominated():
+    """Column 0 tells most. Columns 9 to 11 add to it only all three together, so the paper's cut can't see them."""
+    values = np.random.default_rng(3).normal(size=(1500, 12))
+    return values, (values[:, 0] > 0.6) | (values[:, 9] * values[:, 10] * values[:, 11] > 0.25)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_refinement_finds_what_the_papers_cut_loses(exact):
+    narrow = QuasiOptimalSelector(4, cv=10, exhaustive_size=2, widths=(4,), best=10, exact=exact).fit(*dominated())
+    wide = QuasiOptimalSelector(4, cv=10, widths=(12,), refine=False).fit(*dominated())
+    assert best_of(narrow)["variables"][4] == best_of(wide)["variables"][4] == (0, 9, 10, 11)
+    assert narrow.unrefined_.query("size == 4")["cr"].max() < best_of(narrow)["cr"][4] - 0.01
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_the_order_of_the_columns_changes_nothing(refine):
+    values, y = dominated()
+    frame = pd.DataFrame(values.round(1), columns=list("abcdefghijkl"))
+    selector = QuasiOptimalSelector(5, cv=12, widths=(6,), best=30, refine=refine)
+    one, other = (selector.fit(each, y).results_ for each in (frame, frame.iloc[:, ::-1]))
+    assert one["variables"].map(set).tolist() == other["variables"].map(set).tolist()
+    assert one["cr"].tolist() == pytest.approx(other["cr"].tolist())
+
+
+@pytest.mark.parametrize("wild", [-3.4e38, -9999, 1e12])
+def test_a_dozen_wild_values_cost_no_variable_and_are_named(wild):
+    values, y = planted()
+    values[::125, 2] = wild
+    with pytest.warns(UserWarning, match="12 in 2"):
+        assert best_of(QuasiOptimalSelector(3, cv=5).fit(values, y))["variables"][3] == (2, 5, 7)
+
+
+def test_f1_is_of_the_fault_class_whatever_it_is_called():
+    values, y = planted(300)
+    expected = QuasiOptimalSelector(1, cv=2).fit(values, y).results_
+    for names, pos_label in ((["normal", "fault"], None), (["up", "down"], "down"), ([1, 0], 0)):
+        found = QuasiOptimalSelector(1, cv=2, pos_label=pos_label).fit(values, np.array(names)[y.astype(int)])
+        pd.testing.assert_frame_equal(found.results_, expected)
+    with pytest.raises(ValueError, match="pos_label"):
+        QuasiOptimalSelector(1, pos_label="broken").fit(values, y)
+
+
+@pytest.mark.parametrize(("name", "directions"), [("Wind_Dir", None), ("x7", ["x*"])])
+def test_turning_a_direction_changes_nothing(name, directions):
+    rng = np.random.default_rng(0)
+    degrees, other = rng.normal(0, 25, 600), rng.normal(size=600)
+    y = np.abs(degrees) + 10 * other < 10
+    frames = [pd.DataFrame({name: (degrees + turn) % 360, "other": other}) for turn in (0, 180)]
+    north, south = (QuasiOptimalSelector(2, cv=3, directions=directions).fit(frame, y).results_ for frame in frames)
+    pd.testing.assert_frame_equal(north, south)
+    north, south = (InformationSelector(directions=directions).fit(frame, y).scores_ for frame in frames)
+    assert north == pytest.approx(south)
 
 
 def test_planted_variables_are_found_and_a_pipeline_keeps_their_names():
@@ -79,7 +133,7 @@ def test_the_race_finds_the_exact_searchs_best_with_less_work(signal, balanced):
     scorer = Scorer(values, label, random_splits(label, 30, Caps(train=200), np.random.default_rng(0)))
     plan = SearchPlan(5, widths=(9, 7), best=30)
     raced, exact = (
-        carry_out(search(12, scorer.tally, plan._replace(exact=exact), balanced), scorer.hits)
+        run_rounds(search(12, scorer.counts, plan._replace(exact=exact), balanced), scorer.hits)
         for exact in (False, True)
     )
     for quick, full in zip(raced, exact, strict=True):

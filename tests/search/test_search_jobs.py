@@ -1,5 +1,7 @@
 """`select` and `search` from stored registers to tables and findings."""
 
+import types
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +10,10 @@ import windsift
 from support.fleet import stored_farm, table
 from support.inline import InlineSession
 from support.search_fleet import FARM, START, STEP, fleet, turbine
-from windsift.search.jobs import shares as search_shares
+from windsift.search.jobs import search as search_job
+from windsift.search.jobs import shares
 from windsift.search.report.findings import findings
-from windsift.search.tables import STUDIES, SUBSETS
+from windsift.search.tables import RANKINGS, STUDIES, SUBSETS
 from windsift.store.opening import open_store
 
 LIGHT = {"max_size": 4, "widths": [5], "best": 10, "splits": 8, "max_k": 4, "max_train_rows": 300}
@@ -39,6 +42,7 @@ def planted(tmp_path_factory):
     registers = registers.assign(flat=1.0, oil_f=registers["oil"] * 1.8 + 32)
     registers.loc[::9, "b"] = np.nan
     failures = [{"turbine": "T1", "time": FAILURE, "component": "GEARBOX", "description": "broken", "kind": "damage"}]
+    failures.append(failures[0] | {"time": FAILURE + 2 * STEP, "description": "replaced", "kind": "repair"})
     folder = tmp_path_factory.mktemp("planted")
     return searched(folder, registers, events, failures=failures, jobs=("select", "search"))
 
@@ -114,6 +118,7 @@ def test_what_was_dropped_is_recorded(planted):
 
 def test_the_animation_has_the_best_three_variables_before_the_failure(planted):
     lead_ups = table(planted, "lead_ups").query("protocol == 'paper'").set_index("turbine")
+    assert lead_ups["description"]["T1"] == "broken"
     assert lead_ups["kind"].to_dict() == {"T1": "failure", "T2": "event"}
     row, registers = lead_ups.loc["T1"], turbine("T1", 1, warning=5)[0].set_index("time")
     times = pd.to_datetime(row["times"], utc=True)
@@ -123,7 +128,8 @@ def test_the_animation_has_the_best_three_variables_before_the_failure(planted):
 
 
 def test_random_episodes_flatter_under_paper_and_are_chance_under_forecast(tmp_path):
-    config = searched(tmp_path, *fleet(*(turbine(f"T{n}", n) for n in range(6))), search=LIGHT | {"max_k": 0})
+    light = {"search": LIGHT | {"max_k": 0, "refine": False}, "select": {"criteria": "jmi"}}
+    config = searched(tmp_path, *fleet(*(turbine(f"T{n}", n) for n in range(6))), **light)
     paper, forecast = found(config)["paper"], found(config)["forecast"]
     assert min(each.best["balanced_accuracy"] for each in paper.turbines) > 0.7
     assert np.mean([each.score for each in forecast.turbines]) == pytest.approx(0.5, abs=0.05)
@@ -141,27 +147,33 @@ def test_the_search_never_sees_the_held_out_block(tmp_path):
     assert not a["cr"].equals(b["cr"])
 
 
-def test_one_turbine_gives_the_same_on_1_and_on_16_tasks(tmp_path):
+@pytest.fixture
+def shared(monkeypatch):
+    """Even a short study is shared out, among as many tasks as there can be."""
+    monkeypatch.setattr(search_job, "worth_sharing", lambda outlines, seconds, slots, has_threads: slots > 1)
+    monkeypatch.setattr(shares, "SHARING", shares.SharingParameters(share_s=1e-9, shares_per_slot=1))
+
+
+def test_one_turbine_gives_the_same_on_1_and_on_6_tasks(tmp_path, shared):
     registers, events = turbine("T1", 6, warning=1)
     registers[["a", "b", "oil"]] = registers[["a", "b", "oil"]].round()
     sessions = InlineSession(), InlineSession()
     one, many = (
-        searched(tmp_path / str(tasks), registers, events, session, tasks=tasks)
-        for tasks, session in zip((1, 16), sessions, strict=True)
+        searched(tmp_path / str(tasks), registers, events, session, tasks=tasks, search=LIGHT | {"splits": 3})
+        for tasks, session in zip((1, 6), sessions, strict=True)
     )
     pd.testing.assert_frame_equal(results(one), results(many), check_exact=True)
-    assert sessions[0].jobs == 2 < sessions[1].jobs
+    assert sessions[0].jobs < sessions[1].jobs
 
 
-def test_a_failed_share_costs_its_own_study_only(tmp_path, monkeypatch):
-    def failing(item, study):
-        from windsift.search.jobs.turbine import score_share
-
-        if item[0].protocol == "paper" and item[2].number == 1:
+def test_a_failed_share_costs_its_own_study_only(tmp_path, monkeypatch, shared):
+    def failing(share, outlines, **rows):
+        if outlines["protocol"][0].as_py() == "paper" and share[1].number == 1:
             raise MemoryError("simulated")
-        return score_share(item, study)
+        return score_share(share, outlines, **rows)
 
-    monkeypatch.setattr(search_shares, "score_share", failing)
+    score_share = types.FunctionType(shares._score_share.__code__, vars(shares))
+    monkeypatch.setattr(shares, "_score_share", failing)
     monkeypatch.delenv("WINDSIFT_DEBUG", raising=False)
     config = searched(tmp_path, *turbine("T1", 6), tasks=3)
     assert set(results(config)["protocol"]) == {"forecast"}
@@ -169,11 +181,33 @@ def test_a_failed_share_costs_its_own_study_only(tmp_path, monkeypatch):
     assert "failed" in found(config)["paper"].unranked["T1"]
 
 
-def test_shares_on_spark_give_what_one_process_gives(tmp_path, spark):
+def test_shares_on_spark_give_what_one_process_gives(tmp_path, spark, shared):
     settings = {"search": LIGHT | {"max_size": 2, "splits": 2}, "select": {"protocols": "paper"}}
-    here = searched(tmp_path / "a", *turbine("T1", 7), **settings)
+    here = searched(tmp_path / "a", *turbine("T1", 7), tasks=1, **settings)
     there = searched(tmp_path / "b", *turbine("T1", 7), spark, tasks=2, **settings)
     pd.testing.assert_frame_equal(results(here), results(there), check_exact=True)
+
+
+def test_search_reads_the_rankings_unless_they_are_stale(tmp_path):
+    registers, events = turbine("T1", 4, warning=5)
+    settings = {"select": {"protocols": "paper", "criteria": "mim"}, "search": {"max_size": 1, "splits": 2, "max_k": 0}}
+    config = searched(tmp_path, registers, events, jobs=["select"], **settings)
+    store, backwards = open_store(config), table(config, "rankings").assign(rank=lambda rows: 8 - rows["rank"])
+    with store.lock():
+        store.replace(RANKINGS, "north", backwards)
+    first = results(searched(tmp_path, registers, events, **settings)).query("method == 'mim'")["variables"].item()
+    assert list(first) == backwards.query("rank == 1")["variable"].tolist() != ["oil"]
+    config = searched(tmp_path, registers[:3000], events, **settings)
+    assert list(results(config).query("method == 'mim'")["variables"].item()) == ["oil"]
+    assert "worked out again" in table(config, "problems")["message"].item()
+
+
+def test_wild_values_cost_no_variable_and_are_named(tmp_path):
+    registers, events = turbine("T1", 4, warning=5)
+    registers.loc[::40, "oil"] = -3.4e38
+    config = searched(tmp_path, registers, events, select={"protocols": "paper"}, search=LIGHT | {"max_size": 2})
+    assert "oil" in found(config)["paper"].fleet_set
+    assert "100 in oil" in table(config, "problems")["message"].item()
 
 
 def test_failures_alone_can_be_forecast(tmp_path):

@@ -20,6 +20,9 @@ RANKINGS = Table(
         Column("variable", TEXT, "The variable's name."),
         Column("score", REAL, "The criterion's score when it was picked, in bits (`disr`: a sum of ratios)."),
         Column("mandatory", BOOL, "Whether the configuration put it here."),
+        Column(
+            "basis", TEXT, "A digest of the rows, labels and candidates. `search` reads the ranking if it still fits."
+        ),
     ),
 )
 
@@ -30,7 +33,11 @@ SUBSETS = Table(
     columns=(
         *_STUDY,
         Column("evaluation", TEXT, "`splits`, or under `forecast` also `held_out`: the last block, never searched."),
-        Column("method", TEXT, "`search`, a criterion, `always_normal` or `power_alone`."),
+        Column(
+            "method",
+            TEXT,
+            "`search`; `unrefined`, its best before refinement; a criterion; `always_normal`; `power_alone`.",
+        ),
         Column("size", INT, "The number of variables. 0 for `always_normal`."),
         Column("rank", INT, "Place among the search's subsets of this size, on the splits. 1 for other methods."),
         Column("k", INT, "Neighbours: `search.k`. On the splits, also 1 to `search.max_k` for `cmi` and the best."),
@@ -66,7 +73,7 @@ STUDIES = Table(
         Column("test_rows", INT, "Test rows that were classified in a split, on average."),
         Column("capped", BOOL, "Whether `search.max_train_rows` or `search.max_test_rows` thinned a split."),
         Column("sampling_error", REAL, "Standard error of the best score, from drawing the splits and their rows."),
-        Column("subsets", INT, "Subsets considered."),
+        Column("subsets", INT, "Subsets considered, without those of the refinement."),
         Column("runs", INT, "k-NN runs made, one per subset and split."),
     ),
 )
@@ -91,7 +98,7 @@ LEAD_UPS = Table(
     key=(*_STUDY_KEY, "time"),
     columns=(
         *_STUDY,
-        Column("time", TIME, "When the failure was logged. A study keeps its last three failures."),
+        Column("time", TIME, "When the failure was first logged. A study keeps its last three failures."),
         Column("kind", TEXT, "`failure`, or with none in the logbook `event`: the start of the longest fault."),
         Column("description", TEXT, "The logbook's words."),
         Column("variables", TEXTS, "The names of x, y and z."),
@@ -103,5 +110,52 @@ LEAD_UPS = Table(
         Column("normal_x", REALS, "The first variable at up to 300 normal registers from other times, as a backdrop."),
         Column("normal_y", REALS, "The second."),
         Column("normal_z", REALS, "The third."),
+    ),
+)
+
+EVIDENCE_COLUMNS = (
+    Column("deployed", BOOL, "Whether the `predictor` detector watches with it."),
+    Column("reason", TEXT, "Why, or why not."),
+    Column("variables", TEXTS, "The sensors that foretell a fault. Empty unless the group's winner held."),
+    Column("features", TEXTS, "What is looked at in them, in words."),
+    Column("sisters", TEXT, "The group of `groups` that was pooled. Empty for the turbines that no group names."),
+    Column("turbines", INT, "The turbines in that group."),
+    Column("lead_time_h", REAL, "How far ahead it looks."),
+    Column("episodes", INT, "The group's episodes in the train part that have running hours before them."),
+    Column("held_out_from", TIME, "The start of the held-out block, which ends with the train part."),
+    Column("held_out_episodes", INT, "The episodes in it. Null, like the next eight, if nothing could be tested."),
+    Column("held_out_warned", INT, "Those that the winner warned of."),
+    Column("held_out_warnings", INT, "The warnings that it gave."),
+    Column("held_out_false", INT, "Those that no episode followed."),
+    Column("hours_ahead", REAL, "The median time from a warning to its episode."),
+    Column("false_per_month", REAL, "False warnings in 730 hours of one turbine's running."),
+    Column("skill", REAL, "Harmonic mean of the share of true warnings and the share of episodes warned beyond luck."),
+    Column("power_alone_skill", REAL, "The same for a predictor on power alone. Null without `roles.power`."),
+    Column("p_value", REAL, "The share of labels shifted in time that were warned of as often."),
+)
+
+PREDICTORS = Table(
+    "predictors",
+    "Whether the sisters' train parts hold an early warning of a subsystem's faults, and if so, each turbine's model.",
+    key=("turbine", "subsystem"),
+    columns=(
+        *_STUDY[:2],
+        *EVIDENCE_COLUMNS,
+        Column("model_id", TEXT, "A digest of the model. Null, like the columns after it, unless it is deployed."),
+        Column("train_end", TIME, "The first time that it did not learn from, and the first that it scores."),
+        Column("inputs", TEXTS, "Every variable that it reads."),
+        Column("threshold", REAL, "The likeness to earlier lead-ups, from 0 to 1, at which it warns."),
+        Column("feature_variables", TEXTS, "Each feature's sensor."),
+        Column(
+            "feature_kinds", TEXTS, "`value`, `north`, `east`, `residual` or `gap`; a change adds `_hours` or `_days`."
+        ),
+        Column("feature_companions", TEXTS, "For a `gap`, the sensor that it is held against."),
+        Column("load_drivers", TEXTS, "The variables that stand for load in a residual."),
+        Column("ambient_drivers", TEXTS, "Those that stand for the weather."),
+        Column("weights", REALS, "Each feature's regression weights on this turbine, one feature after another."),
+        Column("centres", REALS, "Each feature's median on this turbine."),
+        Column("scales", REALS, "Its robust standard deviation."),
+        Column("lead_up_rows", REALS, "The group's reference rows from before episodes, standardised, row after row."),
+        Column("normal_rows", REALS, "Those from normal running."),
     ),
 )

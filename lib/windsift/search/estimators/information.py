@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, check_scalar, validate_data
 
+from windsift.search.estimators.inputs import cleaned_columns
 from windsift.search.methods.criteria import Information, as_codes, equal_frequency_bins
 
 
@@ -32,6 +33,8 @@ class InformationSelector(SelectorMixin, BaseEstimator):
         Equal-frequency bins per variable. None takes X as already discrete.
     beta, gamma : float, default=1.0
         For "beta_gamma": I(X;Y) - beta Σ I(X;s) + gamma Σ I(X;s|Y), over the picked variables s.
+    directions : list of column names, wildcards or indices, optional
+        The variables that are angles in degrees. Their bins start opposite their mean. Default: detected.
 
     Attributes
     ----------
@@ -59,6 +62,7 @@ class InformationSelector(SelectorMixin, BaseEstimator):
         bins: int | None = 10,
         beta: float = 1.0,
         gamma: float = 1.0,
+        directions: Sequence[int | str] | None = None,
     ) -> None:
         self.criterion = criterion
         self.n_features = n_features
@@ -66,6 +70,7 @@ class InformationSelector(SelectorMixin, BaseEstimator):
         self.bins = bins
         self.beta = beta
         self.gamma = gamma
+        self.directions = directions
 
     def fit(self, X: Any, y: Any) -> Self:
         """Rank the columns of `X` against the classes in `y`."""
@@ -74,7 +79,12 @@ class InformationSelector(SelectorMixin, BaseEstimator):
         check_classification_targets(y)
         if not (label := as_codes(y)).any():
             raise ValueError("y has one class only, so no variable can tell of it. Give rows of both classes.")
-        codes = [as_codes(each) if self.bins is None else equal_frequency_bins(each, self.bins) for each in values.T]
+        if self.bins is None:
+            codes = [as_codes(each) for each in values.T]
+        else:
+            names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+            columns = cleaned_columns(values.astype(float), names, self.directions)[0].T
+            codes = [equal_frequency_bins(each, self.bins) for each in columns]
         information = Information(np.array(codes), label)
         ranking = information.rank(self.criterion, self.n_features, self._mandatory_columns(), self.beta, self.gamma)
         self.ranking_, self.scores_ = np.array(ranking.variables), np.array(ranking.scores)

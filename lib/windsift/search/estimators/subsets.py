@@ -1,9 +1,7 @@
 """The quasi-optimal k-NN search as a scikit-learn feature selector."""
 
 import os
-import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import Any, Self
 
@@ -13,13 +11,14 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils import ClassifierTags, Tags, check_random_state
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, check_scalar, validate_data
 
-from windsift.search.knn.scoring import Request, Scorer, Share, TestCounts
+from windsift.search.estimators.inputs import cleaned_columns, fault_label
+from windsift.search.knn.scoring import Scorer, TestCounts, threaded
 from windsift.search.methods.criteria import CRITERIA
-from windsift.search.methods.quasi_optimal import Level, SearchPlan, carry_out, search
-from windsift.search.methods.shortlist import Sieve, screen_variables
+from windsift.search.methods.quasi_optimal import Level, SearchPlan, run_rounds, search
+from windsift.search.methods.refinement import refine
+from windsift.search.methods.shortlist import ScreeningRules, screen_variables
 from windsift.search.methods.splits import Caps, Split, given_split, random_splits
 
 _LEAST = {"max_size": 1, "k": 1, "exhaustive_size": 1, "best": 1, "top": 1, "max_train_rows": 4, "max_test_rows": 4}
@@ -30,10 +29,11 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
     """Find the subsets of variables with the best k-NN classification rate (CR).
 
     The search of Marti-Puig et al. (2019), doi:10.3390/en12030453: every subset of up to three variables, then larger
-    ones made of the variables that recur among the best. Variables are standardised on each split's train rows, a
-    missing value stands at their mean, and tied neighbours count as a fair draw among them would.
+    ones made of the variables that recur among the best, then refined. Variables are standardised on each split's
+    train rows, a missing value stands at their mean, and tied neighbours count as a fair draw among them would.
 
-    `y` has two classes, of which the greater is the fault. The states 0, 1 and 2 are taken as normal, fault and fault.
+    `y` has two classes. The states 0, 1 and 2 are taken as normal, fault and fault. A value that no sensor can have
+    read, such as -3.4e38, counts as missing, with a warning.
     Random splits flatter on a time series: pass a splitter that keeps time apart, such as `GroupKFold`.
 
     Parameters
@@ -59,12 +59,21 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
         With more columns, constants and near-copies are dropped, and the information criteria pick this many.
     max_train_rows, max_test_rows : int, default=1000 and 6000
         Caps on the rows of a random split.
+    refine : bool, default=True
+        Add and swap in other variables while the best subsets' scores rise. False gives the paper's search.
+    pos_label : optional
+        The fault class, which F1 is of. All others are normal. Default: the one that a word such as "fault" or "normal"
+        shows to be it, or else the greater.
+    directions : list of column names, wildcards or indices, optional
+        The variables that are angles in degrees, whose gaps go the shorter way round. Default: detected.
 
     Attributes
     ----------
     results_ : DataFrame
         `size`, `rank`, `variables` (names, or indices for an array), and the means over all splits of `cr`, `f1` and
         `balanced_accuracy`, with `cr_sd`, the spread of CR over them. Every subset if `exact`, or else the `top`.
+    unrefined_ : DataFrame
+        The same for the paper's search, before it was refined.
     support_ : ndarray of bool
         The subset with the best CR, which `transform` keeps. The smaller wins a tie.
     dropped_ : dict
@@ -90,6 +99,9 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
         shortlist: int | None = 36,
         max_train_rows: int = 1000,
         max_test_rows: int = 6000,
+        refine: bool = True,
+        pos_label: Any = None,
+        directions: Sequence[int | str] | None = None,
     ) -> None:
         self.max_size = max_size
         self.cv = cv
@@ -104,17 +116,26 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
         self.shortlist = shortlist
         self.max_train_rows = max_train_rows
         self.max_test_rows = max_test_rows
+        self.refine = refine
+        self.pos_label = pos_label
+        self.directions = directions
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Search the columns of `X`. `groups` goes to the splitter."""
         plan = self._plan()
         values, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
-        label = _fault_label(y)
-        columns, dropped = self._shortlisted(values, label)
-        scorer = Scorer(values[:, columns], label, self._splits(values, y, label, groups), self.k)
-        levels = _searched(scorer, plan, _threads(self.n_jobs))
+        label = fault_label(y, self.pos_label)
         names = np.array(getattr(self, "feature_names_in_", range(values.shape[1])), dtype=object)
-        self.results_ = pd.concat([_rows(level, scorer.tally, names[columns]) for level in levels], ignore_index=True)
+        values, angles = cleaned_columns(values, names, self.directions)
+        columns, dropped = self._shortlisted(values, names, label)
+        scorer = Scorer(values[:, columns], label, self._splits(values, y, label, groups), self.k, angles[columns])
+        with threaded(scorer.hits, _threads(self.n_jobs)) as answer:
+            papers = run_rounds(search(len(columns), scorer.counts, plan), answer)
+            levels = run_rounds(refine(papers, len(columns), scorer.counts, plan), answer)
+        self.results_, self.unrefined_ = (
+            pd.concat([_rows(level, scorer.counts, names[columns]) for level in each], ignore_index=True)
+            for each in (levels, papers)
+        )
         winner = int(self.results_["cr"][self.results_["rank"] == 1].round(9).argmax())
         self.support_ = np.isin(np.arange(len(names)), columns[levels[winner].subsets[0]])
         self.dropped_ = {names[column]: reason for column, reason in sorted(dropped.items())}
@@ -128,14 +149,19 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
         widths = np.atleast_1d(self.widths)
         if not len(widths) or widths.dtype.kind not in "iu" or widths.min() < 1:
             raise ValueError(f"widths must hold whole numbers above 0, such as (20, 15, 15), not {self.widths!r}.")
-        return SearchPlan(self.max_size, self.exhaustive_size, widths.tolist(), self.best, self.top, bool(self.exact))
+        sizes = (self.max_size, self.exhaustive_size, widths.tolist(), self.best, self.top)
+        return SearchPlan(*sizes, bool(self.exact), bool(self.refine))
 
-    def _shortlisted(self, values: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
+    def _shortlisted(
+        self, values: np.ndarray, names: np.ndarray, label: np.ndarray
+    ) -> tuple[np.ndarray, dict[int, str]]:
         count = values.shape[1]
         if self.shortlist is None or count <= self.shortlist:
             return np.arange(count), {}
-        screened = screen_variables(lambda column: values[:, column].copy(), count, label, [], Sieve())
-        rankings = [screened.rank(name, max(_RANKED, self.max_size)) for name in CRITERIA if name != "beta_gamma"]
+        named = [name if isinstance(name, str) else None for name in names]
+        screened = screen_variables(lambda column: values[:, column].copy(), named, label, [], ScreeningRules())
+        ranked = max(_RANKED, self.max_size)
+        rankings = [screened.rank(name, ranked).variables for name in CRITERIA if name != "beta_gamma"]
         chosen = screened.shortlist(rankings, self.shortlist)
         return np.array(chosen), screened.dropped | dict.fromkeys(set(screened.kept) - set(chosen), "not shortlisted")
 
@@ -163,17 +189,6 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
         return tags
 
 
-def _fault_label(y: np.ndarray) -> np.ndarray:
-    check_classification_targets(y)
-    classes = np.unique(y).tolist()
-    if classes == [0, 1, 2]:
-        warnings.warn("y holds the states 0, 1 and 2. Warnings (1) and alarms (2) both count as faults.", stacklevel=3)
-    elif len(classes) != 2:
-        found = "one class" if len(classes) == 1 else f"{len(classes)} classes"
-        raise ValueError(f"Only binary classification is supported, and y has {found}. Give normal and fault rows.")
-    return np.asarray(y != classes[0])
-
-
 def _given_splits(pairs: Iterator[tuple[Any, Any]], label: np.ndarray) -> Iterator[Split]:
     rows = np.arange(len(label))
     for number, (train, test) in enumerate(pairs):
@@ -191,28 +206,14 @@ def _threads(n_jobs: int | None) -> int:
     return n_jobs if n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + n_jobs)
 
 
-def _searched(scorer: Scorer, plan: SearchPlan, threads: int) -> list[Level]:
-    """The kernels release the GIL, so threads share the work without copying the data."""
-    rounds = search(scorer.values.shape[1], scorer.tally, plan)
-    if threads == 1:
-        return carry_out(rounds, scorer.hits)
-
-    def answer(request: Request) -> np.ndarray:
-        shares = pool.map(lambda number: scorer.hits(request, Share(number, threads)), range(threads))
-        return sum(shares, next(shares))
-
-    with ThreadPoolExecutor(threads) as pool:
-        return carry_out(rounds, answer)
-
-
-def _rows(level: Level, tally: TestCounts, names: np.ndarray) -> pd.DataFrame:
-    rates = tally.rates(level.hits)
+def _rows(level: Level, counts: TestCounts, names: np.ndarray) -> pd.DataFrame:
+    rates = counts.rates(level.hits)
     return pd.DataFrame(
         {
             "size": level.subsets.shape[1],
             "rank": np.arange(1, len(level.subsets) + 1),
             "variables": list(map(tuple, names[level.subsets].tolist())),
             **{name: rate.mean(axis=1) for name, rate in rates._asdict().items()},
-            "cr_sd": rates.cr.std(axis=1, ddof=1) if len(tally.tested) > 1 else np.nan,
+            "cr_sd": rates.cr.std(axis=1, ddof=1) if len(counts.tested) > 1 else np.nan,
         }
     )

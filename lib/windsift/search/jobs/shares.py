@@ -1,88 +1,117 @@
-"""Spreads a few long studies over many tasks: the driver directs, and each round is one fan-out."""
+"""Fills a cluster from a few long studies: the driver directs, and each round of the race is one step of many shares.
 
-import time
-from collections.abc import Sequence
+Hits are whole numbers, so the result is that of `search_studies` to the last bit.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from windsift.engine.job import Job
-from windsift.engine.messages import Output, Parked
-from windsift.engine.progress import EVERY_S, duration
-from windsift.search.jobs.study_setup import StudyKey
-from windsift.search.jobs.turbine import Ahead, score_share
+from windsift.engine.stage import Key, Rows, arrays_of, summary
+from windsift.engine.steps import Outputs
+from windsift.search.jobs.lead_ups import WIDE_LEAD_UPS
+from windsift.search.jobs.searching import RESULTS, result_rows
+from windsift.search.jobs.study_rows import BY_STUDY, OUTLINES, PIECES, SPLITS, STUDY_KEY, study_of
 from windsift.search.knn.scoring import Request, Share
-from windsift.search.methods.study import Outcome, conduct
+from windsift.search.methods.study import Outcome, Outline, run_study
 from windsift.search.methods.workload import rounds_for, seconds_for_round
-
-FAN_OUT_S = 0.3
-# The driver holds every shared study's hits, so there is a limit to their number.
-STUDIES_PER_SLOT = 4
-MOST_SHARED = 64
-# A long round is cut finer than the slots, so that its progress shows.
-SHARE_S = 20
-MOST_SHARES_PER_SLOT = 8
+from windsift.store.schema import INT, INTS
 
 
-def worth_sharing(studies: Sequence[Ahead], slots: int, asked: bool) -> bool:
-    """Whether to share studies out rather than give each to one task. `asked`: the user set the number of tasks."""
-    if len(studies) > min(STUDIES_PER_SLOT * slots, MOST_SHARED):
+@dataclass(frozen=True)
+class SharingParameters:
+    """When studies are shared out, and how finely.
+
+    Attributes:
+        step_s: the fixed cost of one step on Spark.
+        share_s: the least work that is worth a share of its own.
+        studies_per_slot, max_studies: the driver holds every shared study's hits, which limits their number.
+    """
+
+    step_s: float = 1.0
+    share_s: float = 1.0
+    shares_per_slot: int = 3
+    studies_per_slot: int = 4
+    max_studies: int = 64
+
+
+SHARING = SharingParameters()
+HITS = summary("hits", **STUDY_KEY, request=INT, split=INT, hits=INTS)
+
+
+def rounds_seconds(outlines: Mapping[Key, Outline]) -> float:
+    """What the rounds cost beside their work."""
+    return SHARING.step_s * max(map(rounds_for, outlines.values()))
+
+
+def worth_sharing(outlines: Mapping[Key, Outline], seconds: Sequence[float], slots: int, has_threads: bool) -> bool:
+    """Whether to share studies out, rather than give each to one task. `has_threads`: a task may use idle cores."""
+    if slots == 1 or len(seconds) > min(SHARING.studies_per_slot * slots, SHARING.max_studies):
         return False
-    seconds = sorted((study.seconds for study in studies), reverse=True)
-    whole, even = sum(seconds[::slots]), sum(seconds) / slots
-    overhead = FAN_OUT_S * max(rounds_for(study.outline) for study in studies)
-    # Rounds also give progress where a task would be silent for minutes.
-    return (asked and len(studies) < slots) or even + overhead < whole or overhead < even / 10
+    whole, even = sum(sorted(seconds, reverse=True)[::slots]), sum(seconds) / slots
+    return rounds_seconds(outlines) < max(even / 10, 0 if has_threads else whole - even)
 
 
-def search_in_shares(job: Job, studies: Sequence[Ahead], laid_out: Output) -> dict[StudyKey, Outcome]:
-    """Run the studies side by side. One whose share fails is given up, and the failure is recorded."""
-    outlines = {study.key: study.outline for study in studies}
-    directors = {key: conduct(outline) for key, outline in outlines.items()}
+def search_in_shares(laid_out: Outputs, outlines: Mapping[Key, Outline]) -> Outputs:
+    """`RESULTS`, with the studies side by side. One whose share fails is given up, and the failure is recorded."""
+    assert laid_out.engine is not None
+    directors = {key: run_study(outline) for key, outline in outlines.items()}
     asked = {key: next(director) for key, director in directors.items()}
-    outcomes: dict[StudyKey, Outcome] = {}
-    progress = _Progress(job, sum(study.seconds for study in studies))
+    outcomes: dict[Key, Outcome] = {}
     while asked:
-        seconds = {key: seconds_for_round(outlines[key], requests) for key, requests in asked.items()}
-        answers, asked = _run_round(job, asked, seconds, laid_out), {}
+        answers, asked = _run_round(laid_out, outlines, asked), {}
         for key, hits in answers.items():
             try:
                 asked[key] = directors[key].send(hits)
             except StopIteration as end:
                 outcomes[key] = end.value
-        if asked:
-            progress.add(sum(seconds.values()))
-    return outcomes
+    inputs = {table.name: laid_out[table] for table in (OUTLINES, WIDE_LEAD_UPS)}
+    return laid_out.engine.per_group(_write_up, RESULTS, inputs, by=BY_STUDY, groups=outcomes)
 
 
 def _run_round(
-    job: Job, asked: dict[StudyKey, list[Request]], seconds: dict[StudyKey, float], laid_out: Output
-) -> dict[StudyKey, list[np.ndarray]]:
-    items: dict[tuple, tuple[StudyKey, list[Request], Share]] = {}
+    laid_out: Outputs, outlines: Mapping[Key, Outline], asked: Mapping[Key, list[Request]]
+) -> dict[Key, list[np.ndarray]]:
+    assert laid_out.engine is not None
+    shares, most = {}, -(-SHARING.shares_per_slot * laid_out.engine.slots // len(asked))
     for key, requests in asked.items():
-        # Items are dealt to tasks in turn, so a multiple of the slots gives each the same load.
-        parts = job.slots * int(np.clip(seconds[key] / job.slots // SHARE_S, 1, MOST_SHARES_PER_SLOT))
-        items |= {(*key, number): (key, requests, Share(number, parts)) for number in range(parts)}
-    parked = Parked(laid_out, "study", {name: item[0] for name, item in items.items()})
-    output = job.fan_out(score_share, items, {"study": parked}, label="this round")
-    totals: dict[StudyKey, dict[int, np.ndarray]] = {key: {} for key in asked}
-    for key, number, shape, splits, hits in output.values("hits"):
-        if number not in totals[key]:
-            totals[key][number] = np.zeros(shape, np.int64)
-        totals[key][number][..., splits, :] += hits
-    for name in output.failed:
-        totals.pop(items[name][0], None)
-    return {key: list(hits.values()) for key, hits in totals.items()}
+        parts = int(np.clip(seconds_for_round(outlines[key], requests) / SHARING.share_s, 1, most))
+        shares |= {(*key, number): (requests, Share(number, parts)) for number in range(parts)}
+    inputs = {table.name: laid_out[table] for table in (OUTLINES, PIECES, SPLITS)}
+    step = partial(laid_out.engine.per_group, by=(*BY_STUDY, "share"), tasks=2 * len(shares), label="this round")
+    scored = step(_score_share, [HITS], inputs, groups=shares)
+    failed = {key[:-1] for key in scored.failed}
+    return {key: _totals(scored.collect(HITS), key, outlines[key], asked[key]) for key in asked if key not in failed}
 
 
-class _Progress:
-    """Says now and then how much of the expected work is done."""
+def _score_share(
+    share: tuple[list[Request], Share], outlines: pa.Table, pieces: pa.Table, splits: pa.Table
+) -> Iterator[Rows]:
+    """A share's hits are in a few splits, and only those travel."""
+    study = study_of(outlines.to_pylist()[0], pieces, splits)
+    for number, request in enumerate(share[0]):
+        by_split = enumerate(np.moveaxis(study.answer(request, share[1]), -2, 0))
+        yield Rows(
+            HITS, [{"request": number, "split": at, "hits": hits.ravel()} for at, hits in by_split if hits.any()]
+        )
 
-    def __init__(self, job: Job, expected: float) -> None:
-        self._job, self._expected, self._done = job, expected, 0.0
-        self._started = self._said = time.monotonic()
 
-    def add(self, seconds: float) -> None:
-        self._done += seconds
-        if (now := time.monotonic()) - self._said >= EVERY_S:
-            share, self._said = min(self._done / self._expected, 0.95), now
-            self._job.say(f"{share:.0%} done, about {duration((now - self._started) * (1 - share) / share)} left")
+def _totals(rows: pa.Table, key: Key, outline: Outline, requests: list[Request]) -> list[np.ndarray]:
+    for name, value in zip(BY_STUDY, key, strict=True):
+        rows = rows.filter(pc.field(name) == value)
+    totals = [
+        np.zeros((len(each.subsets), *([len(each.ks)] if each.ks else []), *outline.counts_for(each).tested.shape), int)
+        for each in requests
+    ]
+    places = rows["request"].to_pylist(), rows["split"].to_pylist()
+    for number, split, hits in zip(*places, arrays_of(rows["hits"]), strict=True):
+        totals[number][..., split, :] += hits.reshape(*totals[number].shape[:-2], 2)
+    return totals
+
+
+def _write_up(outcome: Outcome, outlines: pa.Table, wide_lead_ups: pa.Table) -> Iterator[Rows]:
+    return result_rows(outlines.to_pylist()[0], outcome, wide_lead_ups)

@@ -1,5 +1,6 @@
 """What `select` and `search` share: which studies a farm has, and each one's rows, labels and screened variables."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,35 +13,94 @@ from windsift.core.config.section import matches
 from windsift.core.days import instants
 from windsift.core.errors import ConfigError
 from windsift.core.history import History, select_failures
-from windsift.core.states import NORMAL, UNKNOWN
+from windsift.core.states import NORMAL, UNKNOWN, WARNING
 from windsift.engine.job import Job
+from windsift.search.methods.cleaning import Cleaned, cleaned
 from windsift.search.methods.criteria import Ranking
-from windsift.search.methods.protocols import Labelled, Needs, hold_out, label_ahead, label_now, require
-from windsift.search.methods.shortlist import Screened, Sieve, screen_variables
-from windsift.search.settings import SelectSettings
+from windsift.search.methods.protocols import Labelled, Minimums, hold_out, label_ahead, label_now, require
+from windsift.search.methods.quasi_optimal import SearchPlan
+from windsift.search.methods.shortlist import Screened, ScreeningRules, screen_variables
+from windsift.search.predictor.histories import fault_onsets
+from windsift.search.settings import SearchSettings, SelectSettings
 from windsift.store.tables import FAILURES
-
-
-class StudyKey(NamedTuple):
-    """Names a study."""
-
-    turbine: str
-    subsystem: str
-    protocol: str
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A subsystem that can be studied, with its candidates spelled out."""
+    """A subsystem that can be studied, with its candidates spelled out.
+
+    Attributes:
+        protocols: those under which each turbine is studied on its own.
+        pooled: whether the sisters together are searched for a predictor.
+        label: a variable that gives the states in the place of the log: 0 is normal, more a fault.
+    """
 
     name: str
     candidates: tuple[str, ...]
-    mandatory: tuple[str, ...]
-    protocols: tuple[str, ...]
+    mandatory: tuple[str, ...] = ()
+    protocols: tuple[str, ...] = ("paper",)
+    pooled: bool = False
+    label: str | None = None
 
 
-def subjects_of(job: Job) -> list[Subject]:
-    """The subsystems that have faults to learn from. The others get a note."""
+@dataclass(frozen=True)
+class FarmPlan:
+    """What a farm's turbines are studied for, and how."""
+
+    subjects: list[Subject]
+    select: SelectSettings
+    search: SearchSettings
+    seed: int
+
+    @property
+    def variables(self) -> list[str]:
+        """The candidates of all its subjects."""
+        return list(dict.fromkeys(variable for subject in self.subjects for variable in subject.candidates))
+
+    @property
+    def search_plan(self) -> SearchPlan:
+        """The sizes and widths."""
+        return SearchPlan(**{field: getattr(self.search, field) for field in SearchPlan._fields})
+
+    def seed_for(self, *names: str) -> int:
+        """A seed for one study or group, whatever else is searched."""
+        return int(np.random.SeedSequence([self.seed, *"\0".join(names).encode()]).generate_state(1)[0])
+
+
+class Labels(NamedTuple):
+    """One study of a turbine, before any variable is looked at."""
+
+    history: History
+    subject: Subject
+    labelled: Labelled
+
+    @property
+    def key(self) -> dict[str, str]:
+        """Its columns in the tables, beside the farm and the turbine."""
+        return {"subsystem": self.subject.name, "protocol": self.labelled.protocol}
+
+    def __str__(self) -> str:
+        return f"{self.subject.name} under `{self.labelled.protocol}`"
+
+    @property
+    def basis(self) -> str:
+        """A digest of the searched registers' times and labels, and of the candidates."""
+        part, names = self.labelled.searched_part, repr((sorted(self.subject.candidates), self.subject.mandatory))
+        arrays = self.labelled.seconds[part].tobytes() + self.labelled.label[part].tobytes()
+        return hashlib.sha256(names.encode() + arrays).hexdigest()[:16]
+
+    def column(self, name: str) -> Cleaned:
+        """A variable at the study's registers."""
+        values = self.history.values[name][self.labelled.rows]
+        return cleaned(name, values, self.history.farm.directions, self.labelled.searched_part)
+
+
+def plan_of(job: Job) -> FarmPlan:
+    """A farm's plan. Its subsystems that have no faults to learn from get a note."""
+    return FarmPlan(_subjects(job), job.config.select, job.config.search, job.seed("search", job.farm.name))
+
+
+def _subjects(job: Job) -> list[Subject]:
     if not job.turbines or not job.config.select.protocols:
         return []
     if all(span.log_start is None for span in job.turbines.values()):
@@ -48,32 +108,24 @@ def subjects_of(job: Job) -> list[Subject]:
             f"There is no alarm log, so no register has a label. Give one under {job.config.where(job.farm, 'events')}."
         )
         return []
-    protocols = {name: _protocols(job, name) for name in job.farm.subsystems}
-    if idle := [name for name, possible in protocols.items() if not possible]:
+    subjects = {name: _subject(job, name) for name in job.farm.subsystems}
+    if idle := [name for name, subject in subjects.items() if subject is None or not subject.protocols]:
         job.note(f"No ranking for {', '.join(idle)}: a subsystem needs `events` to pick its faults from the log.")
-    elif not protocols:
+    elif not subjects:
         job.note(f"There is nothing to rank for. Give a subsystem with `events` under {job.config.where(job.farm)}.")
-    return [_subject(job, name, possible) for name, possible in protocols.items() if possible]
+    return [subject for subject in subjects.values() if subject]
 
 
-def _protocols(job: Job, name: str) -> tuple[str, ...]:
-    """Without events there is no state, but failures can be forecast if a turbine has enough in the log's time."""
-    settings = job.config.select
-    if job.farm.subsystems[name].events is not None:
-        return settings.protocols
-    failures = job.read(FAILURES, columns=["turbine", "time", "component"])
-    failures = failures.filter(select_failures(failures, job.farm, name))
-    counts = Counter(
-        turbine
-        for turbine, time in zip(failures["turbine"].to_pylist(), instants(failures["time"]), strict=True)
-        if (span := job.turbines.get(turbine)) and span.log_start is not None and span.log_start <= time <= span.log_end
-    )
-    enough = max(counts.values(), default=0) >= settings.min_episodes
-    return ("forecast",) if enough and "forecast" in settings.protocols else ()
-
-
-def _subject(job: Job, name: str, protocols: tuple[str, ...]) -> Subject:
-    subsystem = job.farm.subsystems[name]
+def _subject(job: Job, name: str) -> Subject | None:
+    """Without events there is no state, but failures can be forecast if there are enough in the log's time."""
+    subsystem, settings = job.farm.subsystems[name], job.config.select
+    protocols: tuple[str, ...] = settings.protocols
+    pooled = "forecast" in protocols
+    if subsystem.events is None:
+        failures = _failures_in_the_log(job, name)
+        protocols = ("forecast",) if pooled and max(failures.values(), default=0) >= settings.min_episodes else ()
+        if not pooled or failures.total() < settings.min_episodes:
+            return None
     for variable in subsystem.mandatory:
         if variable not in job.variables:
             raise _unknown(job, f"subsystems.{name}.mandatory", variable)
@@ -82,7 +134,17 @@ def _subject(job: Job, name: str, protocols: tuple[str, ...]) -> Subject:
             raise _unknown(job, f"subsystems.{name}.candidates", pattern)
     wanted = subsystem.candidates or ("*",)
     candidates = tuple(each for each in job.variables if each in subsystem.mandatory or matches(each, wanted))
-    return Subject(name, candidates, tuple(dict.fromkeys(subsystem.mandatory)), protocols)
+    return Subject(name, candidates, tuple(dict.fromkeys(subsystem.mandatory)), protocols, pooled)
+
+
+def _failures_in_the_log(job: Job, name: str) -> Counter[str]:
+    failures = job.read(FAILURES, columns=["turbine", "time", "component"])
+    failures = failures.filter(select_failures(failures, job.farm, name))
+    return Counter(
+        turbine
+        for turbine, time in zip(failures["turbine"].to_pylist(), instants(failures["time"]), strict=True)
+        if (span := job.turbines.get(turbine)) and span.log_start is not None and span.log_start <= time <= span.log_end
+    )
 
 
 def _unknown(job: Job, key: str, name: str) -> ConfigError:
@@ -93,67 +155,64 @@ def _unknown(job: Job, key: str, name: str) -> ConfigError:
     )
 
 
-def variables_of(subjects: list[Subject]) -> list[str]:
-    """The variables that must be loaded."""
-    return list(dict.fromkeys(variable for subject in subjects for variable in subject.candidates))
-
-
-def studies_of(
-    history: History, subjects: list[Subject], settings: SelectSettings
-) -> Iterator[tuple[StudyKey, Subject, Labelled]]:
+def studies_of(history: History, plan: FarmPlan) -> Iterator[Labels]:
     """Each of a turbine's studies, with its rows and labels."""
-    seconds, lead_s = as_seconds(history.time), settings.lead_time_h * 3600
-    for subject in subjects:
-        states, usable = states_of(history, subject.name), _has_a_value(history, subject) & ~history.excluded
+    seconds, lead_s = _as_seconds(history.time), plan.select.lead_time_h * 3600
+    for subject in plan.subjects:
+        states, usable = states_of(history, subject), _has_a_value(history, subject) & ~history.excluded
         for protocol in subject.protocols:
             if protocol == "paper":
                 labelled = label_now(seconds, states, usable, lead_s)
             else:
-                starts = history.events_of(subject.name)["start"], history.failures_of(subject.name)["time"]
-                onsets = as_seconds(np.concatenate([instants(column) for column in starts]))
-                log_end = -np.inf if history.span.log_end is None else float(as_seconds(history.span.log_end))
-                labelled = label_ahead(seconds, states, usable & history.running, onsets, log_end, lead_s)
-                labelled = hold_out(labelled, _needs(settings))
-            yield StudyKey(history.turbine, subject.name, protocol), subject, labelled
+                end = history.span.last if subject.label else history.span.log_end
+                known_until = -np.inf if end is None else float(_as_seconds(end))
+                onsets = _as_seconds(onsets_of(history, subject))
+                labelled = label_ahead(seconds, states, usable & history.running, onsets, known_until, lead_s)
+                labelled = hold_out(labelled, _minimums(plan.select))
+            yield Labels(history, subject, labelled)
 
 
-def states_of(history: History, subsystem: str) -> np.ndarray:
+def states_of(history: History, subject: Subject) -> np.ndarray:
     """The registers' states. A subsystem that only has failures is normal wherever the log runs."""
-    if history.farm.subsystems[subsystem].events is None:
+    if subject.label:
+        label = history.values[subject.label]
+        return np.select([label > 0, label == 0], [WARNING, NORMAL], UNKNOWN)
+    if history.farm.subsystems[subject.name].events is None:
         return np.where(history.covered, NORMAL, UNKNOWN)
-    return history.states(subsystem)
+    return history.states(subject.name)
 
 
-def screened_of(history: History, subject: Subject, labelled: Labelled, settings: SelectSettings) -> Screened:
+def onsets_of(history: History, subject: Subject) -> np.ndarray:
+    """When each of its faults began, in order."""
+    if subject.label:
+        return history.time[np.diff(states_of(history, subject) > NORMAL, prepend=0) > 0]
+    return fault_onsets(history, subject.name)
+
+
+def screened_of(study: Labels, settings: SelectSettings) -> Screened:
     """Screen the candidates on the searched rows alone. Raises `TooLittleData` if there can be no ranking."""
-    require(labelled, _needs(settings))
-    rows = labelled.rows[labelled.searched_part]
+    require(study.labelled, _minimums(settings))
+    candidates, part = study.subject.candidates, study.labelled.searched_part
     return screen_variables(
-        lambda number: history.values[subject.candidates[number]][rows],
-        len(subject.candidates),
-        labelled.label[labelled.searched_part],
-        [subject.candidates.index(name) for name in subject.mandatory],
-        Sieve(settings.bins, settings.max_missing_share, settings.near_copy_correlation),
+        lambda number: study.column(candidates[number]).values[part],
+        candidates,
+        study.labelled.label[part],
+        [candidates.index(name) for name in study.subject.mandatory],
+        ScreeningRules(settings.bins, settings.max_missing_share, settings.near_copy_correlation),
     )
 
 
-def rankings_of(screened: Screened, settings: SelectSettings, count: int) -> dict[str, Ranking]:
-    """Each criterion's first picks."""
-    return {name: screened.rank(name, count, settings.beta, settings.gamma) for name in settings.criteria}
+def ranking_of(screened: Screened, criterion: str, settings: SelectSettings, count: int) -> Ranking:
+    """A criterion's first picks."""
+    return screened.rank(criterion, count, settings.beta, settings.gamma)
 
 
-def no_ranking(key: StudyKey, reason: Exception) -> str:
-    """The line for `problems`."""
-    return f"No ranking for {key.subsystem} under `{key.protocol}`: {reason}."
-
-
-def as_seconds(time: np.ndarray | np.datetime64) -> np.ndarray:
-    """Times as the methods take them."""
+def _as_seconds(time: np.ndarray | np.datetime64) -> np.ndarray:
     return np.asarray((time - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
 
 
-def _needs(settings: SelectSettings) -> Needs:
-    return Needs(settings.min_fault_registers, settings.min_episodes)
+def _minimums(settings: SelectSettings) -> Minimums:
+    return Minimums(settings.min_fault_registers, settings.min_episodes)
 
 
 def _has_a_value(history: History, subject: Subject) -> np.ndarray:

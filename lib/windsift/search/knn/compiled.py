@@ -1,6 +1,7 @@
 """The one way in which windsift compiles a function with numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast, overload
 
 import numba
@@ -32,9 +33,11 @@ def _cache_if_possible(dispatcher: Any) -> None:
         dispatcher.enable_caching()
     except (RuntimeError, OSError):  # imported from a zip, or no folder can be written
         return
-    cache = dispatcher._cache
-    cache.load_overload = _forgiving(cache.load_overload)
-    cache.save_overload = _forgiving(cache.save_overload)
+    # These are numba's private names. Should they change, the cache still works, only without this guard.
+    with suppress(AttributeError):
+        cache = dispatcher._cache
+        cache.load_overload = _forgiving(cache.load_overload)
+        cache.save_overload = _forgiving(cache.save_overload)
 
 
 def _forgiving(action: Function) -> Function:

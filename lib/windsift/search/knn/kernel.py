@@ -12,19 +12,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windsift.search.knn import simd as lanes
+from windsift.search.knn import simd
 from windsift.search.knn.compiled import compiled
 from windsift.search.knn.simd import CEILING, LANES
 from windsift.search.knn.tiles import DEEPEST_HEAD, HEAD, TILE, Tiles
 
 # Hits are counted in fixed point, so that sums of fractions do not depend on their order, nor on how work is shared.
 ONE_HIT = 1 << 32
-# Standardising rounds, so gaps that are equal in the sensor's unit differ in their last digits afterwards.
+# The same as the reference's, which is not imported so that SciPy need not load.
 TIE = 1e-10
 # 16 bits span squared distances up to this much per variable. It and the next figure move the speed, never a result.
 REACH = 1.0
 CACHE_BYTES = 28_000
 WORD = 64
+NO_TURN = 1e30
 
 # A part of a kernel. A real call would copy every field of every array, and `_nrt=False` spares reference counts.
 step = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -35,10 +36,11 @@ class Train(NamedTuple):
 
     points: np.ndarray
     first_fault: int
+    turns: np.ndarray  # for each variable, a whole turn if it is an angle, and else `NO_TURN`
     pivot: int = -1  # a variable of every subset, by which each class is sorted
 
 
-class Workbench(NamedTuple):
+class Workspace(NamedTuple):
     """What the compiled functions read, and their working memory: they allocate none."""
 
     train: Train
@@ -56,7 +58,7 @@ class Workbench(NamedTuple):
     distances: np.ndarray  # their true distances
 
 
-def padded(normal: np.ndarray, faults: np.ndarray, common: Sequence[int] = ()) -> Train:
+def padded(normal: np.ndarray, faults: np.ndarray, turns: np.ndarray, common: Sequence[int] = ()) -> Train:
     """The two classes, each rows by variables, laid out for the kernels. Every subset has the `common` variables."""
     pivot = -1
     if len(common) and len(normal) and len(faults):
@@ -66,38 +68,40 @@ def padded(normal: np.ndarray, faults: np.ndarray, common: Sequence[int] = ()) -
     points = np.full((normal.shape[1], first_fault + fault_columns), np.inf)
     points[:, : len(normal)] = normal.T
     points[:, first_fault : first_fault + len(faults)] = faults.T
-    return Train(points, first_fault, pivot)
+    return Train(points, first_fault, turns, pivot)
 
 
 def count_hits(train: Train, queries: np.ndarray, label: int, tiles: Tiles) -> np.ndarray:
     """For each subset, the number of `queries` (rows by variables) given `label`, in units of `ONE_HIT`."""
     certain, settled = np.zeros(len(tiles.members), np.int32), np.zeros(len(tiles.members), np.int64)
-    _count(workbench(train, queries, tiles, np.sqrt(CEILING / (REACH * tiles.size)), label), label, certain, settled)
+    _count(workspace(train, queries, tiles, np.sqrt(CEILING / (REACH * tiles.size)), label), label, certain, settled)
     return (certain.astype(np.int64) * ONE_HIT + settled)[tiles.places]
 
 
-def workbench(train: Train, queries: np.ndarray, tiles: Tiles, scale: float, label: int) -> Workbench:
+def workspace(train: Train, queries: np.ndarray, tiles: Tiles, scale: float, label: int) -> Workspace:
     """Set up for queries of one class."""
     variables, columns = train.points.shape
-    coarse = _aligned(variables, columns, np.float32)
+    coarse = aligned(variables, columns, np.float32)
     coarse[:] = train.points * scale
     # Rounding down takes under 1 from each term. And a gap that counts is at most sqrt(CEILING) = 181, so float32
-    # moves its square by under 2 * 181 * 2**-23 * (|value| + 2 * 181), in either distance.
-    slacks = tiles.size + 1 + tiles.size * 1e-4 * (np.abs(queries).max(axis=1) * scale + 362)
-    return Workbench(
+    # moves its square by under 2 * 181 * 2**-23 * (|value| + 2 * 181), in either distance. Going round an
+    # angle's seam rounds twice more.
+    rounding = 1e-4 if (train.turns == NO_TURN).all() else 3e-4
+    slacks = tiles.size + 1 + tiles.size * rounding * (np.abs(queries).max(axis=1) * scale + 362)
+    return Workspace(
         *(train, queries, tiles, scale, coarse),
         slacks=np.minimum(slacks, CEILING).astype(np.int64),
         offsets=tiles.offsets(variables, columns),
         stretches=_stretches(train, label),
-        gaps=_aligned(variables + 2, columns, np.uint16),
-        nearest=_aligned(2, len(tiles.members), np.uint16),
+        gaps=aligned(variables + 2, columns, np.uint16),
+        nearest=aligned(2, len(tiles.members), np.uint16),
         rows=np.zeros(tiles.size, np.int64),
         near=np.zeros(columns + WORD, np.uint32),
         distances=np.zeros(columns + LANES),
     )
 
 
-def _aligned(rows: int, columns: int, kind: type) -> np.ndarray:
+def aligned(rows: int, columns: int, kind: type) -> np.ndarray:
     """Zeros that start on a cache line, since a vector across two costs two loads, with a word to spare at the end."""
     size = rows * columns * np.dtype(kind).itemsize
     raw = np.zeros(size + 64 + 2 * WORD, np.uint8)
@@ -119,65 +123,69 @@ def _stretches(train: Train, first: int) -> np.ndarray:
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
-def _count(bench: Workbench, label: int, certain: np.ndarray, settled: np.ndarray) -> None:
-    own, other, tiles = bench.nearest[label], bench.nearest[1 - label], bench.tiles
-    for row in range(len(bench.queries)):
-        find_nearest(bench, row)
-        slack = bench.slacks[row]
+def _count(space: Workspace, label: int, certain: np.ndarray, settled: np.ndarray) -> None:
+    own, other, tiles = space.nearest[label], space.nearest[1 - label], space.tiles
+    for row in range(len(space.queries)):
+        find_nearest(space, row)
+        slack = space.slacks[row]
         for place in range(len(own)):
             certain[place] += np.uint16(own[place] + slack) < other[place]
         for at in range(0, len(own), LANES):
-            a, b, margin = lanes.load(own, at), lanes.load(other, at), lanes.filled(slack)
-            clear = lanes.below(lanes.plus(a, margin), b) | lanes.below(lanes.plus(b, margin), a)
+            a, b, margin = simd.load(own, at), simd.load(other, at), simd.filled(slack)
+            clear = simd.below(simd.plus(a, margin), b) | simd.below(simd.plus(b, margin), a)
             unclear = np.uint64(tiles.used[at // LANES]) & ~clear
             while unclear:
-                place = at + lanes.lowest_bit(unclear)
+                place = at + simd.lowest_bit(unclear)
                 unclear &= unclear - np.uint64(1)
                 limit = slack + np.int64(own[place] if own[place] < other[place] else other[place])
-                fault_share = _settle(bench, row, tiles.subsets[tiles.members[place]], limit)
+                fault_share = _settle(space, row, tiles.subsets[tiles.members[place]], limit)
                 settled[place] += fault_share if label else ONE_HIT - fault_share
 
 
 @compiled(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def find_nearest(bench: Workbench, row: int) -> None:
-    """Fill in `bench.gaps` and `bench.nearest` for one query.
+def find_nearest(space: Workspace, row: int) -> None:
+    """Fill in `space.gaps` and `space.nearest` for one query.
 
     With a pivot, train rows of the other class that cannot be the nearest of any subset are passed over.
     """
-    stretches, own = bench.stretches, bench.stretches[0, 2]
-    for at in range(0, 2 * bench.nearest.shape[1], LANES):
-        lanes.store(bench.nearest, at, lanes.filled(CEILING))
+    stretches, own = space.stretches, space.stretches[0, 2]
+    for at in range(0, 2 * space.nearest.shape[1], LANES):
+        simd.store(space.nearest, at, simd.filled(CEILING))
     for stretch in range(len(stretches)):
         start, stop, label = stretches[stretch, 0], stretches[stretch, 1], stretches[stretch, 2]
-        if bench.train.pivot >= 0 and label != own:
-            start, stop = _window(bench, row, start, stop, own)
+        if space.train.pivot >= 0 and label != own:
+            start, stop = _window(space, row, start, stop, own)
         if start < stop:
-            for variable in range(len(bench.coarse)):
-                _measure_gaps(bench, row, variable, start, stop)
-            _sweep(bench.gaps, start, stop, bench.offsets, bench.nearest[label])
+            for variable in range(len(space.coarse)):
+                measure_gaps(space, row, variable, start, stop)
+            _sweep(space.gaps, start, stop, space.offsets, space.nearest[label])
 
 
 @step
-def _measure_gaps(bench: Workbench, row: int, variable: int, start: int, stop: int) -> None:
-    value, first = np.float32(bench.queries[row, variable] * bench.scale), variable * bench.gaps.shape[1]
-    at = first + start
+def measure_gaps(space: Workspace, row: int, variable: int, start: int, stop: int) -> None:
+    """Fill in one variable's row of `space.gaps`, for one query and some train rows."""
+    value, first = np.float32(space.queries[row, variable] * space.scale), variable * space.gaps.shape[1]
+    at, turn = first + start, space.train.turns[variable]
+    while turn == NO_TURN and at < first + stop:
+        simd.store(space.gaps, at, simd.squared_gaps(space.coarse, at, value))
+        at = simd.advance(at)
     while at < first + stop:
-        lanes.store(bench.gaps, at, lanes.squared_gaps(bench.coarse, at, value))
-        at = lanes.advance(at)
+        simd.store(space.gaps, at, simd.squared_arcs(space.coarse, at, value, np.float32(turn * space.scale)))
+        at = simd.advance(at)
 
 
 @step
-def _window(bench: Workbench, row: int, start: int, stop: int, own: int) -> tuple[int, int]:
+def _window(space: Workspace, row: int, start: int, stop: int, own: int) -> tuple[int, int]:
     """The train rows that the pivot alone does not put beyond every subset's nearest row of the query's own class."""
-    furthest, pivot = np.uint16(0), bench.train.pivot
-    for place in range(len(bench.offsets) * TILE):
-        furthest = bench.nearest[own, place] if bench.nearest[own, place] > furthest else furthest
-    _measure_gaps(bench, row, pivot, start, stop)
+    furthest, pivot = np.uint16(0), space.train.pivot
+    for place in range(len(space.offsets) * TILE):
+        furthest = space.nearest[own, place] if space.nearest[own, place] > furthest else furthest
+    measure_gaps(space, row, pivot, start, stop)
     low, high, at = stop, stop, start
     while at < stop:
-        if lanes.smallest(lanes.load(bench.gaps, pivot * bench.gaps.shape[1] + at)) <= furthest + bench.slacks[row]:
+        if simd.smallest(simd.load(space.gaps, pivot * space.gaps.shape[1] + at)) <= furthest + space.slacks[row]:
             low, high = at if at < low else low, at + LANES
-        at = lanes.advance(at)
+        at = simd.advance(at)
     return low, high
 
 
@@ -187,7 +195,7 @@ def _sweep(gaps: np.ndarray, start: int, stop: int, offsets: np.ndarray, nearest
     for tile in range(len(offsets)):
         if offsets.shape[1] > HEAD + DEEPEST_HEAD:
             _sum_rest(gaps, start, stop, offsets[tile])
-        lanes.scan_tile(gaps, start, stop, offsets[tile], nearest, tile * TILE)
+        simd.scan_tile(gaps, start, stop, offsets[tile], nearest, tile * TILE)
 
 
 @step
@@ -195,68 +203,70 @@ def _sum_rest(gaps: np.ndarray, start: int, stop: int, tile: np.ndarray) -> None
     """A head with more rows than there are registers: the spare row stands for the last of them."""
     spare, at = tile[HEAD + DEEPEST_HEAD - 1], start
     while at < stop:
-        total = lanes.filled(0)
+        total = simd.filled(0)
         for column in range(HEAD + DEEPEST_HEAD, len(tile)):
-            total = lanes.saturated_plus(total, lanes.load(gaps, tile[np.uint64(column)] + at))
-        lanes.store(gaps, spare + at, total)
-        at = lanes.advance(at)
+            total = simd.saturated_plus(total, simd.load(gaps, tile[np.uint64(column)] + at))
+        simd.store(gaps, spare + at, total)
+        at = simd.advance(at)
 
 
 @step
-def _settle(bench: Workbench, row: int, subset: np.ndarray, limit: int) -> int:
+def _settle(space: Workspace, row: int, subset: np.ndarray, limit: int) -> int:
     """The share of faults among the nearest train rows, which are among those at most `limit` away in 16 bits."""
-    aim_at(subset, bench)
-    found, distances, least = measure_near(bench, row, subset, limit), bench.distances, np.inf
+    aim_at(subset, space)
+    found, distances, least = measure_near(space, row, subset, limit), space.distances, np.inf
     for index in range(found):
         least = distances[index] if distances[index] < least else least
     tied = faults = 0
     for index in range(found):
         is_tied = distances[index] <= least * (1 + TIE)
         tied += is_tied
-        faults += is_tied & (bench.near[index] >= bench.train.first_fault)
+        faults += is_tied & (space.near[index] >= space.train.first_fault)
     return int(faults * ONE_HIT / tied)
 
 
 @step
-def aim_at(subset: np.ndarray, bench: Workbench) -> None:
+def aim_at(subset: np.ndarray, space: Workspace) -> None:
     """Make this the subset that `rows_within` and `measure_near` add up."""
     for position in range(len(subset)):
-        bench.rows[position] = subset[position] * bench.gaps.shape[1]
+        space.rows[position] = subset[position] * space.gaps.shape[1]
 
 
 @step
-def rows_within(bench: Workbench, start: int, limit: int) -> Any:
+def rows_within(space: Workspace, start: int, limit: int) -> Any:
     """A bit for each of the 64 train rows from `start` that is at most `limit` away in 16 bits."""
     bits, beyond = (
-        lanes.within(bench.gaps, start, bench.rows, len(bench.rows), limit),
-        start + WORD - bench.gaps.shape[1],
+        simd.within(space.gaps, start, space.rows, len(space.rows), limit),
+        start + WORD - space.gaps.shape[1],
     )
     return bits & (~np.uint64(0) >> np.uint64(beyond)) if beyond > 0 else bits
 
 
 @step
-def measure_near(bench: Workbench, row: int, subset: np.ndarray, limit: int) -> int:
-    """Put the train rows at most `limit` away, and their true distances, on the bench. Returns their number."""
+def measure_near(space: Workspace, row: int, subset: np.ndarray, limit: int) -> int:
+    """Put the train rows at most `limit` away, and their true distances, in the workspace. Returns their number."""
     # At the ceiling, 16 bits say nothing of how far a row is.
-    found = _list_near(bench, limit if limit < CEILING else 0xFFFF)
+    found = _list_near(space, limit if limit < CEILING else 0xFFFF)
     for position in range(len(subset)):
-        points, value = bench.train.points[subset[position]], bench.queries[row, subset[position]]
+        points, value = space.train.points[subset[position]], space.queries[row, subset[position]]
+        turn = space.train.turns[subset[position]]
         for index in range(found):
-            gap = points[bench.near[index]] - value
-            bench.distances[index] = (bench.distances[index] if position else 0.0) + gap * gap
+            gap = abs(points[space.near[index]] - value)
+            gap = turn - gap if turn - gap < gap else gap
+            space.distances[index] = (space.distances[index] if position else 0.0) + gap * gap
     return found
 
 
 @step
-def _list_near(bench: Workbench, limit: int) -> int:
+def _list_near(space: Workspace, limit: int) -> int:
     found = 0
-    for start in range(0, bench.gaps.shape[1], WORD):
-        bits = rows_within(bench, start, limit)
-        at, found = found, found + lanes.bit_count(bits)
+    for start in range(0, space.gaps.shape[1], WORD):
+        bits = rows_within(space, start, limit)
+        at, found = found, found + simd.bit_count(bits)
         # Four are written whether they are there or not: a branch on each would mostly be mispredicted.
         while True:
             for ahead in range(4):
-                bench.near[np.uint64(at + ahead)] = start + lanes.lowest_bit(bits)
+                space.near[np.uint64(at + ahead)] = start + simd.lowest_bit(bits)
                 bits &= bits - np.uint64(1)
             at += 4
             if not bits:

@@ -1,11 +1,15 @@
 """k-NN scores of subsets of variables on splits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from windsift.core.directions import TURN_DEG
 from windsift.search.knn import kernel
+from windsift.search.knn.majority import count_majorities
 from windsift.search.knn.tiles import tile
 from windsift.search.knn.votes import count_votes
 from windsift.search.methods.splits import Split, TooLittleData
@@ -13,7 +17,7 @@ from windsift.search.methods.splits import Split, TooLittleData
 # Keeps a wild test value finite in float32. It is still further from every train row than they are from each other.
 FARTHEST = 1e15
 
-
+Angles = Sequence[bool] | np.ndarray
 Depth = tuple[float, float]
 """How far into each split's normal and fault test rows, which are in random order, from 0 to 1."""
 NONE: Depth = (0.0, 0.0)
@@ -90,12 +94,20 @@ def counts_of(label: np.ndarray, splits: Sequence[Split]) -> TestCounts:
 
 
 class Scorer:
-    """Classifies the test rows of `splits`. Every subset is scored on the same rows, whatever values are missing."""
+    """Classifies the test rows of `splits`. Every subset is scored on the same rows, whatever values are missing.
 
-    def __init__(self, values: np.ndarray, label: np.ndarray, splits: Sequence[Split], k: int = 1) -> None:
+    Args:
+        values: rows by variables.
+        angles: which variables are degrees within one turn. Their gaps go the shorter way round.
+    """
+
+    def __init__(
+        self, values: np.ndarray, label: np.ndarray, splits: Sequence[Split], k: int = 1, angles: Angles = ()
+    ) -> None:
+        self._angles = np.array(angles if len(angles) else [False] * values.shape[1], bool)
         self.values, self.label, self.splits, self.k = np.ascontiguousarray(values, float), label, splits, k
         require_neighbours(splits, k)
-        self.tally = counts_of(label, splits)
+        self.counts = counts_of(label, splits)
         # A drawn vote goes to normal, as in scikit-learn. Where faults are by far the usual, the roles swap.
         self._even_vote = int(label.mean() > 2 / 3)
         self._prepared: dict[int, tuple[list[np.ndarray], np.ndarray, np.ndarray]] = {}
@@ -111,6 +123,8 @@ class Scorer:
         for split, label, train, queries in self._standardised(variables, common, request, share):
             if ks[-1] == 1:
                 hits[:, 0, split, label] = kernel.count_hits(train, queries, label, tiles)
+            elif len(ks) == 1 and train.points.shape[1] < 2**16:
+                hits[:, 0, split, label] = count_majorities(train, queries, label, tiles, ks[0], self._even_vote)
             else:
                 hits[:, :, split, label] = count_votes(train, queries, label, tiles, ks, self._even_vote)
         return hits if request.ks else hits[:, 0]
@@ -118,12 +132,13 @@ class Scorer:
     def _standardised(
         self, variables: np.ndarray, common: list[int], request: Request, share: Share
     ) -> Iterator[tuple[int, int, kernel.Train, np.ndarray]]:
-        starts, stops = _spans(self.tally.rows_to(request.start), self.tally.rows_to(request.stop), share)
+        starts, stops = _spans(self.counts.rows_to(request.start), self.counts.rows_to(request.stop), share)
         for split in np.flatnonzero((stops > starts).any(axis=1)).tolist():
             tests, centre, factor = self._prepare(split)
             train, scaling = self.splits[split].train, (centre[variables], factor[variables])
             points = _scaled(self._rows(train, variables), *scaling)
-            laid_out = kernel.padded(points[~self.label[train]], points[self.label[train]], common)
+            turns = np.where(self._angles[variables], TURN_DEG * scaling[1], kernel.NO_TURN)
+            laid_out = kernel.padded(points[~self.label[train]], points[self.label[train]], turns, common)
             for label, rows in enumerate(tests):
                 if len(part := np.sort(rows[starts[split, label] : stops[split, label]])):
                     yield split, label, laid_out, _scaled(self._rows(part, variables), *scaling)
@@ -138,6 +153,19 @@ class Scorer:
 
     def _rows(self, rows: np.ndarray, variables: np.ndarray) -> np.ndarray:
         return self.values.take(rows, axis=0).take(variables, axis=1)
+
+
+@contextmanager
+def threaded(hits: Callable[[Request, Share], np.ndarray], threads: int) -> Iterator[Callable[[Request], np.ndarray]]:
+    """Answers a request in equal shares. The kernels release the GIL, so threads need no copy of the data."""
+
+    def answer(request: Request) -> np.ndarray:
+        others = [pool.submit(hits, request, Share(number, threads)) for number in range(1, threads)]
+        first = hits(request, Share(0, threads))
+        return sum((other.result() for other in others), first)
+
+    with ThreadPoolExecutor(threads) as pool:
+        yield answer
 
 
 def require_neighbours(splits: Sequence[Split], k: int) -> int:

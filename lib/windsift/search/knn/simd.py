@@ -129,6 +129,24 @@ def saturated_plus(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_operation(_LANES)
+def capped_plus(builder: Any, a: Any, b: Any) -> Any:
+    """The sum of values up to `CEILING`, stopping there."""
+    return _call(builder, "llvm.sadd.sat.v16i16", _VECTOR, a, b)
+
+
+@_operation(_LANES)
+def count_below(builder: Any, counts: Any, a: Any, b: Any) -> Any:
+    """`counts`, with 1 more in each lane in which a < b. Both are at most `CEILING`."""
+    return builder.sub(counts, builder.sext(builder.icmp_signed("<", a, b), _VECTOR))
+
+
+@_operation(types.int64)
+def total(builder: Any, lanes: Any) -> Any:
+    """The sum of the lanes, which must be under 65536."""
+    return builder.zext(_call(builder, "llvm.vector.reduce.add.v16i16", _WORD, lanes), ir.IntType(64))
+
+
+@_operation(_LANES)
 def lower(builder: Any, a: Any, b: Any) -> Any:
     return _lower(builder, a, b)
 
@@ -190,8 +208,23 @@ def bit_count(builder: Any, bits: Any) -> Any:
 @_operation(_LANES)
 def squared_gaps(builder: Any, array: Any, offset: Any, value: Any) -> Any:
     """(array[offset:][:16] - value)² of float32, rounded down, and at most `CEILING`."""
+    return _squares(builder, _gaps(builder, array, offset, value))
+
+
+@_operation(_LANES)
+def squared_arcs(builder: Any, array: Any, offset: Any, value: Any, turn: Any) -> Any:
+    """As `squared_gaps`, the shorter way round a circle of length `turn`."""
+    gaps = _call(builder, "llvm.fabs.v16f32", _FLOATS, _gaps(builder, array, offset, value))
+    other_way = builder.fsub(_spread(builder, turn, _FLOATS), gaps)
+    return _squares(builder, builder.select(builder.fcmp_ordered("<", other_way, gaps), other_way, gaps))
+
+
+def _gaps(builder: Any, array: Any, offset: Any, value: Any) -> Any:
     points = builder.load(_pointer(builder, array, offset, _FLOATS), align=4)
-    gaps = builder.fsub(points, _spread(builder, value, _FLOATS))
+    return builder.fsub(points, _spread(builder, value, _FLOATS))
+
+
+def _squares(builder: Any, gaps: Any) -> Any:
     squares, ceiling = builder.fmul(gaps, gaps), ir.Constant(_FLOATS, [float(CEILING)] * LANES)
     capped = builder.select(builder.fcmp_ordered("<", squares, ceiling), squares, ceiling)
     whole = builder.fptosi(capped, ir.VectorType(ir.IntType(32), LANES))

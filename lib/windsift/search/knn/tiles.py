@@ -27,7 +27,7 @@ class Tiles(NamedTuple):
         return int(self.subsets.shape[1])
 
     def offsets(self, variables: int, columns: int) -> np.ndarray:
-        """The layout for `lanes.scan_tile`, in a table that has a row of zeros and a spare row after the variables."""
+        """The layout for `simd.scan_tile`, in a table that has a row of zeros and a spare row after the variables."""
         offsets = self.layout % (variables + 2) * columns
         offsets[:, 0] = self.layout[:, 0]
         return offsets

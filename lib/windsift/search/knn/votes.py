@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windsift.search.knn import kernel
-from windsift.search.knn import simd as lanes
+from windsift.search.knn import kernel, simd
 from windsift.search.knn.compiled import compiled
-from windsift.search.knn.kernel import ONE_HIT, TIE, WORD, Train, Workbench, step
+from windsift.search.knn.kernel import ONE_HIT, TIE, WORD, Train, Workspace, step
 from windsift.search.knn.simd import CEILING, LANES
 from windsift.search.knn.tiles import Tiles
 
@@ -15,7 +14,9 @@ from windsift.search.knn.tiles import Tiles
 whole: Any = np.int64
 
 
-class _Ballot(NamedTuple):
+class Ballot(NamedTuple):
+    """The working memory of `vote`, and its result."""
+
     tied: np.ndarray  # for each number of nearer rows, how many rows tie there
     faults: np.ndarray  # and how many of those are faults
     chances: np.ndarray  # of each number of faults among the neighbours drawn from a tie
@@ -23,53 +24,61 @@ class _Ballot(NamedTuple):
     even_vote: int
 
 
+def ballot_for(most: int, even_vote: int) -> Ballot:
+    """For k up to `most`. A drawn vote goes to class `even_vote`."""
+    tied, faults = np.zeros((2, most + 1), np.int64)
+    return Ballot(tied, faults, np.zeros(most + 1), np.zeros(most), even_vote)
+
+
+def scale_for(size: int, k: int) -> float:
+    """The factor that lets 16 bits span the usual distance to the k-th neighbour."""
+    return float(np.sqrt(CEILING / (kernel.REACH * size * (1 + k / 12))))
+
+
 def count_votes(train: Train, queries: np.ndarray, label: int, tiles: Tiles, ks: range, even_vote: int) -> np.ndarray:
     """Subsets by `ks`: the number of `queries` given `label`, in `ONE_HIT`s. A drawn vote goes to class `even_vote`."""
-    most = ks[-1]
-    scale = np.sqrt(CEILING / (kernel.REACH * tiles.size * (1 + most / 12)))
-    tied, faults = np.zeros((2, most + 1), np.int64)
-    ballot = _Ballot(tied, faults, np.zeros(most + 1), np.zeros(most), even_vote)
     hits = np.zeros((len(tiles.subsets), len(ks)), np.int64)
-    _count(kernel.workbench(train, queries, tiles, scale, label), ballot, hits)
+    space = kernel.workspace(train, queries, tiles, scale_for(tiles.size, ks[-1]), label)
+    _count(space, ballot_for(ks[-1], even_vote), hits)
     return hits if label else len(queries) * ONE_HIT - hits
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
-def _count(bench: Workbench, ballot: _Ballot, faults: np.ndarray) -> None:
+def _count(space: Workspace, ballot: Ballot, faults: np.ndarray) -> None:
     most, ks = len(ballot.fault_wins), faults.shape[1]
-    for row in range(len(bench.queries)):
-        kernel.find_nearest(bench, row)
+    for row in range(len(space.queries)):
+        kernel.find_nearest(space, row)
         for number in range(len(faults)):
-            subset, place = bench.tiles.subsets[number], bench.tiles.places[number]
-            normal, fault = whole(bench.nearest[0, place]), whole(bench.nearest[1, place])
-            kernel.aim_at(subset, bench)
+            subset, place = space.tiles.subsets[number], space.tiles.places[number]
+            normal, fault = whole(space.nearest[0, place]), whole(space.nearest[1, place])
+            kernel.aim_at(subset, space)
             # A majority that is nearer than all the other class wins for every k.
-            unopposed = (normal if normal > fault else fault) - bench.slacks[row] - 1
-            if unopposed >= 0 and 2 * _count_within(bench, unopposed) > most:
+            unopposed = (normal if normal > fault else fault) - space.slacks[row] - 1
+            if unopposed >= 0 and 2 * _count_within(space, unopposed) > most:
                 for k in range(ks if fault < normal else 0):
                     faults[number, k] += ONE_HIT
                 continue
-            limit = _radius(bench, normal if normal < fault else fault, most) + bench.slacks[row]
-            _vote(bench, kernel.measure_near(bench, row, subset, limit), ballot)
+            limit = _radius(space, normal if normal < fault else fault, most) + space.slacks[row]
+            vote(space, kernel.measure_near(space, row, subset, limit), ballot)
             for k in range(ks):
                 faults[number, k] += int(ballot.fault_wins[most - ks + k] * ONE_HIT + 0.5)
 
 
 @step
-def _count_within(bench: Workbench, limit: int) -> int:
+def _count_within(space: Workspace, limit: int) -> int:
     count = 0
-    for start in range(0, bench.gaps.shape[1], WORD):
-        count += lanes.bit_count(kernel.rows_within(bench, start, limit))
+    for start in range(0, space.gaps.shape[1], WORD):
+        count += simd.bit_count(kernel.rows_within(space, start, limit))
     return count
 
 
 @step
-def _radius(bench: Workbench, low: int, k: int) -> int:
+def _radius(space: Workspace, low: int, k: int) -> int:
     """A 16-bit distance that holds k train rows and few more, or `CEILING`. Bisection on a logarithmic scale."""
     high, low = CEILING, low - 1
     while high - low > 2:
         middle = int(np.sqrt((low + 2) * high))
-        count = _count_within(bench, middle)
+        count = _count_within(space, middle)
         if count < k:
             low = middle
         elif count > k + k // 4 + 2:
@@ -80,9 +89,9 @@ def _radius(bench: Workbench, low: int, k: int) -> int:
 
 
 @step
-def _vote(bench: Workbench, found: int, ballot: _Ballot) -> None:
+def vote(space: Workspace, found: int, ballot: Ballot) -> None:
     """Set `ballot.fault_wins`, walking outward through the groups of tied neighbours."""
-    tied, faults, distances, most = ballot.tied, ballot.faults, bench.distances, len(ballot.fault_wins)
+    tied, faults, distances, most = ballot.tied, ballot.faults, space.distances, len(ballot.fault_wins)
     for place in range(most):
         tied[place] = faults[place] = 0
     for index in range(found, found + LANES):
@@ -91,10 +100,10 @@ def _vote(bench: Workbench, found: int, ballot: _Ballot) -> None:
     nearer = whole(0)
     for index in range(found):
         if index == 0 or distances[index] != distances[index - 1]:
-            nearer = lanes.count_less(distances, found, distances[index] * (1 - TIE))
+            nearer = simd.count_less(distances, found, distances[index] * (1 - TIE))
         place = nearer if nearer < most else most
         tied[place] += 1
-        faults[place] += bench.near[index] >= bench.train.first_fault
+        faults[place] += space.near[index] >= space.train.first_fault
     before = faults_before = whole(0)
     for place in range(most):
         if tied[place] and before < most:
@@ -103,7 +112,7 @@ def _vote(bench: Workbench, found: int, ballot: _Ballot) -> None:
 
 
 @step
-def _draw(before: int, faults_before: int, tied: int, faults: int, ballot: _Ballot) -> None:
+def _draw(before: int, faults_before: int, tied: int, faults: int, ballot: Ballot) -> None:
     """For each k that ends in this group, the chance of a fault majority when the neighbours are drawn fairly."""
     chances, room = ballot.chances, len(ballot.fault_wins) - before
     chances[0] = 1.0

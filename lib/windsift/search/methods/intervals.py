@@ -22,20 +22,20 @@ class Figures(NamedTuple):
     noise: float = np.nan
 
 
-def ranking_scores(tally: TestCounts, hits: np.ndarray, balanced: bool) -> np.ndarray:
+def ranking_scores(counts: TestCounts, hits: np.ndarray, balanced: bool) -> np.ndarray:
     """The score that the protocol ranks by, on each split."""
-    rates = tally.rates(hits)
+    rates = counts.rates(hits)
     return rates.balanced_accuracy if balanced else rates.cr
 
 
-def on_splits(tally: TestCounts, hits: np.ndarray, balanced: bool, best: np.ndarray) -> Figures:
+def on_splits(counts: TestCounts, hits: np.ndarray, balanced: bool, best: np.ndarray) -> Figures:
     """Means over the splits, the spread, and the gap to the `best` subset's ranking scores.
 
     The splits share their rows, so more of them does not make a gap certain. Its margin is that of the corrected
     resampled t-test (Nadeau and Bengio, 2003), which never falls below the share of one test part.
     """
-    scores = ranking_scores(tally, hits, balanced)
-    cr, f1, balanced_accuracy = (float(rate.mean()) for rate in tally.rates(hits))
+    scores = ranking_scores(counts, hits, balanced)
+    cr, f1, balanced_accuracy = (float(rate.mean()) for rate in counts.rates(hits))
     figures = Figures(cr, f1, balanced_accuracy, behind=round(float((best - scores).mean()), 12))
     if (count := len(scores)) < 2:
         return figures
@@ -44,13 +44,13 @@ def on_splits(tally: TestCounts, hits: np.ndarray, balanced: bool, best: np.ndar
     return figures._replace(sd=scores.std(ddof=1), low=low, high=high, noise=stdtrit(count - 1, 0.975) * error)
 
 
-def on_held_out(tally: TestCounts, hits: np.ndarray, draws: int) -> Figures:
+def on_held_out(counts: TestCounts, hits: np.ndarray, draws: int) -> Figures:
     """Figures over the whole held-out part, whose splits are its blocks, `draws` times over.
 
     Neighbouring registers are not independent, so the interval comes from how much the blocks disagree.
     """
-    right = tally.right(hits).reshape(draws, -1, 2).mean(axis=0)
-    sizes = tally.sizes[: len(right)]
+    right = counts.right(hits).reshape(draws, -1, 2).mean(axis=0)
+    sizes = counts.sizes[: len(right)]
     totals = sizes.sum(axis=0)
     cr, f1, balanced_accuracy = map(float, rates_of(right.sum(axis=0), totals))
     figures = Figures(cr, f1 if totals[1] else np.nan, balanced_accuracy)

@@ -11,7 +11,7 @@ from windsift.search.methods.splits import TooLittleData
 CUTS = (0.75, 0.7, 0.8, 0.65, 0.85, 0.6, 0.9, 0.55, 0.5)
 
 
-class Needs(NamedTuple):
+class Minimums(NamedTuple):
     """The least that a ranking may rest on."""
 
     fault_registers: int
@@ -62,12 +62,12 @@ def label_ahead(
     return Labelled("forecast", rows, seconds[rows], label, len(rows), lead_s)
 
 
-def hold_out(labelled: Labelled, needs: Needs) -> Labelled:
+def hold_out(labelled: Labelled, minimums: Minimums) -> Labelled:
     """Set the last quarter aside, a gap after the rest. The cut moves if that leaves either side too few episodes."""
     if not len(labelled.rows):
         return labelled
     options = [_cut(labelled, int(share * len(labelled.rows))) for share in CUTS]
-    enough = [option for option in options if shortfall(option, needs) is None] or options[:1]
+    enough = [option for option in options if shortfall(option, minimums) is None] or options[:1]
     return max(enough, key=lambda option: min(2, len(option.episodes(option.held_out_part))))
 
 
@@ -79,23 +79,23 @@ def _cut(labelled: Labelled, first_held: int) -> Labelled:
     )
 
 
-def shortfall(labelled: Labelled, needs: Needs) -> str | None:
+def shortfall(labelled: Labelled, minimums: Minimums) -> str | None:
     """Why no ranking can be given, if so."""
     faults = int(labelled.label[labelled.searched_part].sum())
     episodes = len(labelled.episodes(labelled.searched_part))
     where = " before the held-out block" if labelled.searched < len(labelled.rows) else ""
     if not len(labelled.rows):
         return "no register has a known label"
-    if faults < needs.fault_registers:
-        return f"too few fault registers{where}: {faults}, and select.min_fault_registers is {needs.fault_registers}"
-    if episodes < needs.episodes:
-        return f"too few fault episodes{where}: {episodes}, and select.min_episodes is {needs.episodes}"
-    if labelled.searched - faults < needs.fault_registers:
+    if faults < minimums.fault_registers:
+        return f"too few fault registers{where}: {faults}, and select.min_fault_registers is {minimums.fault_registers}"
+    if episodes < minimums.episodes:
+        return f"too few fault episodes{where}: {episodes}, and select.min_episodes is {minimums.episodes}"
+    if labelled.searched - faults < minimums.fault_registers:
         return f"too few normal registers{where}: {labelled.searched - faults}, beside {faults} labelled as faults"
     return None
 
 
-def require(labelled: Labelled, needs: Needs) -> None:
+def require(labelled: Labelled, minimums: Minimums) -> None:
     """Raise `TooLittleData` unless a ranking can be given."""
-    if reason := shortfall(labelled, needs):
+    if reason := shortfall(labelled, minimums):
         raise TooLittleData(reason)

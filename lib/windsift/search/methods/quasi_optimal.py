@@ -27,6 +27,7 @@ class SearchPlan(NamedTuple):
     best: int = 500
     top: int = 5
     exact: bool = False
+    refine: bool = True
 
     def pools(self, variables: int) -> dict[int, int]:
         """For each size, the number of variables that its subsets are made of."""
@@ -40,7 +41,7 @@ class SearchPlan(NamedTuple):
         return pools
 
     def subsets(self, variables: int) -> int:
-        """How many subsets the search considers."""
+        """How many subsets the paper's search considers."""
         return sum(comb(pool, size) for size, pool in self.pools(variables).items())
 
 
@@ -49,10 +50,12 @@ class Level(NamedTuple):
 
     subsets: np.ndarray
     hits: np.ndarray
+    scores: np.ndarray
     runs: float  # k-NN runs made, a part of the test rows counting as a part of a run
+    pool: frozenset[int]  # the variables of which every subset was considered
 
 
-def search(variables: int, tally: TestCounts, plan: SearchPlan, balanced: bool = False) -> Rounds[list[Level]]:
+def search(variables: int, counts: TestCounts, plan: SearchPlan, balanced: bool = False) -> Rounds[list[Level]]:
     """Search the first so many variables, by CR or by balanced accuracy."""
     pools, pool = plan.pools(variables), list(range(variables))
     levels: list[Level] = []
@@ -64,14 +67,15 @@ def search(variables: int, tally: TestCounts, plan: SearchPlan, balanced: bool =
             subsets = every_subset(pool, size)
             # Among all the subsets, or nearly all, every variable is as frequent as any other.
             counted = min(plan.best, -(-len(subsets) // 2)) if hands_on else 0
-            races.append(Race(subsets, tally, Goal(plan.top, counted, balanced, plan.exact)))
+            races.append(Race(subsets, counts, Goal(plan.top, counted, balanced, plan.exact)))
             if hands_on:
                 break
-        yield from _run(races)
-        levels += [_level(race, None if plan.exact else plan.top) for race in races]
+        yield from run_races(races)
+        levels += [level_of(race, None if plan.exact else plan.top) for race in races]
         if len(levels) < len(pools):
-            best = races[-1].subsets[races[-1].is_counted]
-            pool = most_frequent(best, variables, pools[len(levels) + 1])
+            last = races[-1]
+            best, scores = last.subsets[last.is_counted], last.scores[last.is_counted]
+            pool = most_frequent(best, scores, variables, pools[len(levels) + 1])
     return levels
 
 
@@ -80,12 +84,15 @@ def every_subset(pool: Sequence[int], size: int) -> np.ndarray:
     return np.fromiter(chain.from_iterable(combinations(pool, size)), np.int32).reshape(-1, size)
 
 
-def most_frequent(subsets: np.ndarray, variables: int, count: int) -> list[int]:
-    """The variables that occur most in the subsets. The lower column wins a tie."""
-    return sorted(np.argsort(-np.bincount(subsets.ravel(), minlength=variables), kind="stable")[:count].tolist())
+def most_frequent(subsets: np.ndarray, scores: np.ndarray, variables: int, count: int) -> list[int]:
+    """The variables that occur most in the subsets. The one in the better subset wins a tie, then in the next best."""
+    order = np.argsort(-scores, kind="stable")
+    own_scores = [scores[order][(subsets[order] == variable).any(axis=1)].tolist() for variable in range(variables)]
+    ranked = sorted(range(variables), key=lambda each: (len(own_scores[each]), own_scores[each]), reverse=True)
+    return sorted(ranked[:count])
 
 
-def carry_out(rounds: Rounds[Result], answer: Callable[[Request], np.ndarray]) -> Result:
+def run_rounds(rounds: Rounds[Result], answer: Callable[[Request], np.ndarray]) -> Result:
     """Run a search to its end in this process."""
     try:
         requests = next(rounds)
@@ -96,13 +103,16 @@ def carry_out(rounds: Rounds[Result], answer: Callable[[Request], np.ndarray]) -
         return result
 
 
-def _run(races: list[Race]) -> Rounds[None]:
+def run_races(races: list[Race]) -> Rounds[None]:
+    """Run some races side by side to their end."""
     while asked := [(race, request) for race in races if (request := race.request())]:
         answers = yield [request for _, request in asked]
         for (race, _), hits in zip(asked, answers, strict=True):
             race.record(hits)
 
 
-def _level(race: Race, count: int | None) -> Level:
+def level_of(race: Race, count: int | None) -> Level:
+    """The best so many of a finished race, or all."""
     order = race.order()[:count]
-    return Level(race.subsets[race.running[order]], race.hits[order], race.runs)
+    best, pool = race.running[order], frozenset(np.unique(race.subsets).tolist())
+    return Level(race.subsets[best], race.hits[order], race.scores[best], race.runs, pool)

@@ -16,7 +16,7 @@ PAIR_BINS = 4
 PLACES_PER_PAIR = 12
 
 
-class Sieve(NamedTuple):
+class ScreeningRules(NamedTuple):
     """How variables are screened and binned."""
 
     bins: int = 10
@@ -42,11 +42,11 @@ class Screened:
         ranking = self.information.rank(criterion, count, first, beta, gamma)
         return Ranking([self.kept[place] for place in ranking.variables], ranking.scores)
 
-    def shortlist(self, rankings: Iterable[Ranking], places: int) -> list[int]:
+    def shortlist(self, rankings: Iterable[Sequence[int]], places: int) -> list[int]:
         """The criteria take turns to fill the places. A few go to pairs that tell only jointly, which they all miss."""
         if len(self.kept) <= places:
             return self.kept
-        turns = [variable for turn in zip_longest(*(ranking.variables for ranking in rankings)) for variable in turn]
+        turns = [variable for turn in zip_longest(*rankings) for variable in turn]
         pairs = _telling_pairs(self.information, self.bins, max(1, places // PLACES_PER_PAIR))
         by_relevance = np.argsort(-np.round(self.information.relevance / TOLERANCE), kind="stable")
         wishes = [
@@ -61,31 +61,42 @@ class Screened:
 
 
 def screen_variables(
-    column: Callable[[int], np.ndarray], count: int, label: np.ndarray, mandatory: Sequence[int], sieve: Sieve
+    column: Callable[[int], np.ndarray],
+    names: Sequence[str | None],
+    label: np.ndarray,
+    mandatory: Sequence[int],
+    rules: ScreeningRules,
 ) -> Screened:
-    """Drop what cannot help, but never a mandatory variable. Columns are asked for one at a time, to spare memory."""
+    """Drop what cannot help, but never a mandatory variable. Columns are asked for one at a time, to spare memory.
+
+    Of near-copies the first by name stays, so that every turbine keeps the same one in any order of columns. Of
+    nameless ones, the most informative stays.
+    """
+    count = len(names)
     sample = _balanced_sample(label)
     dropped, missing, codes, sampled = {}, np.empty(count), {}, {}
     for variable in range(count):
         values = column(variable)
         missing[variable] = 1 - np.isfinite(values).mean()
-        if variable not in mandatory and (reason := _useless(values, missing[variable], sieve)):
+        if variable not in mandatory and (reason := _useless(values, missing[variable], rules)):
             dropped[variable] = reason
         else:
-            codes[variable], sampled[variable] = equal_frequency_bins(values, sieve.bins), values[sample]
+            codes[variable], sampled[variable] = equal_frequency_bins(values, rules.bins), values[sample]
     if not codes:
         raise TooLittleData("every candidate is constant, a counter or too often missing")
-    order = [*mandatory, *(variable for variable in codes if variable not in mandatory)]
-    alike = _alike(np.array([sampled[variable] for variable in order]).T, label[sample], sieve.near_copy_correlation)
+    relevance = dict(zip(codes, Information(np.array(list(codes.values())), label).relevance, strict=True))
+    others = sorted(codes.keys() - mandatory, key=lambda at: (names[at] or "", -round(relevance[at] / TOLERANCE), at))
+    order = [*mandatory, *others]
+    alike = _alike(np.array([sampled[variable] for variable in order]).T, label[sample], rules.near_copy_correlation)
     copy_of = _copies(alike, order, len(mandatory))
     dropped |= dict.fromkeys(copy_of, "near-copy")
     kept = [variable for variable in codes if variable not in copy_of]
     information = Information(np.array([codes[variable] for variable in kept]), label)
-    return Screened(kept, dropped, copy_of, missing, mandatory, information, sieve.bins)
+    return Screened(kept, dropped, copy_of, missing, mandatory, information, rules.bins)
 
 
-def _useless(values: np.ndarray, missing_share: float, sieve: Sieve) -> str | None:
-    if missing_share > sieve.max_missing_share or missing_share == 1:
+def _useless(values: np.ndarray, missing_share: float, rules: ScreeningRules) -> str | None:
+    if missing_share > rules.max_missing_share or missing_share == 1:
         return "missing"
     if constants(values[:, None])[0]:
         return "constant"
@@ -129,7 +140,7 @@ def _standardised(column: np.ndarray) -> np.ndarray:
 
 
 def _copies(alike: np.ndarray, order: list[int], protected: int) -> dict[int, int]:
-    """The first of a set of copies stands for it, so every turbine of a farm keeps the same one."""
+    """The first of a set of copies stands for it."""
     copy_of: dict[int, int] = {}
     stands = np.ones(len(order), bool)
     for place in range(protected, len(order)):

@@ -8,7 +8,7 @@ from windsift.report import style
 from windsift.report.blocks import Plot
 from windsift.report.farm_tables import Row, column, grouped
 from windsift.report.style import axis, guide, plot, trace
-from windsift.search.report.findings import BASELINES, SCORE_COLUMNS, SCORE_NAMES, SEARCH, within_noise
+from windsift.search.report.findings import BASELINES, SCORE_COLUMNS, SCORE_NAMES, SEARCH, UNREFINED, within_noise
 
 MOST_NAMED_TURBINES = 9
 
@@ -43,7 +43,7 @@ def best_by_size(best: Mapping[str, Sequence[Row]], protocol: str) -> Plot:
 def criteria_by_size(firsts: Sequence[Row], protocol: str) -> Plot:
     """Figures 4b to 4f: each criterion's first variables, beside the search's best and the baselines."""
     by_method = grouped(firsts, "method")
-    criteria = [name for name in by_method if name not in (SEARCH, *BASELINES)]
+    criteria = [name for name in by_method if name not in (SEARCH, UNREFINED, *BASELINES)]
     data = [
         _curve(name, by_method[name], "size", protocol, number) | _named(by_method[name])
         for number, name in enumerate(criteria)

@@ -15,18 +15,19 @@ import pyarrow.compute as pc
 
 from windsift.core.text import listed
 
-SEARCH = "search"
+SEARCH, UNREFINED = "search", "unrefined"
 BASELINES = {"always_normal": "always normal", "power_alone": "power alone"}
 SCORE_COLUMNS = {"paper": "cr", "forecast": "balanced_accuracy"}
 SCORE_NAMES = {"paper": "classification rate", "forecast": "balanced accuracy"}
 PROTOCOL_CAVEATS = {
     "paper": (
-        "The paper's protocol asks whether a register is in a fault now, on random splits. It flatters: a register's "
-        "neighbour in time is among the train rows, and a stopped turbine gives itself away."
+        "This asks whether a register is in a fault now, as the 2019 paper does. It is no early warning, and it "
+        "flatters: a register's neighbour in time is among those learned from, and a stopped turbine gives itself away."
     ),
     "forecast": (
-        "The forecast protocol asks whether a running turbine will have a fault within the lead time, on whole blocks "
-        "of time. Its final figure comes from a last block that the search never saw. Chance is 50%."
+        "Here each turbine is searched on its own, on raw values and all its labelled registers, in whole blocks of "
+        "time. The final figure comes from a last block that the search never saw. It is clearly above chance if its "
+        "whole interval is above 50%, and few episodes make that interval wide."
     ),
 }
 NAMED = 5
@@ -43,7 +44,6 @@ class TurbineFinding:
         smallest: the best subset of the smallest size that cannot be told apart from it.
         final: the row that gives `smallest`'s final figure: itself under `paper`, its held-out row under `forecast`.
         baselines: the final figure of `always_normal` and, if power is known, of `power_alone`.
-        rivals: how many of the other reported subsets cannot be told apart from the best.
         beats_chance: under `forecast`, whether the held-out interval lies above 50%. None where it cannot be told.
     """
 
@@ -53,7 +53,6 @@ class TurbineFinding:
     smallest: Row
     final: Row
     baselines: dict[str, float | None]
-    rivals: int
     beats_chance: bool | None
 
     @property
@@ -152,7 +151,6 @@ def _turbine_finding(turbine: str, protocol: str, rows: list[Row]) -> TurbineFin
         smallest=smallest,
         final=final,
         baselines={row["method"]: row[SCORE_COLUMNS[protocol]] for row in finals if row["method"] in BASELINES},
-        rivals=sum(map(within_noise, searched)) - 1,
         beats_chance=final["low"] > 0.5 if protocol == "forecast" and final["low"] is not None else None,
     )
 
@@ -185,7 +183,11 @@ def _standings(studies: Iterable[list[Row]]) -> list[CriterionStanding]:
     for rows in studies:
         best = {row["size"]: row["behind"] for row in _on_splits(rows, SEARCH) if row["rank"] == 1}
         for row in rows:
-            if row["evaluation"] == "splits" and row["method"] not in (SEARCH, *BASELINES) and row["size"] in best:
+            if (
+                row["evaluation"] == "splits"
+                and row["method"] not in (SEARCH, UNREFINED, *BASELINES)
+                and row["size"] in best
+            ):
                 gaps[row["method"]].append(row["behind"] - best[row["size"]])
     standings = [CriterionStanding(name, sum(each) / len(each)) for name, each in gaps.items()]
     return sorted(standings, key=lambda standing: (standing.behind, standing.criterion))
@@ -202,19 +204,23 @@ def _sentences(
         yield "No turbine has enough faults for a ranking."
         return
     yield from _verdict(protocol, turbines)
+    if protocol == "paper":  # under `forecast`, only a predictor that held names sensors
+        yield from _names(turbines, recurring, fleet_set)
+    if unranked:
+        yield f"{len(unranked)} of {len(unranked) + len(turbines)} turbines have no ranking."
+
+
+def _names(turbines: list[TurbineFinding], recurring: list[Recurrence], fleet_set: list[str]) -> Iterable[str]:
     if len(turbines) == 1:
         names = listed(turbines[0].smallest["variables"])
         yield f"On {turbines[0].turbine}, the smallest set within noise of the best is {names}."
+        return
+    if common := [f"{each.variable} ({each.in_smallest})" for each in recurring[:NAMED] if each.in_smallest > 1]:
+        yield f"In the smallest good sets of {len(turbines)} turbines, these recur: {listed(common)}."
     else:
-        common = [f"{each.variable} ({each.in_smallest})" for each in recurring[:NAMED] if each.in_smallest > 1]
-        if common:
-            yield f"In the smallest good sets of {len(turbines)} turbines, these recur: {listed(common)}."
-        else:
-            yield f"No variable recurs in the smallest good sets of the {len(turbines)} turbines."
-        names = listed(fleet_set) if len(fleet_set) <= 2 * NAMED else f"{len(fleet_set)} variables"
-        yield f"To come within noise of the best on every one takes {names}."
-    if unranked:
-        yield f"{len(unranked)} of {len(unranked) + len(turbines)} turbines have no ranking."
+        yield f"No variable recurs in the smallest good sets of the {len(turbines)} turbines."
+    names = listed(fleet_set) if len(fleet_set) <= 2 * NAMED else f"{len(fleet_set)} variables"
+    yield f"To come within noise of the best on every one takes {names}."
 
 
 def _verdict(protocol: str, turbines: list[TurbineFinding]) -> Iterable[str]:
@@ -237,4 +243,4 @@ def _verdict(protocol: str, turbines: list[TurbineFinding]) -> Iterable[str]:
         if sure := sum(bool(turbine.beats_chance) for turbine in turbines):
             yield f"It is clearly above chance on {sure} of {len(turbines)} turbines."
         else:
-            yield "On no turbine is it clearly above chance, so the variables are no proven early warning."
+            yield "On no turbine is it clearly above chance."

@@ -8,7 +8,10 @@ from windsift.report.farm_tables import FarmTables, Row, column, grouped
 from windsift.report.wording import UNKNOWN, day, known, number_cell
 from windsift.search.report import figures as draw
 from windsift.search.report import lead_up
-from windsift.search.report.findings import BASELINES, SCORE_COLUMNS, SCORE_NAMES, SEARCH, within_noise
+from windsift.search.report.findings import BASELINES, SCORE_COLUMNS, SCORE_NAMES, SEARCH, UNREFINED, within_noise
+from windsift.search.report.glossary import criterion_name
+
+_METHODS = BASELINES | {UNREFINED: "the paper's search, unrefined"}
 
 
 def score_cell(score: float | None) -> Cell:
@@ -16,8 +19,13 @@ def score_cell(score: float | None) -> Cell:
     return Cell(f"{score:.2%}", 100 * score) if score is not None and known(score) else Cell(UNKNOWN)
 
 
+def interval(row: Row | None) -> str:
+    """`52.1 to 71.3%`, from a row's `low` and `high`."""
+    return f"{100 * row['low']:.1f} to {row['high']:.1%}" if row and known(row["low"]) else UNKNOWN
+
+
 def study_blocks(tables: FarmTables, study: Row, subsets: Sequence[Row], lead_ups: Sequence[Row]) -> Iterator[Block]:
-    """All that the 2019 paper reports of one turbine."""
+    """All that the 2019 paper reports of one turbine. Rows without `variables` are shown by their scores alone."""
     protocol = study["protocol"]
     on_splits = [row for row in subsets if row["evaluation"] == "splits"]
     ranked = [row for row in on_splits if row["k"] == study["k"]]
@@ -32,7 +40,8 @@ def study_blocks(tables: FarmTables, study: Row, subsets: Sequence[Row], lead_up
     for method, rows in grouped((row for row in on_splits if row["rank"] == 1), "method").items():
         if len(set(column(rows, "k"))) > 1:
             whose = "the search's best" if method == SEARCH else f"{method}'s picks"
-            yield Figure(f"{SCORE_NAMES[protocol].capitalize()} against k: {whose}", draw.by_neighbours(rows, protocol))
+            title = f"{SCORE_NAMES[protocol].capitalize()} against k: {whose}"
+            yield Figure(title, draw.by_neighbours(rows, protocol), "k is the number of similar registers that vote.")
     held_out = {_key(row): row for row in subsets if row["evaluation"] == "held_out"}
     others = [row for row in firsts if row["method"] != SEARCH]
     yield _scores("The search's best subsets", best, held_out)
@@ -46,11 +55,11 @@ def study_blocks(tables: FarmTables, study: Row, subsets: Sequence[Row], lead_up
 def variables(rankings: Sequence[Row], candidates: Sequence[Row]) -> Iterator[Block]:
     """What each criterion picked, and what never entered the search."""
     picks: list[list[Cell | str]] = [
-        [criterion, ", ".join(f"{row['variable']} ({_pick(row)})" for row in rows)]
+        [criterion_name(criterion), ", ".join(f"{row['variable']} ({_pick(row)})" for row in rows)]
         for criterion, rows in grouped(rankings, "criterion").items()
     ]
     if picks:
-        listing = Listing("Each criterion's picks", ["Criterion", "Variables in order, with their scores"], picks)
+        listing = Listing("Each criterion's picks", ["Criterion", "Variables in order, with scores in bits"], picks)
         yield Part("What each criterion picked", [listing], "fold")
     dropped = grouped((row for row in candidates if row["dropped"]), "dropped")
     reasons: list[list[Cell | str]] = [
@@ -72,6 +81,8 @@ def _basis(study: Row) -> str:
         f"{counted(study['episodes'], 'episode')}. "
         f"{counted(study['subsets'], 'subset')} were scored on {counted(study['splits'], 'split')}."
     )
+    if study["lead_time_h"]:
+        text += f" A register counts as a fault if one starts within {study['lead_time_h']:g} hours."
     if study["held_out_from"]:
         text += f" Held out: from {day(study['held_out_from'])}, with {counted(study['held_out_episodes'], 'episode')}."
     if study["capped"]:
@@ -86,36 +97,35 @@ def _key(row: Row) -> tuple[str, int, int]:
 
 
 def _scores(title: str, rows: Sequence[Row], held_out: dict[tuple[str, int, int], Row]) -> Listing:
-    is_search = set(column(rows, "method")) == {SEARCH}
-    headers = [
-        "Size",
-        "Rank" if is_search else "Method",
-        "Variables",
-        "CR",
-        "F1",
-        "Balanced accuracy",
-        "Against the best",
-    ]
+    is_search, is_named = set(column(rows, "method")) == {SEARCH}, any(column(rows, "variables"))
+    headers = ["Size", "Rank" if is_search else "Method", *["Variables"] * is_named]
+    headers += ["Classification rate", "F1", "Balanced accuracy", "Gap to the best, points"]
     cells: list[list[Cell | str]] = [
         [
             number_cell(row["size"]),
-            number_cell(row["rank"]) if is_search else BASELINES.get(row["method"]) or row["method"],
-            ", ".join(row["variables"] or ()),
+            number_cell(row["rank"]) if is_search else _METHODS.get(row["method"]) or criterion_name(row["method"]),
+            *[", ".join(row["variables"] or ())] * is_named,
             *(score_cell(row[name]) for name in ("cr", "f1", "balanced_accuracy")),
             _standing(row),
-            *([score_cell(held_out.get(_key(row), {}).get(SCORE_COLUMNS[row["protocol"]]))] if held_out else []),
+            *(_held_out(held_out.get(_key(row))) if held_out else []),
         ]
         for row in rows
     ]
-    return Listing(title, headers + (["Held out"] if held_out else []), cells, page_rows=10)
+    return Listing(title, headers + (["Held out", "Its 95% interval"] if held_out else []), cells, page_rows=10)
 
 
-def _standing(row: Row) -> str:
+def _held_out(row: Row | None) -> list[Cell | str]:
+    return [score_cell(row[SCORE_COLUMNS[row["protocol"]]] if row else None), interval(row)]
+
+
+def _standing(row: Row) -> Cell:
     if row["behind"] is None:
-        return UNKNOWN
-    if row["behind"] < -(row["noise"] or 0):
-        return "ahead"
-    return "within noise" if within_noise(row) else "behind"
+        return Cell(UNKNOWN)
+    if not row["behind"] and not row["noise"]:
+        return Cell("the best", 0)
+    verdict = "ahead" if row["behind"] < -(row["noise"] or 0) else "within noise" if within_noise(row) else "behind"
+    margin = f" ± {100 * row['noise']:.2f}" if known(row["noise"]) else ""
+    return Cell(f"{100 * row['behind']:.2f}{margin}: {verdict}", 100 * row["behind"])
 
 
 def _occasion(row: Row) -> str:

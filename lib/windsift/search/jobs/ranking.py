@@ -1,0 +1,42 @@
+"""The stage of the information criteria: one grouped UDF call for each turbine."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from windsift.core.history import History
+from windsift.engine.histories import Histories
+from windsift.engine.stage import Problem, Rows, summary
+from windsift.engine.steps import Outputs
+from windsift.search.jobs.study_setup import FarmPlan, ranking_of, screened_of, studies_of
+from windsift.search.methods.splits import TooLittleData
+from windsift.search.tables import RANKINGS
+from windsift.store.schema import TEXT, TEXTS
+
+EARLY_PICKS = 3
+PICKS = summary("picks", turbine=TEXT, subsystem=TEXT, protocol=TEXT, early=TEXTS, reason=TEXT)
+"""For each study, every criterion's first free picks, or why it has none."""
+
+
+def rank(histories: Histories, plans: Mapping[str, FarmPlan]) -> Outputs:
+    """`RANKINGS` and `PICKS`."""
+    return histories.per_turbine(partial(_rank_turbine, plans), [RANKINGS, PICKS], reused=True)
+
+
+def _rank_turbine(plans: Mapping[str, FarmPlan], history: History) -> Iterator[Rows | Problem]:
+    plan = plans[history.farm.name]
+    for study in studies_of(history, plan):
+        try:
+            screened = screened_of(study, plan.select)
+        except TooLittleData as reason:
+            yield Problem(f"No ranking for {study}: {reason}.")
+            yield Rows(PICKS, [study.key | {"reason": str(reason)}])
+            continue
+        given, shared, early = len(study.subject.mandatory), study.key | {"basis": study.basis}, []
+        for criterion in plan.select.criteria:
+            ranking = ranking_of(screened, criterion, plan.select, plan.select.n_features)
+            names = [study.subject.candidates[variable] for variable in ranking.variables]
+            ranks = list(range(1, len(names) + 1))
+            picks = {"rank": ranks, "variable": names, "score": ranking.scores}
+            yield Rows(RANKINGS, shared | picks | {"criterion": criterion, "mandatory": [at <= given for at in ranks]})
+            early += names[given : given + EARLY_PICKS]
+        yield Rows(PICKS, [study.key | {"early": early}])
