@@ -14,7 +14,7 @@ from windsift.search.methods.intervals import ranking_scores
 from windsift.search.methods.protocols import Minimums, hold_out, label_ahead, label_now, shortfall
 from windsift.search.methods.quasi_optimal import SearchPlan, run_rounds, search
 from windsift.search.methods.splits import Caps
-from windsift.search.methods.study import run_study, rivals_of, split_study
+from windsift.search.methods.study import rivals_of, run_study, split_study
 
 INTERVAL_S, DAY_S = 600, 86_400
 NEEDS = Minimums(20, 3)
@@ -67,7 +67,7 @@ def protocols():
                 continue
             study = split_study(frame[columns].to_numpy(float)[rows.rows], rows, 10, Caps(test=2000), 1, draw)
             outline = study.outline(
-                SearchPlan(max_size=6, widths=[10]), len(columns), rivals_of({}, 6, len(columns) - 1), 0
+                SearchPlan(max_size=6, widths=[10]), len(columns), rivals_of({}, len(columns) - 1), 0
             )
             for entry, evaluation, _, figures in run_rounds(run_study(outline), study.answer).scored:
                 if entry.rank == 1 and (entry.method != "search" or len(entry.variables) == 6):

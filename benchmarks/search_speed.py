@@ -116,7 +116,7 @@ def _add_and_compare(turns, memory):
 
 
 def _pairs_per_second(turns=20_000_000):
-    return turns * 4 * lanes.LANES / timed(lambda: _add_and_compare(turns, np.ones(96, np.uint16)), repeats=4)[0]
+    return turns * 4 * simd.LANES / timed(lambda: _add_and_compare(turns, np.ones(96, np.uint16)), repeats=4)[0]
 
 
 def criteria():
