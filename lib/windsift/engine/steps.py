@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windsift.engine import pandas_udf
 from windsift.engine.frames import Frames, own_columns
 from windsift.engine.stage import BY_TURBINE, Frame, Key, Stored, Work
 from windsift.engine.tagged import KEY, tag_of
@@ -29,6 +30,7 @@ class Outputs:
         failed: in a job, why each group that failed did.
         done: in a job, the others of the groups that were named.
         fetched: the tables that are on the driver already, by name.
+        plain: the tables that a plain pandas UDF gives, by name.
     """
 
     engine: "Engine | None" = None
@@ -36,6 +38,7 @@ class Outputs:
     failed: dict[Key, str] = field(default_factory=dict)
     done: list[Key] = field(default_factory=list)
     fetched: dict[str, pa.Table] = field(default_factory=dict)
+    plain: dict[str, Callable[[], Frame]] = field(default_factory=dict)
 
     def __getitem__(self, table: Table) -> Frame:
         """One output as a DataFrame, for the next step or the caller."""
@@ -115,8 +118,14 @@ class Engine:
         for name, source in stored.items():
             frames |= self._feed(udf, name, source)
         if frames:
-            grouped = self.frames.grouped(frames, key, keys, tasks or self._partitions(len(items) if items else None))
-            return self._result(udf, self.frames.map(grouped, udf.over_groups, udf.schema), reused, label)
+            partitions = tasks or self._partitions(len(items) if items else None)
+            grouped = self.frames.grouped(frames, key, keys, partitions)
+            result = self._result(udf, self.frames.map(grouped, udf.over_groups, udf.schema), reused, label)
+            if not (udf.isolates or reused or items or len(frames) > 1) and hasattr(grouped, "groupBy"):
+                (frame,), (schema,) = frames.values(), schemas.values()
+                plain = (table for table in outputs if pandas_udf.fits(schema, table))
+                result.plain = {t.name: partial(pandas_udf.applied, udf, frame, schema, partitions, t) for t in plain}
+            return result
         assert items is not None
         count = min(len(items), tasks or self.slots * min(TASKS_PER_SLOT, max(1, len(items) // (4 * self.slots))))
         tagged = self.frames.map(self.frames.tasks(count), partial(udf.over_items, count), udf.schema)
@@ -132,6 +141,8 @@ class Engine:
 
     def output(self, outputs: Outputs, table: Table) -> Frame:
         """`outputs[table]`."""
+        if table.name in outputs.plain:
+            return outputs.plain[table.name]()
         return self.frames.untagged(outputs.tagged, tag_of(table))
 
     def collect(self, outputs: Outputs, table: Table) -> pa.Table:

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from windsift.core.errors import Skip, StoreError, WindsiftError, in_words
 from windsift.engine.spool import Spool
 from windsift.engine.stage import Interim, Key, Problem, Work, summary
-from windsift.engine.tagged import KEY, tag, tagged_schema, untag
+from windsift.engine.tagged import KEY, tag, tag_of, tagged_schema, untag
 from windsift.store.files import ColumnReader
 from windsift.store.schema import BOOL, TEXT, Table
 
@@ -81,17 +81,17 @@ class Udf:
 
     def over_groups(self, batches: Batches) -> Iterator[pa.RecordBatch]:
         """For a partition of tagged inputs in which each group's rows follow each other."""
-        return self._run(self._gathered(batches))
+        return self.run(self._gathered(batches))
 
     def over_items(self, tasks: int, batches: Batches) -> Iterator[pa.RecordBatch]:
         """For a partition of `spark.range(tasks)`. Items are dealt in turn, since neighbours tend to cost the same."""
         items = list((self.items or {}).items())
         numbers = (number for batch in batches for number in batch["id"].to_pylist())
-        return self._run((key, item, {}) for number in numbers for key, item in items[number::tasks])
+        return self.run((key, item, {}) for number in numbers for key, item in items[number::tasks])
 
     def over_partition(self, key: Key, batches: Batches) -> Iterator[pa.RecordBatch]:
         """For a partition of any DataFrame, which the work gets as it comes."""
-        return self._run([(key, iter(batches), {})])
+        return self.run([(key, iter(batches), {})])
 
     def _gathered(self, batches: Batches) -> Iterator[tuple[Key, Any, dict[str, Any]]]:
         for key, parts in groupby(_runs(batches, self.key), key=lambda run: run[0]):
@@ -111,7 +111,8 @@ class Udf:
                 inputs = {name: _readable(spools.pop(name)) for name in self.shuffled}
                 yield key, key if self.items is None else self.items[key], inputs
 
-    def _run(self, groups: Iterable[tuple[Key, Any, dict[str, Any]]]) -> Iterator[pa.RecordBatch]:
+    def run(self, groups: Iterable[tuple[Key, Any, dict[str, Any]]]) -> Iterator[pa.RecordBatch]:
+        """For groups that are at hand, each as its key, its item and its inputs."""
         writer = self.writer() if self.writer else None
         with on_one_core():
             for key, item, inputs in groups:
@@ -122,7 +123,7 @@ class Udf:
                     for rows in spool.drain():
                         if writer and not isinstance(table, Interim):
                             writer.write(table, rows)
-                        else:
+                        elif tag_of(table) in self.schema.names:
                             yield from tag(self.schema, table, rows)
                         del rows
             for table, rows in writer.close() if writer else ():

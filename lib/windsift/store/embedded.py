@@ -24,7 +24,7 @@ from windsift.store.files import ROW_GROUP, DataFile, bounded_columns, read_file
 from windsift.store.integrity import FILE_ACTIONS, check_log
 from windsift.store.locks import folder_lock
 from windsift.store.schema import RowsLike, Table, registers_table
-from windsift.store.scopes import Scope, within
+from windsift.store.scopes import Scope, as_expression
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -129,7 +129,7 @@ class EmbeddedStore(Store):
 
     def stage(self, table: Table, rows: pa.Table, scopes: Sequence[Scope] | None) -> list[DataFile]:
         """Write rows that fit the table, for a later `commit`."""
-        if scopes is not None and not within(rows, table, scopes).all():
+        if scopes is not None and rows.filter(as_expression(table, scopes)).num_rows < rows.num_rows:
             raise ValueError(f"rows for {table.name} lie outside the scopes that they replace")
         return write_files(self.folder(table), table, rows)
 

@@ -14,16 +14,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from windsift.core.days import instant, instants
 from windsift.core.locations import filesystem, is_uri
 from windsift.store.base import explained
 from windsift.store.schema import DAY, TEXT, Table, reshape
-from windsift.store.scopes import Scope, columns_tested, within
+from windsift.store.scopes import Scope, as_expression
 
 ROW_GROUP = 16_384
 COLUMN_BLOCK = 16
+_PARQUET = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us")  # as Spark writes times
 _STATISTICS_STEP = np.timedelta64(1, "ms")  # Delta rounds a file's first and last time down to this
 
 
@@ -99,16 +101,12 @@ def read_files(
     columns: Sequence[str] | None = None,
 ) -> pa.Table:
     """The rows of some files that are in any of the scopes."""
-    wanted = table.schema_of(columns)
-    needed = table.schema_of(list(dict.fromkeys([*wanted.names, *columns_tested(table, scopes)])))
-    parts = [wanted.empty_table()]
+    wanted, test = table.schema_of(columns), as_expression(table, scopes)
+    parts = []
     for file in files:
-        with explained(f"{folder}/{file.path}", "read", pa.ArrowInvalid):
-            rows = _read_file(folder, table, file, scopes, needed)
-        if not any(file.lies_in(table, scope) for scope in scopes):
-            rows = rows.filter(within(rows, table, scopes))
-        parts.append(rows.select(wanted.names))
-    return pa.concat_tables(parts[1:] or parts)
+        is_inside = any(file.lies_in(table, scope) for scope in scopes)
+        parts.append(_read_file(folder, table, file, wanted.names, None if is_inside else test))
+    return pa.concat_tables(parts) if parts else wanted.empty_table()
 
 
 class ColumnReader:
@@ -125,11 +123,10 @@ class ColumnReader:
 
 def trim_file(folder: str, table: Table, file: DataFile, scopes: Sequence[Scope]) -> list[DataFile]:
     """The files that hold this one's rows outside the scopes: itself, if it has none inside."""
-    tested = read_files(folder, table, [file], [Scope()], columns_tested(table, scopes))
-    inside = within(tested, table, scopes)
-    if inside.all() or not inside.any():
-        return [] if inside.all() else [file]
-    return write_files(folder, table, read_files(folder, table, [file], [Scope()]).filter(~inside))
+    inside = as_expression(table, scopes)
+    if not _read_file(folder, table, file, [table.partition], inside).num_rows:
+        return [file]
+    return write_files(folder, table, _read_file(folder, table, file, table.schema.names, inside.is_null() | ~inside))
 
 
 def _parts(table: Table, rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
@@ -176,32 +173,13 @@ def _write_file(folder: str, table: Table, partition: str, rows: pa.Table) -> Da
     return DataFile(name, size, rows.num_rows, partition, bounds)
 
 
-def _read_file(folder: str, table: Table, file: DataFile, scopes: Sequence[Scope], schema: pa.Schema) -> pa.Table:
-    fs, path = filesystem(f"{folder}/{file.path}")
-    remote = is_uri(folder)
-    with fs.open(path, "rb", size=file.size) if remote else pa.OSFile(path) as source:
-        parquet = pq.ParquetFile(source, coerce_int96_timestamp_unit="us", pre_buffer=remote)
-        stored = set(parquet.schema_arrow.names)
-        names = [name for name in schema.names if name in stored and name != table.partition]
-        rows = parquet.read_row_groups(_row_groups(parquet, table, scopes), names, use_threads=False)
-    if table.partition in schema.names:
-        rows = rows.append_column(table.partition, pa.repeat(pa.scalar(file.partition, TEXT), rows.num_rows))
-    return reshape(rows, schema)
-
-
-def _row_groups(parquet: pq.ParquetFile, table: Table, scopes: Sequence[Scope]) -> list[int]:
-    """The row groups whose span of time meets a scope's."""
-    groups = list(range(parquet.num_row_groups))
-    spans = {Scope(None, scope.since, scope.until) for scope in scopes}
-    if len(groups) < 2 or Scope() in spans:
-        return groups
-    at = next(index for index in range(len(parquet.schema)) if parquet.schema.column(index).path == table.time)
-
-    def needed(group: int) -> bool:
-        known = parquet.metadata.row_group(group).column(at).statistics
-        if known is None or not known.has_min_max:
-            return True
-        extent = DataFile("", 0, None, "", {str(table.time): (instant(known.min), instant(known.max))})
-        return any(extent.may_hold(table, span) for span in spans)
-
-    return [group for group in groups if needed(group)]
+def _read_file(folder: str, table: Table, file: DataFile, columns: list[str], test: pc.Expression | None) -> pa.Table:
+    """A column that was added after the file was written is null."""
+    fs, path = filesystem(location := f"{folder}/{file.path}")
+    options = ds.ParquetFragmentScanOptions(pre_buffer=is_uri(folder))
+    with (
+        explained(location, "read", pa.ArrowInvalid),
+        fs.open(path, "rb", size=file.size) if is_uri(folder) else pa.OSFile(path) as source,
+    ):
+        fragment = _PARQUET.make_fragment(source, partition_expression=pc.field(table.partition) == file.partition)
+        return fragment.to_table(table.schema, columns, test, fragment_scan_options=options, use_threads=False)

@@ -1,7 +1,9 @@
 """Which rows of a table a read or a replacement is about."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import and_, ge, lt, or_
 from typing import Any
 
 import numpy as np
@@ -70,6 +72,19 @@ def within(rows: pa.Table, table: Table, scopes: Sequence[Scope]) -> np.ndarray:
     return inside
 
 
+def as_expression(table: Table, scopes: Sequence[Scope]) -> pc.Expression:
+    """Whether a row is in any of the scopes, as Arrow's filter."""
+    options = []
+    for scope, turbines in _by_span(scopes):
+        tests = [pc.field(name).isin(values) for name, values in _wanted(scope, turbines).items()]
+        for compare, when in ((ge, scope.since), (lt, scope.until)):
+            if when is not None:
+                kind = table.schema.field(table.time).type
+                tests.append(compare(pc.field(table.time), pa.scalar(_bound(when, kind).item(), kind)))
+        options.append(reduce(and_, tests) if tests else pc.scalar(True))
+    return _any_of(options, or_) if options else pc.scalar(False)
+
+
 def as_sql(table: Table, farm: str | None, scopes: Sequence[Scope]) -> str:
     """The same test as a Spark SQL predicate, for one farm or all."""
     options = []
@@ -81,7 +96,7 @@ def as_sql(table: Table, farm: str | None, scopes: Sequence[Scope]) -> str:
             if when is not None:
                 tests.append(f"`{table.time}` {operator} {_sql_time(when, table.schema.field(table.time).type)}")
         options.append(" AND ".join(tests) or "true")
-    predicate = _any_of(options)
+    predicate = _any_of(options, "({}) OR ({})".format) if options else "false"
     if farm is None or table.partition != "farm":
         return predicate
     return f"farm = {sql_text(farm)}" + ("" if predicate == "true" else f" AND ({predicate})")
@@ -108,16 +123,16 @@ def _wanted(scope: Scope, turbines: list[Any]) -> dict[str, list[str]]:
     return wanted if None in turbines else {"turbine": turbines, **wanted}
 
 
+def _bound(when: np.datetime64, kind: pa.DataType) -> np.datetime64:
+    """For a column of days, the first day that starts at or after a time."""
+    return (when + np.timedelta64(1, "D") - np.timedelta64(1, "us")).astype("datetime64[D]") if kind == DAY else when
+
+
 def _sql_time(when: np.datetime64, kind: pa.DataType) -> str:
-    if kind == DAY:
-        first_day_from = (when + np.timedelta64(1, "D") - np.timedelta64(1, "us")).astype("datetime64[D]")
-        return f"DATE'{first_day_from}'"
-    return f"TIMESTAMP'{when}Z'"
+    return f"DATE'{_bound(when, kind)}'" if kind == DAY else f"TIMESTAMP'{when}Z'"
 
 
-def _any_of(options: list[str]) -> str:
-    """A balanced tree, since a chain of a thousand ORs overflows the parser's stack."""
-    if len(options) <= 1:
-        return options[0] if options else "false"
+def _any_of(options: list[Any], either: Callable[[Any, Any], Any]) -> Any:
+    """A balanced tree, since a chain of a thousand ORs overflows a parser's stack."""
     half = len(options) // 2
-    return f"({_any_of(options[:half])}) OR ({_any_of(options[half:])})"
+    return either(_any_of(options[:half], either), _any_of(options[half:], either)) if half else options[0]
