@@ -30,6 +30,7 @@ _SETTINGS = {
     "spark.app.name": "windsift",
     "spark.sql.session.timeZone": "UTC",
     "spark.ui.showConsoleProgress": "false",
+    "spark.sql.codegen.cache.maxEntries": "2000",
 }
 _LOCAL_SETTINGS = {
     "spark.ui.enabled": "false",
@@ -41,7 +42,8 @@ _LOCAL_SETTINGS = {
     "spark.databricks.delta.snapshotPartitions": "1",
 }
 # The work is in Python, so the JVM's optimising compiler and parallel collector would only take cores from it.
-_LIGHT_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+# Without that compiler the code cache is 48 MB by default, which Spark overflows, and then runs interpreted.
+_LIGHT_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC -XX:MetaspaceSize=400m -Xmn200m"
 _GET_JAVA = (
     f"Spark needs Java {OLDEST_JAVA} or later. Install a JDK (`apt install openjdk-17-jdk-headless`, "
     "`brew install openjdk@17` or `conda install -c conda-forge openjdk=17`), or point JAVA_HOME at one. "

@@ -17,7 +17,7 @@ from deltalake.transaction import AddAction, RemoveAction
 
 from windsift.core.days import instants
 from windsift.core.errors import ConfigError, StoreError
-from windsift.core.locations import filesystem, is_uri, without_hadoop_scheme
+from windsift.core.locations import delta_rs_location, filesystem, is_uri, without_hadoop_scheme
 from windsift.engine.frames import Frames
 from windsift.store.base import TABLE_PROPERTIES, Store, explained, is_in_volume
 from windsift.store.files import ROW_GROUP, DataFile, bounded_columns, read_files, trim_file, write_files
@@ -41,8 +41,6 @@ class EmbeddedStore(Store):
     engine = "delta-rs"
 
     def __init__(self, location: str) -> None:
-        if not is_uri(location) and unquote(location) != location:
-            raise ConfigError(f"{location}: delta-rs reads % and two digits in a path as an escape. Rename the folder.")
         super().__init__()
         self.location = self.writes_to = without_hadoop_scheme(location).rstrip("/")
         self.scratch = f"{self.location}/_scratch"
@@ -212,6 +210,7 @@ class EmbeddedStore(Store):
             if not is_uri(folder) and not fs.exists(log):
                 self._opened.pop(table.name, None)
                 return None
+            place = delta_rs_location(folder)
             if version is None:
                 check_log(folder, self._whole_log_entries)
             if version is None and table.name in self._opened:
@@ -219,7 +218,7 @@ class EmbeddedStore(Store):
                 delta.update_incremental()
             else:
                 try:
-                    delta = DeltaTable(folder, version=version)
+                    delta = DeltaTable(place, version=version)
                 except TableNotFoundError:
                     return None
         _refuse_unreadable(delta, table, folder)
@@ -257,7 +256,7 @@ class EmbeddedStore(Store):
             delta = self._open(table)
             if delta is None:
                 delta = DeltaTable.create(
-                    folder,
+                    delta_rs_location(folder, create=True),
                     table.schema,
                     partition_by=[table.partition],
                     description=table.doc,
@@ -290,7 +289,7 @@ class EmbeddedStore(Store):
 def is_readable(folder: str) -> bool:
     """Whether this engine can read the table in a folder."""
     try:
-        return _is_plain(DeltaTable(folder))
+        return _is_plain(DeltaTable(delta_rs_location(folder)))
     except (DeltaError, OSError):
         return False
 

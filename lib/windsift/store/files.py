@@ -120,6 +120,10 @@ class ColumnReader:
     def __getitem__(self, name: str) -> pa.ChunkedArray:
         return self._read(self._blocks[name])[name]
 
+    def select(self, names: Sequence[str]) -> pa.Table:
+        """Just these columns, read now and not kept."""
+        return self._read.__wrapped__(tuple(names))
+
 
 def trim_file(folder: str, table: Table, file: DataFile, scopes: Sequence[Scope]) -> list[DataFile]:
     """The files that hold this one's rows outside the scopes: itself, if it has none inside."""
