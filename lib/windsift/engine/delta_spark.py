@@ -1,4 +1,7 @@
-"""Steps on delta-spark: Spark reads and writes every table, so executors need no credentials of their own."""
+"""Steps on delta-spark: Spark reads and writes the tables, so executors need no credentials of their own.
+
+Only in a local folder does a task read its files itself.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
@@ -7,6 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from windsift.engine.embedded import reader_of
 from windsift.engine.frames import Frames, quoted
 from windsift.engine.on_store import StoreEngine
 from windsift.engine.session import is_local
@@ -30,11 +34,14 @@ class DeltaSparkEngine(StoreEngine):
     def save(
         self, table: Table, outputs: Sequence[Outputs], rows: pa.Table, scopes: Sequence[Scope], farms: Collection[str]
     ) -> None:
+        if not outputs:
+            self._store.replace(table, None, rows, scopes, self.run_id)
+            return
         frames = [each[table].where(F.col("farm").isin(list(farms))) for each in outputs]
         if table.partition == "turbine":
             names = table.schema.names
             frames = [frame.select(*frame.columns[1 : len(names) + 1]).toDF(*names) for frame in frames]
-        if rows.num_rows or not frames:
+        if rows.num_rows:
             frames.append(self.frames.from_arrow(rows))
         self._store.write(table, None, self.frames.union(frames), scopes, self.run_id)
 
@@ -53,6 +60,9 @@ class DeltaSparkEngine(StoreEngine):
         return kept
 
     def _feed(self, udf: Udf, name: str, source: Stored) -> dict[str, Frame]:
+        if folder := self._store.as_folder(*source.tables):
+            udf.readers[name] = reader_of(folder, source, udf, name)
+            return {}
         by, scopes = udf.key.names, _scopes_by_key(source, udf)
         if isinstance(source.table, Table):
             farms, tables = [""], {"": source.table}

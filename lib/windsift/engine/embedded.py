@@ -72,13 +72,7 @@ class EmbeddedEngine(StoreEngine):
         return replace(super()._udf(work, key, outputs), returned=returned, writer=writer)
 
     def _feed(self, udf: Udf, name: str, source: Stored) -> dict[str, Frame]:
-        tables = [source.table] if isinstance(source.table, Table) else list(source.table.values())
-        files = defaultdict(list)
-        for table in tables:
-            for file in self._store.files(table, None):
-                files[table.name, file.partition].append(file)
-        folders = {table.name: self._store.folder(table) for table in tables}
-        udf.readers[name] = _FileReader(source, udf.key.names, folders, dict(files), name in udf.by_column).read
+        udf.readers[name] = reader_of(self._store, source, udf, name)
         return {}
 
     def _once(self, tagged: Frame) -> Frame:
@@ -98,6 +92,16 @@ class EmbeddedEngine(StoreEngine):
         if outputs.failed:
             raise StoreError(f"{folder}: can't rewrite a file: {next(iter(outputs.failed.values()))}")
         return _files_in(outputs.collect(WRITTEN), table)
+
+
+def reader_of(store: EmbeddedStore, source: Stored, udf: Udf, name: str) -> Callable[[Key], pa.Table | ColumnReader]:
+    """What a task calls to read a group's rows of a stored input from the table's files."""
+    files = defaultdict(list)
+    for table in source.tables:
+        for file in store.files(table, None):
+            files[table.name, file.partition].append(file)
+    folders = {table.name: store.folder(table) for table in source.tables}
+    return _FileReader(source, udf.key.names, folders, dict(files), name in udf.by_column).read
 
 
 @dataclass(frozen=True)

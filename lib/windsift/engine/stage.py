@@ -73,6 +73,11 @@ class Stored:
     scopes: Mapping[Key, Scope | Sequence[Scope]] | Scope | None = None
     columns: Sequence[str] | Mapping[str, Sequence[str]] | None = None
 
+    @property
+    def tables(self) -> list[Table]:
+        """The table, or each farm's."""
+        return [self.table] if isinstance(self.table, Table) else list(self.table.values())
+
     def table_of(self, farm: str) -> Table:
         """The table that holds a farm's rows."""
         return self.table if isinstance(self.table, Table) else self.table[farm]

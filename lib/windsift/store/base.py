@@ -37,7 +37,8 @@ class Store(ABC):
 
     def __init__(self) -> None:
         self._check_lock: Callable[[], None] = lambda: None
-        self._remembered: dict[str, dict[Any, pa.Table]] = {}
+        self._is_locked = False
+        self._remembered: dict[str, dict[Any, Any]] = {}
         self._whole_log_entries: set[tuple[str, int]] = set()
         self._drafted: frozenset[str] | None = None
 
@@ -148,12 +149,13 @@ class Store(ABC):
         """Be the store's only writer, or raise `StoreError`. If `checked`, a new store gets its format mark."""
         with self._lock() as self._check_lock:
             try:
+                self._is_locked = True
                 self._remembered.clear()
                 if checked and not self.check_format():
                     self.replace(STORE_FORMAT, "all", [{"format": FORMAT, "version": __version__}])
                 yield
             finally:
-                self._check_lock = lambda: None
+                self._check_lock, self._is_locked = lambda: None, False
                 self._remembered.clear()
 
 

@@ -55,6 +55,14 @@ class EmbeddedStore(Store):
         with self._turn:
             return self._open(table) is not None
 
+    def can_read(self, table: Table) -> bool:
+        """Whether a table is absent, or has no feature that this engine lacks."""
+        try:
+            self.exists(table)
+        except StoreError:
+            return False
+        return True
+
     def count(self, table: Table, farm: str | None = None) -> int:
         files = self.files(table, farm)
         unknown = [file for file in files if file.rows is None]

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 from windsift.core.days import instant, instants
 from windsift.core.locations import filesystem, is_uri
 from windsift.store.base import explained
-from windsift.store.schema import DAY, TEXT, Table, reshape
+from windsift.store.schema import DAY, TEXT, Table
 from windsift.store.scopes import Scope, as_expression
 
 ROW_GROUP = 16_384

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -17,13 +18,17 @@ from windsift.core.errors import StoreError
 from windsift.core.locations import filesystem, is_uri
 from windsift.engine.failures import spark_explained
 from windsift.engine.frames import Frames, quoted
+from windsift.engine.session import is_connect
 from windsift.store.base import TABLE_PROPERTIES, Store, is_in_volume
+from windsift.store.embedded import EmbeddedStore
 from windsift.store.integrity import REPAIR, check_log
 from windsift.store.locks import folder_lock, lease
-from windsift.store.schema import RowsLike, Table, reshape
-from windsift.store.scopes import Scope, as_sql, sql_text
+from windsift.store.schema import BINARY, REALS, RowsLike, Table, reshape
+from windsift.store.scopes import Scope, as_expression, as_sql, in_farm, sql_text
 
 _PROPERTIES = TABLE_PROPERTIES | {"delta.enableDeletionVectors": "false", "delta.columnMapping.mode": "none"}
+_WHOLE = "whole"
+_SMALL_ROWS = 20_000
 _SCRATCH = "windsift_scratch_"
 # By default Parquet's writer checks a page's size only every 100 rows, and a row here may hold a megabyte.
 _SCRATCH_OPTIONS = {"delta.dataSkippingNumIndexedCols": "0", "parquet.page.size.row.check.min": "1"}
@@ -41,12 +46,25 @@ class SparkStore(Store):
         self.location = place.rstrip("/") if isinstance(place, str) else f"{place.catalog}.{place.schema_name}"
         self._found: set[str] = set()
         self._draft = ""
+        is_folder = isinstance(place, str) and not (is_uri(place) or is_in_volume(place) or is_connect(spark))
+        self._plain = EmbeddedStore(self.location) if is_folder else None
+
+    def as_folder(self, *tables: Table) -> EmbeddedStore | None:
+        """A way to read these tables' files with no Spark job, if they lie in a local folder and delta-rs knows them.
+
+        Spark takes seconds to list a table's files after each commit.
+        """
+        return self._plain if self._plain and all(map(self._plain.can_read, tables)) else None
 
     def exists(self, table: Table) -> bool:
+        if folder := self.as_folder(table):
+            return folder.exists(table)
         with self._explained(table.name, "open"):
             return table.name in self._found or self._frame(table.name) is not None
 
     def count(self, table: Table, farm: str | None = None) -> int:
+        if folder := self.as_folder(table):
+            return folder.count(table, farm)
         with self._explained(table.name, "read"):
             frame = self.frame(table, farm, [Scope()], [table.partition])
             return 0 if frame is None else frame.count()
@@ -82,7 +100,11 @@ class SparkStore(Store):
         columns: Sequence[str] | None = None,
         version: int | None = None,
     ) -> pa.Table:
+        if folder := self.as_folder(table):
+            return folder.scan(table, farm, scopes, columns, version)
         schema = table.schema_of(columns)
+        if version is None and (whole := self._whole(table)) is not None:
+            return whole.filter(_test(table, farm, scopes)).select(schema.names)
         with self._explained(table.name, "read"):
             frame = self.frame(table, farm, scopes, columns, version)
             return schema.empty_table() if frame is None else reshape(frame.toArrow(), schema)
@@ -99,10 +121,16 @@ class SparkStore(Store):
         scopes: Sequence[Scope] | None = None,
         run_id: str | None = None,
     ) -> None:
-        self.write(table, farm, self.to_frame(table, table.conform(rows, farm, run_id)), scopes, run_id)
+        rows, scopes = table.conform(rows, farm, run_id), [Scope()] if scopes is None else scopes
+        before = self._remembered.get(table.name, {}).get(_WHOLE) if self.exists(table) else rows.slice(0, 0)
+        if rows.num_rows or not self.exists(table) or self._may_hold(table, farm, scopes):
+            self.write(table, farm, Frames(self.spark).from_arrow(rows), scopes, run_id)
+        if before is not None and self._is_locked and table.partition == "farm":
+            replaced = _test(table, farm, scopes)
+            after = pa.concat_tables([before.filter(replaced.is_null() | ~replaced), rows])
+            self._remembered[table.name] = {_WHOLE: after}
 
     def to_frame(self, table: Table, rows: pa.Table) -> DataFrame:
-        """Rows that fit the table, in Spark."""
         return Frames(self.spark).from_arrow(rows)
 
     def write(
@@ -111,11 +139,13 @@ class SparkStore(Store):
         """`replace`, for rows that are in Spark. A new table is made by the same commit."""
         with self._explained(table.name, "write"):
             writer = frame.write.format("delta").option("userMetadata", run_id or "")
-            if self.exists(table):
-                replaced = as_sql(table, farm, [Scope()] if scopes is None else scopes)
-                writer = writer.mode("overwrite").options(mergeSchema="true", replaceWhere=replaced)
-            else:
+            scopes = [Scope()] if scopes is None else scopes
+            if not self.exists(table):
                 writer = writer.partitionBy(table.partition).options(**_PROPERTIES)
+            elif self._may_hold(table, farm, scopes):
+                writer = writer.mode("overwrite").options(mergeSchema="true", replaceWhere=as_sql(table, farm, scopes))
+            else:  # a fifth of the cost
+                writer = writer.mode("append").options(mergeSchema="true")
             self._before_commit(table)
             self._save(writer, table.name)
             self._found.add(table.name)
@@ -141,6 +171,8 @@ class SparkStore(Store):
         draft._drafted = frozenset(table.name for table in tables)
         own = f"_draft_{uuid.uuid4().hex}"
         draft._draft = f"windsift{own}_" if self._schema else folder or f"{self.location}/{own}"
+        if draft._plain:
+            draft._plain._drafted, draft._plain.writes_to = draft._drafted, draft._draft
         try:
             yield draft
         finally:
@@ -188,6 +220,26 @@ class SparkStore(Store):
                     self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self._schema}")
                 self.spark.sql(f"CREATE TABLE IF NOT EXISTS {name} USING delta AS SELECT '' AS holder")
         return lease(_TableSlot(self.spark, name), self.location)
+
+    def _whole(self, table: Table) -> pa.Table | None:
+        """All of a small table, which the lock's holder asks Spark for once. None for any other."""
+        if not self._is_locked or table.partition != "farm":
+            return None
+        known = self._remembered.setdefault(table.name, {})
+        if _WHOLE not in known:
+            most = _SMALL_ROWS // (10 if {REALS, BINARY} & set(table.schema.types) else 1)
+            with self._explained(table.name, "read"):
+                frame = self.frame(table, None, [Scope()])
+                rows = table.schema.empty_table() if frame is None else frame.coalesce(1).limit(most).toArrow()
+            known[_WHOLE] = reshape(rows, table.schema) if rows.num_rows < most else None
+        return known[_WHOLE]
+
+    def _may_hold(self, table: Table, farm: str | None, scopes: Sequence[Scope]) -> bool:
+        """False only if no stored row is in the scopes."""
+        if folder := self.as_folder(table):
+            return any(file.may_hold(table, scope) for file in folder.files(table, farm) for scope in scopes)
+        whole = self._remembered.get(table.name, {}).get(_WHOLE)
+        return bool(scopes) if whole is None else whole.filter(_test(table, farm, scopes)).num_rows > 0
 
     def _folder(self, name: str) -> str | None:
         if self._schema is None:
@@ -271,6 +323,10 @@ class _TableSlot:
             if "Concurrent" in f"{type(error).__name__} {error}":
                 return False
             raise
+
+
+def _test(table: Table, farm: str | None, scopes: Sequence[Scope]) -> pc.Expression:
+    return as_expression(table, [in_farm(scope, farm) for scope in scopes] if farm else scopes)
 
 
 def _sql_type(field: pa.Field) -> str:
