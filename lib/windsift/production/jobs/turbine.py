@@ -12,7 +12,7 @@ from windsift.core.days import day_number, instants
 from windsift.core.history import History, select_events
 from windsift.core.log_lines import passes
 from windsift.core.operating_states import LOOKBACK_DAYS, States
-from windsift.core.power_curve import HOUR, Operation, PowerCurve, fit_power_curve, top_power
+from windsift.core.power_curve import HOUR, Operation, PowerCurve, fit_power_curve, median_of, top_power
 from windsift.engine.stage import Rows, arrays_of, interim, summary
 from windsift.production.methods import sisters
 from windsift.production.methods.calibration import CALIBRATION
@@ -122,7 +122,7 @@ def _with_stand_ins(states: States, rows: pa.Table | None) -> States:
     days = range(day.min(), day.max() + 1)
     grid = np.full((len(days), sisters.PER_DAY), np.nan)
     for one in np.unique(day):
-        grid[one - days.start] = sisters.median_of(available[day == one])
+        grid[one - days.start] = median_of(available[day == one])
     return sisters.with_sisters(states, grid, days)
 
 

@@ -7,6 +7,7 @@ small difference of large numbers, so it would take that error several times ove
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import erfcx
 
 from windsift.core.days import day_numbers
 from windsift.core.operating_states import States
@@ -52,4 +53,13 @@ def potential(states: States, rule: CalibrationRule = CALIBRATION) -> np.ndarray
     )
     shift = np.clip(moment / (norm + rule.prior_h), -rule.largest_shift, rule.largest_shift)
     change = np.nan_to_num(curve.load_at(wind_ms * (1 + shift)) - curve.load_at(wind_ms))
-    return np.where(states.available > 0, states.available + change, states.available)
+    available = np.where(states.available > 0, states.available + change, states.available)
+    rows = np.flatnonzero(capped & np.isfinite(wind_ms))
+    available[rows] = _mean_above(available[rows], curve.sd_at(wind_ms[rows]), states.load[rows])
+    return available
+
+
+def _mean_above(mean: np.ndarray, sd: np.ndarray, cap: np.ndarray) -> np.ndarray:
+    """The mean of a Gaussian load that is known to have reached a cap. Near the cap the plain mean is too low."""
+    hazard = np.sqrt(2 / np.pi) / erfcx((cap - mean) / (np.sqrt(2) * sd))
+    return np.asarray(np.minimum(mean + sd * hazard, np.maximum(mean, 1.0)))

@@ -60,13 +60,6 @@ def available_by_slot(states: States, days: range) -> np.ndarray:
     return np.asarray(totals / np.where(counts > 0, counts, np.nan)).reshape(-1, PER_DAY)
 
 
-def median_of(turbines: np.ndarray) -> np.ndarray:
-    """The median along the first axis, skipping NaN."""
-    ordered, count = np.sort(turbines, axis=0), np.isfinite(turbines).sum(axis=0, keepdims=True)
-    middle = (np.take_along_axis(ordered, rank, axis=0) for rank in (np.maximum(count - 1, 0) // 2, count // 2))
-    return np.asarray(sum(middle))[0] / 2
-
-
 def with_sisters(states: States, sisters: np.ndarray, days: range, rule: SisterRule = SISTERS) -> States:
     """`states`, with the sisters' median (`days` by slots) where it has no wind, scaled to its recent output."""
     time, slot = states.operation.time, _slots(states, days)

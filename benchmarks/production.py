@@ -1,0 +1,129 @@
+"""Lost energy on the real EDP registers of June to December 2017, and the job's share of an update's time.
+
+python benchmarks/production.py [planted] [logged] [update FOLDER]
+"""
+
+import logging
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+import windsift
+from edp_power import POSSIBLE, POWER, ROLES, TURBINES, configuration, during, logged_stops, registers
+from harness import print_table, session
+from windsift.demo.fleet import write_demo
+from windsift.engine.histories import FarmSetup, Histories
+from windsift.engine.in_process import InProcessEngine
+from windsift.production.jobs.turbine import PROGRESS, Task, account_turbine
+from windsift.production.tables import PRODUCTION, STOPS
+from windsift.store.tables import EVENTS
+
+LOG_START = pd.Timestamp("2017-09-01", tz="UTC")
+DAYS = 12
+# What becomes of the power, and the column that should show it.
+LOSSES = {
+    "a stop": (lambda kw: kw.clip(upper=-5), "lost_stopped_mwh"),
+    "a cap at 600 kW": (lambda kw: kw.clip(upper=600), "lost_curtailed_mwh"),
+    "a cap at 1,000 kW": (lambda kw: kw.clip(upper=1000), "lost_curtailed_mwh"),
+    "15% along the curve": (lambda kw: kw.where(kw < 0, 0.85 * kw), "lost_running_mwh"),
+}
+
+
+def accounted(frame, events=None):
+    """`production` and `stops`, with curves from June to August, by the job's own work in this process."""
+    config = configuration(LOG_START)
+    setup = FarmSetup(config.farms[0], config.split, {name: name for name in ROLES.values()})
+    rows = pa.Table.from_pandas(frame.assign(farm="edp"), preserve_index=False)
+    histories = Histories(
+        InProcessEngine(), {"edp": setup}, rows, None if events is None else EVENTS.conform(events, "edp")
+    )
+    tasks = {("edp", name): Task({"turbine": name}) for name in TURBINES}
+    outputs = histories.per_turbine(account_turbine, [PRODUCTION, STOPS, PROGRESS], extra=tasks)
+    days = outputs[PRODUCTION].to_pandas()
+    return days.assign(time=pd.to_datetime(days.day, utc=True)), outputs[STOPS].to_pandas()
+
+
+def planted(frame):
+    """Each loss is planted for 12 days, on each turbine, from 8 start days. The error is of the rise in its column."""
+    before, _ = accounted(frame)
+    for name, (change, column) in LOSSES.items():
+        sizes = []
+        for start in pd.date_range(LOG_START, periods=8, freq="15D"):
+            faulty, rows = frame.copy(), during(frame, None, start, DAYS)
+            faulty.loc[rows, POWER] = change(frame.loc[rows, POWER])
+            found = (accounted(faulty)[0][column] - before[column])[during(before, None, start, DAYS)]
+            true = (frame[POWER] - faulty[POWER]).groupby(frame.turbine).sum() / 6000
+            sizes += zip(found.groupby(before.turbine).sum(), true, strict=True)
+        found, true = np.array(sizes).T
+        errors = np.abs(found / true - 1)
+        figures = {
+            "error of the total": f"{found.sum() / true.sum() - 1:+.1%}",
+            "median error": f"{np.median(errors):.1%}",
+        }
+        yield {
+            "planted": name,
+            "runs": len(sizes),
+            "MWh": true.sum(),
+            **figures,
+            "within 5%": f"{np.mean(errors <= 0.05):.0%}",
+        }
+
+
+def logged(frame):
+    """The reference is the controller's own possible power, less the real one, in the registers under a logged stop."""
+    events, under_stop = logged_stops(), pd.Series(False, frame.index)
+    for line in events.itertuples():
+        under_stop |= (
+            (frame.turbine == line.turbine)
+            & (frame.time > line.start - pd.Timedelta("10min"))
+            & (frame.time < line.end)
+        )
+    reference = ((frame[POSSIBLE] - frame[POWER]) / 6000)[under_stop].groupby(frame.time.dt.strftime("%Y-%m")).sum()
+    (days, stops), unaided = accounted(frame, events), accounted(frame)[0]
+    stops = stops[stops.start >= LOG_START]
+    table = pd.DataFrame(
+        {
+            "reference, MWh": reference,
+            "with the log": days.lost_stopped_mwh.groupby(days.time.dt.strftime("%Y-%m")).sum(),
+            "of it with no alarm": stops.lost_mwh.where(stops.cause != "alarm", 0)
+            .groupby(stops.start.dt.strftime("%Y-%m"))
+            .sum(),
+            "without the log": unaided.lost_stopped_mwh.groupby(unaided.time.dt.strftime("%Y-%m")).sum(),
+        }
+    ).dropna()
+    table.loc["all"] = table.sum()
+    table["error, with the log"] = (table["with the log"] / table["reference, MWh"] - 1).map("{:+.0%}".format)
+    return table.rename_axis("month").reset_index().to_dict("records")
+
+
+def update(folder):
+    """The demo's simulated fleet gets its last three weeks one at a time. The times are those in `runs`."""
+    logging.disable(logging.INFO)
+    conf, spark = write_demo(Path(folder), pd.Timestamp("2024-09-01").date()), session()
+    exports = {path: pd.read_csv(path) for path in (conf.parent / "exports" / "scada").glob("*.csv")}
+    for week, (first, last) in enumerate(((None, -3024), (-3024, -2016), (-2016, -1008), (-1008, None))):
+        for path, rows in exports.items():
+            rows[first:last].to_csv(path.with_stem(f"{path.stem}_{week}") if week else path, index=False)
+        started = pd.Timestamp.now("UTC")
+        windsift.run(conf, spark=spark, jobs="update")
+        total = (pd.Timestamp.now("UTC") - started).total_seconds()
+        run = windsift.read_table(conf, "runs").query("job == 'production'").sort_values("started").iloc[-1]
+        own = (run.finished - run.started).total_seconds()
+        yield {
+            "update": f"week {week}" if week else "first",
+            "all, s": total,
+            "production, s": own,
+            "adds": f"{own / (total - own):.0%}",
+        }
+
+
+if __name__ == "__main__":
+    for part in (planted, logged):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            print_table(list(part(registers(["late"]))))
+            print()
+    if "update" in sys.argv:
+        print_table(list(update(sys.argv[-1])))
