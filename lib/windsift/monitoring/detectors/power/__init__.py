@@ -1,0 +1,1 @@
+"""The `power` detector: does a turbine make what the wind allows?"""
