@@ -1,9 +1,11 @@
 """The report's first screen and its alerts: what they say, and what their figures show."""
 
+from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -23,7 +25,12 @@ from support.report_fleet import (
     planted_farm,
     rows_of,
 )
+from windsift.monitoring.report import turbines
 from windsift.monitoring.report.health_map import spells
+from windsift.report.blocks import figures_in
+from windsift.report.contents import open_farms
+from windsift.report.size_budget import SizeBudget
+from windsift.store.opening import open_store
 
 
 def test_first_screen_ranks_what_was_planted(report):
@@ -122,3 +129,32 @@ def test_map_shows_each_days_worst_status_and_normal_only_if_every_target_was(da
 
     assert [spell.status for spell in found["T1"] for _ in range(spell.days)] == list(map(expected, days))
     assert [(spell.status, spell.days) for spell in found["T2"]] == [("not_assessed", len(days))]
+
+
+def test_the_sisters_are_named_lines_with_their_own_deviations(planted):
+    figure = find(windsift.figures(planted, "alerts", turbine=WARMING), ": deviation")
+    sister, health = named(figure, "T10"), rows_of(planted, "health", turbine="T10", target=OIL)
+    stored = health.set_index(health["day"].astype(str))["deviation"]
+    np.testing.assert_allclose(np.array(sister.y, float), stored[list(sister.x)], rtol=1e-3)
+
+
+def test_before_a_repair_is_where_the_target_really_ran(report):
+    (row,) = (row for row in report.rows["alerts"] if row[:4] == [REPAIRED, "gearbox", OIL, "2023-03-20"])
+    before, after = (float(cell.removesuffix(" °C")) for cell in row[4:])
+    assert (before, after) == (pytest.approx(12, abs=1), pytest.approx(0, abs=1))
+
+
+def test_a_turbine_with_no_alert_has_its_daily_charts_and_the_map_leads_there(planted, report):
+    real = named(find(windsift.figures(planted, "turbines", turbine="T9"), "Hydraulic_Oil_Temp: daily"), "Real")
+    health = rows_of(planted, "health", turbine="T9", target="Hydraulic_Oil_Temp")
+    assert real.x0 == health["day"].iloc[0].isoformat()
+    np.testing.assert_allclose(np.array(real.y, float), health["actual"], atol=0.051)
+    links = report.figures["overview"][0]["layout"]["meta"]["links"]
+    assert len(set(links) & set(report.ids)) == 7
+
+
+def test_a_large_fleet_gets_fewer_values_but_every_turbine(planted):
+    (tables,) = open_farms(planted, open_store(planted), TODAY)
+    drawn = list(figures_in(turbines.blocks(tables, SizeBudget(charted=1600, first=("T9",)))))
+    assert {path[0] for path, _ in drawn} == set(tables.turbines)
+    assert Counter(path[0] for path, _ in drawn).most_common(2) == [("T9", 4), (WARMING, 1)]

@@ -76,7 +76,7 @@ def joined_folds(folds: Sequence[Fold], inputs: Mapping[str, pa.Table]) -> Score
             day = field("day").cast(pa.int32())
             yield inputs[name + fold.suffix].select(columns).filter((day >= fold.start) & (day < fold.stop))
 
-    alerts, limits = [], {}
+    alerts, limits = [], dict[str, float]()
     for fold in folds:
         limits |= {row["model_id"]: row["fixed_limit"] for row in inputs[MODELS.name + fold.suffix].to_pylist()}
         for row in rows_of(

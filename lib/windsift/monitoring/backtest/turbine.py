@@ -121,7 +121,7 @@ class TurbineBacktest:
     ) -> None:
         self.terms, self.protocol, self.rulings = terms, terms.protocol, rulings
         self.logged = logged_failures(logbook, terms.farm, terms.protocol)
-        repairs = defaultdict(set)
+        repairs = defaultdict[str, set[int]](set)
         for one in self.logged:
             repairs[one.subsystem or ""] |= {line["day"] for line in one.lines if line["kind"] == "repair"}
         self.alerting = Alerting(scored, repairs, terms.rules)

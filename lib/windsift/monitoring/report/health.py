@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 
+import pyarrow as pa
+
 from windsift.monitoring.report.health_figures import health_map
 from windsift.monitoring.report.health_map import COLUMNS, Spell, spells
 from windsift.monitoring.report.turbines import chart_anchors
-from windsift.monitoring.report.visits import first_scored_day, visits_of
+from windsift.monitoring.report.visits import alerts_of, first_scored_day, visits_of
 from windsift.monitoring.tables import HEALTH
 from windsift.report.blocks import Block, Choice, Figure, Part, anchor
 from windsift.report.farm_tables import FarmTables
@@ -58,6 +60,7 @@ def _pages(
     last = today if visits_of(tables).warning and timedelta(0) < today - scored <= LONGEST_DRAWN_SILENCE else scored
     first = first_scored_day(tables, scored)
     health = tables.read(HEALTH, since=first, until=scored + timedelta(1), columns=COLUMNS)
+    health = pa.concat_tables([health, _other_alerts(tables, first, scored, health.schema)])
     targets = sum(len(subsystem.targets) for subsystem in tables.farm.subsystems.values())
     by_turbine = spells(health, turbines, targets, first, last)
     for start in range(0, len(turbines), PAGE_TURBINES):
@@ -67,8 +70,25 @@ def _pages(
         yield Part(title, [figure], anchor=anchor("map", tables.name, str(start // PAGE_TURBINES)))
 
 
+def _other_alerts(tables: FarmTables, first: date, last: date, schema: pa.Schema) -> pa.Table:
+    """As rows of `health`, the days of alerts on signals that are no target, such as lost power or an alarm code."""
+    rows = [
+        {
+            "turbine": alert["turbine"],
+            "subsystem": alert["subsystem"],
+            "day": start + timedelta(days),
+            "status": "alert",
+        }
+        for alert in alerts_of(tables)
+        if set(alert["signals"] or ()) - set(alert["targets"] or ())
+        for start in [max(alert["raised"], first)]
+        for days in range(((alert["cleared"] or last + timedelta(1)) - start).days)
+    ]
+    return pa.Table.from_pylist(rows, schema)
+
+
 def _caption(page: dict[str, list[Spell]]) -> str:
-    caption = "Each day shows the worst status among the turbine's targets. Click a row for its daily charts."
+    caption = "Each day shows the turbine's worst status. Click a row for its daily charts."
     if any(spell.status == "partly_assessed" for own in page.values() for spell in own):
         caption += f" {LOOKS['partly_assessed'].label}: some were normal, and the others were not assessed."
     return caption

@@ -1,5 +1,6 @@
 """Every turbine's daily charts, whether it has an alert or not."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -53,7 +54,7 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
     layout = _layout(tables, budget)
     full = _Charts.read(tables, layout.full, _days(tables))
     brief = _Charts.read(tables, layout.brief, layout.brief_days)
-    parts = {name: [*_standing(tables, name), *full.in_full(name)] for name in layout.full}
+    parts: dict[str, list[Block]] = {name: [*_standing(tables, name), *full.in_full(name)] for name in layout.full}
     parts |= {name: [*_standing(tables, name), brief.in_brief(name)] for name in layout.brief}
     yield Text(f"Each turbine's targets, day by day up to {day(last)}.", "finding")
     ordered = [name for name in _ordered(tables) if name in parts]
@@ -179,7 +180,7 @@ class _Charts:
         values = self.values[column][self.turbines.index(turbine), place]
         spread = np.nanmax(values) - np.nanmin(values) if np.isfinite(values).any() else 0.0
         digits = max(1, int(np.ceil(1.5 - np.log10(spread)))) if spread > 0 else 2
-        y = np.where(np.isnan(values), None, values.round(digits)).tolist()  # type: ignore[call-overload]
+        y = [None if math.isnan(value) else value for value in values.round(digits).tolist()]
         return {"type": "scatter", "name": style.as_text(name), "x0": self.first.isoformat(), "dx": _DAY_MS, "y": y}
 
     def _backdrop(self, turbine: str, subsystem: str | None) -> Backdrop:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from itertools import takewhile
-from typing import Any
 
 from windsift.monitoring.visits.appraisal import Appraisal
 from windsift.monitoring.visits.findings import Row, amount, by_signal, is_assessed, peak_unit
@@ -50,12 +49,14 @@ class Recent:
 
     Attributes:
         stored, scoring: its rows of `turbines` and `scoring`.
-        health, findings: in day order. A subsystem's findings may be left out if there is nothing to say of it.
+        has_results: whether any detector gave a row for the list's day.
+        health, findings: in day order. Either may leave out what there is nothing to say of.
         alerts: those that are open or just cleared.
     """
 
     stored: Row
     scoring: Row | None
+    has_results: bool
     health: Sequence[Row]
     findings: Sequence[Row]
     alerts: Sequence[Row]
@@ -103,6 +104,8 @@ def _blind(context: Context, recent: Recent) -> Visit | None:
     if scoring["last_day"] < context.day:
         summary = f"It was skipped, and has not been scored since {scoring['last_day']}. See `problems`."
         return Visit(turbine, None, "not_assessed", scoring["last_day"] + timedelta(days=1), summary)
+    if not recent.has_results:
+        return Visit(turbine, None, "not_assessed", None, "No detector has a result for it. See `problems`.")
     return None
 
 
@@ -204,9 +207,7 @@ def _with_news(
     context: Context, visits: Sequence[Visit], targets: Mapping[str, Sequence[Row]], cleared: Row | None
 ) -> list[Visit]:
     """A subsystem's last entry tells of a new level, and of an alert that cleared."""
-    last = visits[-1]
-    if news := _repair_news(context, targets):
-        last = replace(last, **news | {"summary": f"{last.summary} {news['summary']}".strip()})
+    last = _with_repair(context, visits[-1], targets)
     if cleared:
         how = "was closed by a repair" if cleared["cleared_by"] == "repair" else "cleared"
         summary = f"The alert of {cleared['raised']} {how} on {cleared['cleared']}"
@@ -217,7 +218,7 @@ def _with_news(
     return [*visits[:-1], last]
 
 
-def _repair_news(context: Context, targets: Mapping[str, Sequence[Row]]) -> dict[str, Any]:
+def _with_repair(context: Context, visit: Visit, targets: Mapping[str, Sequence[Row]]) -> Visit:
     """The target that a repair moved furthest, for two weeks after its new level was learned."""
     learned = [
         (abs(levels.after - (rows[-1]["previous_level"] if levels.before is None else levels.before)), name, levels)
@@ -227,13 +228,15 @@ def _repair_news(context: Context, targets: Mapping[str, Sequence[Row]]) -> dict
         and context.day - levels.learned_until <= RECENT
     ]
     if not learned:
-        return {}
+        return visit
     _, target, levels = max(learned)
     unit = context.units.get(target)
-    summary = f"Since the repair, {target} sits at {amount(levels.after or 0.0, unit)} from its model"
+    summary = f"{visit.summary} Since the repair, {target} sits at {amount(levels.after or 0.0, unit)} from its model"
     summary += "." if levels.before is None else f"; just before it, it ran at {amount(levels.before, unit)}."
     previous = targets[target][-1]["previous_level"]
-    return {"summary": summary, "level": levels.after, "previous_level": previous, "before_repair": levels.before}
+    return replace(
+        visit, summary=summary.strip(), level=levels.after, previous_level=previous, before_repair=levels.before
+    )
 
 
 def _peak(context: Context, alert: Row, template: str) -> str:

@@ -121,30 +121,45 @@ def _entries(
         standings=standings(every_alert, store.read(ACKNOWLEDGEMENTS, farm.name).to_pylist()),
         widespread=frozenset(name for name, count in counts.items() if count > max(len(turbines) / 2, 2)),
     )
-    health, findings = _recent_rows(store, farm, day, still_open)
+    with_results, health, findings = _recent_rows(store, farm, day, still_open, context.units)
     own_alerts, visits = grouped(alerts, "turbine"), []
     for name, stored in turbines.items():
-        own = [row if row["cause"] else with_cause(row) for row in health[name]]
-        joined = joined_findings(findings[name], own, context.units)
-        visits += turbine_visits(context, Recent(stored, scoring.get(name), own, joined, own_alerts[name]))
+        recent = Recent(stored, scoring.get(name), name in with_results, health[name], findings[name], own_alerts[name])
+        visits += turbine_visits(context, recent)
     visits = sorted(with_stakes(visits, store, farm, day), key=lambda v: (rank_key(v), v.turbine, v.subsystem or ""))
     return [v for v in visits if not context.is_dismissed(v)], [v for v in visits if context.is_dismissed(v)]
 
 
 def _recent_rows(
-    store: Store, farm: Farm, day: date, alerts: Sequence[Row]
-) -> tuple[dict[str, list[Row]], dict[str, list[Row]]]:
-    """By turbine, the last weeks' health and findings, of only those turbines of which there is something to say."""
-    since, until, lately = day - LOOK_BACK, day + timedelta(days=1), day - timedelta(days=QUIET_DAYS)
+    store: Store, farm: Farm, day: date, alerts: Sequence[Row], units: Mapping[str, str]
+) -> tuple[set[str], dict[str, list[Row]], dict[str, list[Row]]]:
+    """The turbines with a result on `day`, and by turbine the last weeks' health and findings.
+
+    A fleet has too many rows to look at each, so only those are given of which there is something to say.
+    """
+    since, until, is_recent = day - LOOK_BACK, day + timedelta(days=1), field("day") >= day - timedelta(QUIET_DAYS)
     health = store.read(HEALTH, farm.name, since=since, until=until)
+    latest = store.read(FINDINGS, farm.name, since=day, until=until, columns=[*_PLACE, "status", "cause"])
+    is_flagged = field("status").isin(["alert", "watch", "sensor_fault"])
+    has_targets = field("subsystem").isin(health["subsystem"].unique())
+    is_unknown = (field("status") == "not_assessed") & (~has_targets | field("cause").isin(["failed"]))
+    places = _places(latest.filter(is_flagged | is_unknown)) | _places(health.filter(is_recent & is_flagged))
+    places |= {(row["turbine"], row["subsystem"]) for row in alerts}
     is_relearning = field("level").is_null() & field("previous_level").is_valid()
-    odd = health.filter(((field("day") >= lately) & (field("status") != "normal")) | is_relearning)
-    latest = store.read(FINDINGS, farm.name, since=day, until=until, columns=[*_PLACE, "status"])
-    names = {row["turbine"] for row in alerts} | set(odd["turbine"].unique().to_pylist())
-    names |= set(latest.filter(field("status") != "normal")["turbine"].unique().to_pylist())
-    findings = store.scan(FINDINGS, farm.name, [Scope(name, since, until) for name in sorted(names)])
-    health = health.filter(field("turbine").isin(pa.array(names, pa.string())))
-    return grouped(health.sort_by("day").to_pylist(), "turbine"), grouped(findings.to_pylist(), "turbine")
+    odd = places | _places(health.filter((is_recent & (field("status") != "normal")) | is_relearning))
+    scored = {turbine for turbine, _ in _places(latest) | _places(health.filter(field("day") == day))}
+    health = health.filter(field("turbine").isin(pa.array({turbine for turbine, _ in odd}, pa.string())))
+    days = grouped((row if row["cause"] else with_cause(row) for row in health.sort_by("day").to_pylist()), "turbine")
+    scopes = [Scope(turbine, since, until, {"subsystem": subsystem}) for turbine, subsystem in sorted(places)]
+    findings = grouped(store.scan(FINDINGS, farm.name, scopes).to_pylist(), "turbine")
+    for name in {turbine for turbine, _ in places}:
+        own = [row for row in days[name] if (name, row["subsystem"]) in places]
+        findings[name] = joined_findings(findings[name], own, units)
+    return scored, days, findings
+
+
+def _places(rows: pa.Table) -> set[tuple[str, str]]:
+    return {(row["turbine"], row["subsystem"]) for row in rows.group_by(_PLACE).aggregate([]).to_pylist()}
 
 
 def _unseen(visits: Sequence[Visit], turbines: int) -> str | None:
