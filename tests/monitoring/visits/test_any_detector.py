@@ -12,8 +12,9 @@ from support.gauge import conf_file, gauged_farm, listed
 from support.report_fleet import Page, changed, find, named
 from support.turbines import at, date
 from windsift.cli import main
-from windsift.monitoring.tables import SCORING
+from windsift.monitoring.tables import FINDINGS, SCORING
 from windsift.monitoring.visits.appraisal import Appraisal
+from windsift.monitoring.visits.findings import joined_findings
 from windsift.production.tables import PRODUCTION, STOPS
 from windsift.store.opening import open_store
 from windsift.store.tables import TURBINES
@@ -111,3 +112,14 @@ def test_only_a_small_standing_temperature_is_too_small(value, unit, urgency, ne
     row = {"detector": "own", "signal": "x", "status": "alert", "cause": "above", "details": {}, "health": None}
     row |= {"value": value, "severity": value, "unit": unit, "urgency": urgency, "alert_since": date(0)}
     assert Appraisal([row | {"day": date(0) + timedelta(day)} for day in range(3)]).needs_visit is needs_visit
+
+
+def test_an_alert_below_its_threshold_with_the_default_severity_has_not_eased():
+    place = {"subsystem": "hydraulics", "detector": "own", "signal": "x", "status": "alert", "alert_since": date(0)}
+    rows = [
+        place | {"day": date(day), "value": bar, "threshold": 100.0, "severity": bar / 100, "urgency": "soon"}
+        for day, bar in enumerate([90.0, 60.0, 30.0])
+    ]
+    appraisal = Appraisal(joined_findings(FINDINGS.conform(rows).to_pylist(), [], {}))
+    assert appraisal.needs_visit
+    assert appraisal.latest[0]["severity"] == pytest.approx(1.7)

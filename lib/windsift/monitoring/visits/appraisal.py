@@ -93,9 +93,9 @@ class Appraisal:
         sensor = self.sensors[0]
         if fault := next((row for row in self._faults() if row["sensor"] == sensor), None):
             return f"The sensor failed its check: {fault['reason']}."
-        if said or any(is_assessed(row) for row in self._series.get(("drift", sensor), [])[-3:]):
+        if any(is_assessed(row) for row in self._series.get(("drift", sensor), [])[-3:]):
             return f"{sensor} itself was checked: it is in range, and neither frozen nor jumping."
-        return f"{sensor} itself was not checked."
+        return f"{sensor} itself was {'checked' if said else 'not checked'}."
 
     @property
     def supporting(self) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """Rows of `findings` as the visit list, the evidence and the report take them."""
 
 import json
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ from windsift.monitoring.detectors.drift.detector import finding_of
 from windsift.monitoring.methods.findings import Signal
 from windsift.monitoring.scoring.findings import finding_row
 from windsift.monitoring.scoring.format_1 import with_cause
+from windsift.report.farm_tables import grouped
 
 Row = dict[str, Any]
 
@@ -33,15 +33,16 @@ def joined_findings(findings: Sequence[Row], health: Sequence[Row], units: Mappi
             "health": by_key.get((subsystem, signal, row["day"])) if is_drift else None,
         }
         joined.append(row | more)
+    for series in grouped(joined, "subsystem", "detector", "signal").values():
+        if _is_floor(series):
+            for row in series:
+                row["severity"] = None if row["severity"] is None else 2 - row["severity"]
     return joined
 
 
 def by_signal(findings: Iterable[Row]) -> dict[tuple[str, str], list[Row]]:
     """One subsystem's findings, by detector and signal."""
-    series = defaultdict(list)
-    for row in findings:
-        series[row["detector"], row["signal"]].append(row)
-    return dict(series)
+    return dict(grouped(findings, "detector", "signal"))
 
 
 def is_assessed(finding: Row) -> bool:
@@ -59,6 +60,17 @@ def amount(value: float, unit: str | None, signed: bool = True) -> str:
 def peak_unit(alert: Row, units: Mapping[str, str]) -> str | None:
     """The unit of an alert's `peak_deviation`."""
     return alert["unit"] or (units.get(alert["peak_target"]) if alert["peak_detector"] in (None, "drift") else None)
+
+
+def _is_floor(series: Sequence[Row]) -> bool:
+    """Whether a signal's alerts lie below its threshold while its severity is the default, `value / threshold`.
+
+    That severity falls as the fault grows, and would read as an alert that has eased.
+    """
+    alerts = [row for row in series if row["status"] == "alert" and row["cause"] != "over" and row["threshold"]]
+    is_default = all(row["value"] is not None and row["severity"] == row["value"] / row["threshold"] for row in alerts)
+    raising = [row for row in alerts if row["day"] == row["alert_since"]] or alerts
+    return bool(alerts) and is_default and series[0]["detector"] != "drift" and all(r["severity"] < 1 for r in raising)
 
 
 def _from_health(row: Row) -> Row:
