@@ -45,13 +45,18 @@ def simulate_weather(days: int, rng: np.random.Generator) -> Weather:
 
 
 def simulate_turbine(
-    weather: Weather, stopped: np.ndarray, heat_c: Mapping[str, np.ndarray], rng: np.random.Generator
+    weather: Weather,
+    stopped: np.ndarray,
+    heat_c: Mapping[str, np.ndarray],
+    rng: np.random.Generator,
+    most_load: np.ndarray | float = 1.0,
 ) -> dict[str, np.ndarray]:
     """One turbine's variables.
 
     Args:
         stopped: the registers in which it is held still.
         heat_c: a fault's extra degrees at full load, by part. Half of them are there at any load.
+        most_load: the share of rated power that it is held to.
     """
     count = len(stopped)
 
@@ -60,7 +65,7 @@ def simulate_turbine(
 
     wind = np.maximum(weather.wind_ms * rng.normal(1, 0.03) + 0.45 * wander(count, 0.5, rng), 0)
     running = (wind > 3.2) & (wind < 25) & ~stopped
-    load = np.where(running, np.clip((wind**3 - 3.0**3) / (12.0**3 - 3.0**3), 0, 1), 0)
+    load = np.where(running, np.clip((wind**3 - 3.0**3) / (12.0**3 - 3.0**3), 0, most_load), 0)
     rotor = np.where(running, np.clip(1.45 * wind, 9, 15) + noise(0.08), 0.3)
     variables = {
         "Wind_Speed": wind + np.abs(noise(0.1)),
@@ -79,6 +84,19 @@ def simulate_turbine(
         settled = settled + heat_c.get(part, 0) * running * (1 + load) / 2
         variables[part] = lagged(settled, hours) + 0.3 * wander(count, 12, rng) + noise(0.25)
     return variables
+
+
+def simulate_phases(part_c: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Further sensors in one part, such as its phases. Each has its own offset, gain and noise."""
+    size = len(part_c)
+    return [
+        part_c
+        + rng.normal(0, 0.6)
+        + rng.normal(0, 0.015) * (part_c - 50)
+        + 0.1 * wander(size, 24, rng)
+        + rng.normal(0, 0.2, size)
+        for _ in range(count)
+    ]
 
 
 def lagged(values: np.ndarray, hours: float) -> np.ndarray:

@@ -16,6 +16,12 @@ from windsift.monitoring.methods.setup import Setup
 
 BUILT_IN = {
     "drift": "drift.detector:Drift",
+    "surge": "surge.detector:Surge",
+    "twins": "twins.detector:Twins",
+    "fleet": "fleet:Fleet",
+    "power": "power.detector:Power",
+    "log": "log.detector:Log",
+    "predictor": "predictor:PredictorDetector",
 }
 """Each detector's class within this package. Their findings are listed in this order."""
 

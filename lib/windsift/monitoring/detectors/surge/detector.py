@@ -1,0 +1,151 @@
+"""`surge` as a detector: a signal is a target, or any variable that has a limit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from windsift.core.plausible import is_error_code
+from windsift.monitoring.detectors.base import Columns, Day, Detector, NotApplicable, State
+from windsift.monitoring.detectors.drift.model import Model
+from windsift.monitoring.detectors.drift.residuals import slot_residuals
+from windsift.monitoring.detectors.surge.assessment import SURGE, SurgeState
+from windsift.monitoring.detectors.surge.excursions import EXCURSIONS, Excursions, excursions, unseen_load
+from windsift.monitoring.detectors.surge.limits import breaches
+from windsift.monitoring.detectors.turbine_data import TurbineData
+from windsift.monitoring.detectors.twins.pairs import named_alike
+from windsift.monitoring.methods.findings import WHOLE_TURBINE, Finding, Signal
+from windsift.monitoring.methods.hourly import median_of_others
+from windsift.monitoring.methods.sensors import Cause, Sensor
+from windsift.monitoring.methods.setup import Limit, Setup
+from windsift.monitoring.methods.slots import LOOKBACK_DAYS, MEMORY_DAYS, PER_DAY, by_hour
+from windsift.monitoring.methods.units import degree
+
+
+class Surge(Detector):
+    """A target far above its normality model within the hour, or a variable past one of the user's `limits`."""
+
+    name = "surge"
+    lookback_days = LOOKBACK_DAYS + EXCURSIONS.baseline_days + MEMORY_DAYS + SURGE.peak_delay_days
+    shared = ("served",)
+    needs_models = True
+    needs_past = False
+
+    def signals(self, setup: Setup) -> Sequence[Signal]:
+        watched = list(setup.targets)
+        for variable in (name for name in setup.limits if all(name != target for _, target in setup.targets)):
+            homes = (
+                name for name, own in setup.subsystems.items() if any(variable in twins for twins in own.twins or ())
+            )
+            watched.append((next(homes, WHOLE_TURBINE), variable))
+        if not watched:
+            raise NotApplicable("no subsystem has `targets`, and the farm has no `limits`")
+        return [
+            Signal(
+                subsystem, name, setup.units.get(name), (), asdict(setup.limits[name]) if name in setup.limits else {}
+            )
+            for subsystem, name in watched
+        ]
+
+    def fit(self, turbine: TurbineData, signal: Signal) -> Any:
+        if (model := _model(turbine, signal.key)) is None:
+            return None
+        found = _excursions(turbine, model)
+        is_fit = ~by_hour(turbine.unfit(signal.subsystem)).any(axis=-1) & (turbine.slots.days < model.end)[:, None]
+
+        def usual_peak(sizes: np.ndarray) -> float:
+            peaks = np.sort(np.where(is_fit, np.nan_to_num(sizes), 0.0).max(axis=1))
+            return float(peaks[-min(SURGE.usual_peak_rank, len(peaks))])
+
+        size = degree(signal.name, signal.unit, model.target.sd)
+        return {"peak": usual_peak(found.level), "peak_step": usual_peak(found.step), "degree": size, "end": model.end}
+
+    def measure(self, turbine: TurbineData, signal: Signal, model: Any) -> Mapping[str, Any] | None:
+        columns: dict[str, Any] = {}
+        if model is not None and (normal := _model(turbine, signal.key)) is not None:
+            columns |= _measured(turbine, normal)
+        if signal.options and signal.name in (history := turbine.history).values:
+            values = history.values[signal.name]
+            is_real = history.running & ~is_error_code(values) & ~np.asarray(turbine.outside.get(signal.name, False))
+            real = np.where(is_real, values, np.nan)
+            columns |= breaches(history.time, history.intervals, real, Limit(**signal.options), turbine.days)._asdict()
+        return columns or None
+
+    def compare(self, setup: Setup, signal: Signal, group: Mapping[str, Columns]) -> Mapping[str, Columns]:
+        common = median_of_others(np.array([columns["served"] for columns in group.values()]))
+        return {name: {"common": own} for name, own in zip(group, common, strict=True)} if len(group) > 1 else {}
+
+    def assess(self, signal: Signal, model: Any, day: Day, state: State) -> Finding | None:
+        if day.repaired:
+            state.clear()
+            return Finding("not_assessed", reason="it was repaired on that day", cause="learning")
+        surge = SurgeState(**state)
+        finding = surge.step(signal.name, model, day, day.setup.rules_for(signal.subsystem))
+        state.update(vars(surge))
+        return finding
+
+
+def _model(turbine: TurbineData, key: tuple[str, str]) -> Model | None:
+    return next((model for model in turbine.models if model.key == key), None)
+
+
+def _excursions(turbine: TurbineData, model: Model) -> Excursions:
+    def measure() -> Excursions:
+        readings, target = turbine.readings, model.target
+        residuals, doubt = slot_residuals(model, readings), np.zeros(())
+        for sensor in model.inputs:
+            checked = readings.checked(sensor)
+            residuals = np.where(((checked.cause != Cause.NONE) | checked.held)[:, None], np.nan, residuals)
+            if sensor.role == "load":
+                doubt = _unseen_load(turbine, sensor) * (target.high - target.low)
+        size = degree(target.name, turbine.setup.units.get(target.name), target.sd)
+        phases = [other for other in _neighbours(turbine, model) if named_alike(other.target.name, target.name)]
+        hottest = np.fmax.reduce([slot_residuals(other, readings) for other in phases]) if len(phases) > 1 else np.nan
+        return excursions(residuals, readings.checked(target).values, turbine.slots.hours, doubt, hottest, size)
+
+    return turbine.cached(("excursions", model.key), measure)
+
+
+def _neighbours(turbine: TurbineData, model: Model) -> list[Model]:
+    """The subsystem's other models, but for those that were not yet trained when this one was."""
+    same = (other for other in turbine.models if other.subsystem == model.subsystem and other is not model)
+    return [other for other in same if other.end <= model.end]
+
+
+def _unseen_load(turbine: TurbineData, load: Sensor) -> np.ndarray:
+    return turbine.cached(("unseen", load), lambda: unseen_load(turbine.readings.checked(load).values / load.high))
+
+
+def _measured(turbine: TurbineData, model: Model) -> dict[str, np.ndarray]:
+    found, checked, days = _excursions(turbine, model), turbine.readings.checked(model.target), turbine.slots.days
+    rows, peak_hour = np.arange(len(days)), np.nan_to_num(found.level, nan=-np.inf).argmax(axis=1)
+    neighbours = [_levels(turbine, other)[rows, peak_hour] for other in _neighbours(turbine, model)]
+    rises = np.diff(checked.values.ravel(), prepend=np.nan).reshape(-1, PER_DAY)
+    return found._asdict() | {
+        "served": _levels(turbine, model),
+        "peak": found.level[rows, peak_hour],
+        "peak_step": np.fmax.reduce(found.step, axis=1),
+        "cause": checked.cause,
+        "largest_jump": np.fmax.reduce(rises, axis=1),
+        "neighbour": np.fmax.reduce([np.full(len(days), np.nan), *neighbours]),
+        "shared_hours": _moved_together(turbine, model),
+    }
+
+
+def _levels(turbine: TurbineData, model: Model) -> np.ndarray:
+    """A model says nothing of its own train part, when it did not yet exist."""
+    return np.where((turbine.slots.days >= model.end)[:, None], _excursions(turbine, model).level, np.nan)
+
+
+def _moved_together(turbine: TurbineData, model: Model) -> np.ndarray:
+    """The hours of a wrong input: most other components rose too, and the target is no hotter than it has been."""
+    raised: dict[str, np.ndarray] = {}
+    for other in turbine.models:
+        if other.subsystem != model.subsystem and other.target.name != model.target.name:
+            size = degree(other.target.name, turbine.setup.units.get(other.target.name), other.target.sd)
+            raised[other.subsystem] = raised.get(other.subsystem, False) | (
+                _levels(turbine, other) > SURGE.elevated * size
+            )
+    hottest = np.fmax.reduce(by_hour(turbine.readings.checked(model.target).values), axis=-1)
+    return np.asarray((sum(raised.values()) >= max(2, 0.7 * len(raised))) & (hottest <= model.target.high))

@@ -1,0 +1,1 @@
+"""`twins`: whether sensors that should agree still do."""
