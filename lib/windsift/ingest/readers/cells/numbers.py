@@ -14,7 +14,7 @@ from windsift.ingest.readers.errors import SettingNeeded
 from windsift.ingest.readers.row_counts import quoted
 
 _UNIT = r"%|°[CF]?|deg ?[CF]?|[kM]?Wh?|[kM]?var|k?V|A|Hz|rpm|m/s|bar|Nm"
-_WITH_UNIT = re.compile(rf"(.*[0-9]) ?({_UNIT})", re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"(.*[0-9][)-]?) ?({_UNIT})", re.IGNORECASE)
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _TRUTHS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 _EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"

@@ -41,7 +41,7 @@ def split_rows(
 
 def _quoted_row(lines: list[str], separator: str, quote: str, width: int | None) -> tuple[list[str], int]:
     first = lines[0]
-    if quote == "'":  # an apostrophe inside a quoted cell is seldom doubled
+    if quote == "'" and _has_lone_apostrophe(first, separator):
         first = re.sub(_single_quoted(separator, "((?:''|.)*?)"), lambda cell: _doubled(cell[1]), first)
     texts = (line + "\n" for line in [first, *lines[1:]])
     reader = csv.reader(texts, delimiter=separator, quotechar=quote, skipinitialspace=True)
@@ -59,6 +59,15 @@ def _quoted_row(lines: list[str], separator: str, quote: str, width: int | None)
     # Of the last line, only what stands before the closing quote is in the cell.
     took_rows |= holds_time(lines[used - 1].partition(quote)[0].split(separator)[:-1])
     return (cells, used) if is_closed and not took_rows else (plain, 1)
+
+
+def _has_lone_apostrophe(line: str, separator: str) -> bool:
+    """Whether a single-quoted cell holds one that was not doubled, as in `'operator's stop'`."""
+    try:
+        next(csv.reader([line, "'"], delimiter=separator, quotechar="'", skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    return False
 
 
 def _single_quoted(separators: str, content: str) -> str:
