@@ -44,6 +44,10 @@ def test_a_time_column_per_tag(tmp_path, text):
     assert series(values, "Oil") == {"00:00": 50, "01:00": 51}
 
 
+def test_time_columns_that_differ_and_fit_no_values_are_warned_of(tmp_path):
+    assert "hold different times" in values_in(tmp_path, f"Time,Time,Power,Oil\n{T1},{T2},1,50\n")[1]
+
+
 def test_the_time_of_a_gust_is_no_other_variables_time(tmp_path):
     values, _ = values_in(tmp_path, f"Time,Gust,Gust time,Power\n{T1},20,2023-03-14 00:14,1\n")
     assert series(values, "Power") == {"00:10": 1}

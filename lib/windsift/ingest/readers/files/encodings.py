@@ -104,6 +104,7 @@ def legacy_encoding(text: bytes) -> str:
     """The likeliest encoding of text that is not UTF-8.
 
     Western accents stand alone or in twos inside ASCII words. Other scripts come as whole words of high bytes.
+    An export often has only a word or two of either, which is too little for charset-normalizer's statistics.
     """
     words, accents = b"", 0
     for before, run, after in _HIGH_RUN.findall(text):

@@ -14,7 +14,7 @@ from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.layout.columns import Columns
 from windsift.ingest.readers.layout.headers import is_unnamed
 from windsift.ingest.readers.layout.vocabulary import words
-from windsift.ingest.readers.row_counts import RowCounts
+from windsift.ingest.readers.row_counts import RowCounts, quoted
 from windsift.ingest.settings import RegisterSource
 
 Block = dict[str, str]
@@ -59,7 +59,17 @@ def unfolded(sheet: Sheet, source: RegisterSource) -> Sheet:
     if len(times) < 2 or len(set(map(len, times))) > 1 or any(folded(name) in later for name in source.time):
         return sheet
     blocks = _repeated_blocks(columns, times) or _blocks_by_time(columns, times)
-    return SideBySideSheet(sheet, blocks) if blocks else sheet
+    if blocks:
+        return SideBySideSheet(sheet, blocks)
+    for name, *_ in times[1:]:
+        first = _REPEAT_NUMBER.sub("", name)
+        if first != name and first in columns.times and not sheet.sample[name].equals(sheet.sample[first]):
+            sheet.warnings = {
+                **sheet.warnings,
+                "times": f"Its columns of {quoted(first)} hold different times, and all values are stored under one "
+                "of them. Put each time column directly before its own values.",
+            }
+    return sheet
 
 
 def _repeated_blocks(columns: Columns, times: list[tuple[str, ...]]) -> list[Block] | None:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from windsift.ingest.readers.cells.texts import clean_label
 from windsift.ingest.readers.layout.vocabulary import TURBINE_IN_FILE_NAME, words
 
-RUNNING_NUMBER = r"\s*(?:\(\d+\)|\[\d+\]|#\d+)$"
+RUNNING_NUMBER = r"\s*(?:[(\[（]\d+[)\]）]|#\d+)$"
 _USUAL = (r"^(?:[\w-]+[./\\:])*?([A-Za-z]+[-_ ]?\d+)[-._ :/\\]+", r"[-._ :(]+([A-Za-z]+[-_ ]?\d+)\)?$")
 _BARE = (r"^(\d+)[-._ :/]+", r"[-._ :#]+(\d+)$", r"[-._ :]+(\d+)(?=[-._ :])", r"^([^._:/]+)[._:/]+", r"^(\S+) +")
 _LABEL = re.compile(r"([A-Z]+|[A-Z]?[a-z]+|[^\W\d_A-Za-z]+)([-_ ]?)\d+")
@@ -42,7 +42,12 @@ def without_running_numbers(pattern: str, names: Collection[str]) -> str:
 def turbine_pattern(names: Collection[str], sure: bool = False) -> str | None:
     """A value for `turbine_from_variable`. With `sure`, only if several turbines have a power each."""
     names = list(dict.fromkeys(names))
+    powers = [name for name in names if _POWER.search(words(name))]
+    if sure and len(powers) < 2:
+        return None
     for candidate in (*_USUAL, *_around_labels(names), *_BARE):
+        if sure and len(set().union(*_owners(candidate, powers).values())) < 2:
+            continue
         pattern = without_running_numbers(candidate, names)
         owners = _owners(pattern, names)
         turbines, count = set().union(*owners.values()), sum(map(len, owners.values()))
