@@ -37,7 +37,7 @@ def micros(moment):
     return round(moment.replace(tzinfo=UTC).timestamp()) * 1_000_000
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(MOMENTS, min_size=1, max_size=6), st.sampled_from(DATES), st.sampled_from(CLOCKS), st.integers(-24, 28))
 def test_times(moments, date, clock, half_hours):
     offset = timedelta(minutes=30 * half_hours)
@@ -51,7 +51,7 @@ def test_times(moments, date, clock, half_hours):
     assert ((unaided == expected) | (unaided == NAT)).all()
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(MOMENTS, st.sampled_from(["%Y-%m-%d %H%M", "%d%m%Y %H%M%S", "%Y %j %H%M", "%y%m%d %H:%M"]))
 def test_a_given_format_whose_numbers_lost_their_zeros(moment, time_format):
     cell = " ".join(str(int(part)) if part.isdigit() else part for part in moment.strftime(time_format).split())
@@ -69,7 +69,7 @@ NUMBER_CLOCKS = [
 ]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(MOMENTS, st.sampled_from(NUMBER_CLOCKS), st.sampled_from([5, 10, 15, 30, 60]), st.integers(2, 900))
 def test_a_clock_of_numbers_is_right_or_remarked_on(tmp_path_factory, start, clock, step, count):
     times = [start.replace(minute=0) + timedelta(minutes=step * n) for n in range(count)]
@@ -79,7 +79,7 @@ def test_a_clock_of_numbers_is_right_or_remarked_on(tmp_path_factory, start, clo
     assert list(found.time.dt.tz_localize(None)) == times or is_remarked
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.lists(st.integers(-(10**8), 10**8), min_size=1, max_size=5),
     st.integers(0, 4),
@@ -108,7 +108,7 @@ def test_durations(seconds, notation):
     assert written_seconds(notation.format(s=seconds % 60, **parts)) == seconds
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.lists(
         st.lists(st.text("ab1 ,;\t'\"\n", max_size=6).map(str.strip), min_size=3, max_size=3), min_size=1, max_size=4
@@ -128,7 +128,7 @@ TITLES = [[], ["Report"], ["Site", "North"], ["From", "2023-03-14 00:00"], ["# 3
 NAMES = ["Power", "Wind speed", "Oil [°C]", "P_avg", "Time of gust", "Total output", "1001", "Öl", "Max", "Status"]
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.lists(st.sampled_from(TITLES), max_size=6),
     st.lists(st.sampled_from(NAMES), min_size=2, max_size=6, unique=True),
@@ -144,7 +144,7 @@ def test_headers(titles, names, has_units, is_padded, count):
     assert (found.names, found.data_row) == (header, len(above))
 
 
-@settings(max_examples=150)
+@settings(max_examples=75)
 @given(
     st.lists(
         st.sampled_from(

@@ -115,6 +115,11 @@ def test_a_tall_header(tmp_path, header, names):
     assert not notes
 
 
+def test_titles_above_repeated_names_are_no_tall_header(tmp_path):
+    values, _ = values_in(tmp_path, f"Site,North,,\nBy,me,,\nPower,Time,Oil,Oil\n1,{T0},2,3\n")
+    assert {name: value for (_, name, _), value in values.items()} == {"Power": 1, "Oil": 2, "Oil (2)": 3}
+
+
 @pytest.mark.parametrize("above", ["", "Raw export\n"])
 @pytest.mark.parametrize("separator", "\t;,")
 def test_a_file_with_no_header(tmp_path, separator, above):
@@ -163,6 +168,11 @@ def test_flags_in_the_long_form(tmp_path, name, good, bad):
 def test_a_flag_per_variable(tmp_path, header):
     values, _ = values_in(tmp_path, f"Time,{header}\n{T0},1,Good,0,Bad\n{T1},0,Bad,50,Uncertain\n")
     assert values == {("T01", "Power", "00:00"): 1, ("T01", "Oil", "00:10"): 50}
+
+
+def test_a_flag_for_the_whole_row(tmp_path):
+    values, _ = values_in(tmp_path, f"Time,P,Q,Quality\n{T0},1,2,Good\n{T1},0,0,Bad\n")
+    assert values == {("T01", "P", "00:00"): 1, ("T01", "Q", "00:00"): 2}
 
 
 def test_a_turbines_state_is_no_flag(tmp_path):

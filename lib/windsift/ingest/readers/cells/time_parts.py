@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,7 +13,7 @@ from windsift.ingest.readers.cells.clocks import Clock, is_bare_number
 from windsift.ingest.readers.cells.durations import duration_text
 from windsift.ingest.readers.cells.times import is_clock, range_start
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 DAY_NUMBER = re.compile(r"\d{1,4}([.,]\d+)?")
 HALF_OF_DAY = re.compile(r"(?i)[ap]\.? ?m\.?")

@@ -104,7 +104,7 @@ class Columns:
         start = self.start()
         if not start:
             timed = (n for n in self.names if len(n) < 30 and (is_unnamed(n) or vocabulary.TIME.search(words(n))))
-            has_digits = any(re.match(r"\d.*[-/.:]|\d{6}", cell) for name in timed for cell in self.cells(name))
+            has_digits = any(re.search(r"\d{4}|\d[-/.:]\d", cell) for name in timed for cell in self.cells(name))
             are_measures = sum(map(self.is_numeric, self.names[:60])) > max(2, 0.7 * len(self.names[:60]))
             return not has_digits and (self._is_static() or not are_measures)
         turbine = self.turbine(start)

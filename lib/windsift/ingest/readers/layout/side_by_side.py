@@ -89,7 +89,8 @@ def _blocks_by_time(columns: Columns, times: list[tuple[str, ...]]) -> list[Bloc
     names = [name for name in columns.names if columns.cells(name) or not is_unnamed(name)]
     timed = {name: time for time in times for name in time}
     values: dict[tuple[str, ...], list[str]] = {time: [] for time in times}
-    shared, time = [], None
+    shared: list[str] = []
+    time = None
     turbine = columns.turbine(timed)
     for name in reversed(names) if names[-1] in timed else names:
         time = timed.get(name, time)

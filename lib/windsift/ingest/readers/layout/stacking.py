@@ -24,8 +24,8 @@ def stacked(upper: Row, lower: Row) -> list[str]:
     counts, are_turbines = Counter(bottoms), _names_turbines(tops)
     names = []
     for top, group, bottom in zip(tops, _spread(tops), bottoms, strict=True):
-        needs_group = counts[bottom] > 1 or vocabulary.STATISTIC.fullmatch(bottom.lower()) or is_number(bottom)
-        needs_group = needs_group or (are_turbines and re.fullmatch(vocabulary.TURBINE_IN_FILE_NAME, group))
+        is_vague = counts[bottom] > 1 or vocabulary.STATISTIC.fullmatch(bottom.lower()) or is_number(bottom)
+        needs_group = is_vague or (are_turbines and re.fullmatch(vocabulary.TURBINE_IN_FILE_NAME, group))
         names.append(f"{group} {bottom}" if bottom and needs_group else bottom or top)
     return names
 
@@ -56,6 +56,8 @@ def tall_names(rows: Sequence[Row], names: Row) -> list[str] | None:
         return distinct, turbines - running, -len(chosen), -sum(len("".join(cells[number])) for number in chosen)
 
     chosen = sorted(max(sets, key=merit))
+    if chosen == [signal] and table[signal] == _padded(names, width):  # the other rows are titles
+        return None
     joined = {place: " ".join(filter(None, (cells[n][at] for n in chosen))) for at, place in enumerate(places)}
     return [keys.get(place) or joined.get(place, "") for place in range(width)]
 
@@ -69,8 +71,8 @@ def _key_names(table: list[list[str]]) -> dict[int, str]:
         turbines = [cell for cell in filled if vocabulary.TURBINE.fullmatch(vocabulary.words(cell))]
         if place and not ((times or turbines) and len(set(filled)) <= 2):
             break
-        is_time_beside = len(table[0]) > 1 and any(vocabulary.TIME.fullmatch(vocabulary.words(row[1])) for row in table)
-        keys[place] = (times or (turbines if place or is_time_beside else []) or [""])[0]
+        is_time_elsewhere = any(vocabulary.TIME.fullmatch(vocabulary.words(cell)) for cell in table[-1][1:])
+        keys[place] = (times or ((turbines or filled) if place or is_time_elsewhere else []) or [""])[0]
     return keys
 
 

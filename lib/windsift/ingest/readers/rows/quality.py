@@ -99,13 +99,13 @@ class QualityFlags:
             flags = [name for name in free if _FLAG.fullmatch(words(name))]
         if self._layout.tag:
             return {flag: list(self._layout.values) for flag in flags}
-        values = [name for name in free if name not in flags]
+        values = [name for name in free if not (name in flags and self._is_plain(name))]
         by_words = {_VALUE_WORD.sub("", words(name)): name for name in values}
         subjects = {flag: [by_words[said]] for flag in flags if (said := _subject(flag, by_words)) is not None}
         bare = [flag for flag in flags if flag not in subjects and (self._configured or not _has_subject(flag))]
         for flag in bare:
-            is_repeated = sum(words(other).split()[:1] == words(flag).split()[:1] for other in bare) > 1
-            subjects[flag] = _columns_before(flag, free, flags) if is_repeated else values
+            alike = [other for other in bare if words(other).split()[:1] == words(flag).split()[:1]]
+            subjects[flag] = _columns_before(flag, free, alike) if len(alike) > 1 else [n for n in values if n != flag]
         return {flag: own for flag, own in subjects.items() if own}
 
 
@@ -132,7 +132,7 @@ def _verdict(text: str, word: str, is_plain: bool, is_quality: bool, seen: set[s
     if truth in ("0", "1") and re.fullmatch(f"{_AFFIRMS}|{_DENIES}", word):
         return GOOD if (truth == "1") == bool(re.fullmatch(_AFFIRMS, word)) else BAD
     if re.fullmatch(r"\d{1,10}|0x[0-9a-f]{1,8}", text):
-        return _opc_verdict(int(text, 16 if "x" in text else 10), seen) if is_plain else UNKNOWN
+        return _opc_verdict(int(text, 16 if "x" in text else 10), word, seen) if is_plain else UNKNOWN
     if _BAD.match(text) or (is_quality and (_FAILED.match(text) or truth == "0")):
         return BAD
     if _UNCERTAIN.match(text):
@@ -140,11 +140,11 @@ def _verdict(text: str, word: str, is_plain: bool, is_quality: bool, seen: set[s
     return GOOD if _GOOD.match(text) or truth == "1" else UNKNOWN
 
 
-def _opc_verdict(code: int, seen: set[str]) -> int:
+def _opc_verdict(code: int, word: str, seen: set[str]) -> int:
     """The two highest bits of OPC UA's 32, or of classic OPC's 8, in which 0 is bad and 192 is good."""
     if code >= 1 << 30:
         return BAD if code >= 1 << 31 else UNCERTAIN
-    if _OPC_GOOD in seen and code < 256:
+    if code < 256 and ("opc" in word or (_OPC_GOOD in seen and len(seen) <= _MOST_FLAGS)):
         return (BAD, UNCERTAIN, UNCERTAIN, GOOD)[code >> 6]
     is_ua = any(re.fullmatch(r"\d{10}|0x[0-9a-fA-F]{8}", other) for other in seen)
     return GOOD if is_ua else UNKNOWN
