@@ -15,7 +15,7 @@ import pytest
 from deltalake import write_deltalake
 from fsspec.implementations.memory import MemoryFileSystem
 
-from support.exports import write
+from support.exports import Site, write
 from windsift.cli import main
 from windsift.core import locations
 from windsift.core.errors import ConfigError
@@ -101,6 +101,15 @@ def test_an_escape_in_a_file_uri(tmp_path, folder):
     path = write(tmp_path / folder / "T1.csv", CSV)
     for pattern in (f"file://{tmp_path}/my%20data/*.csv", f"file:{tmp_path}/my%20data", f"{folder}/*.csv"):
         assert [export.location for export in list_exports(pattern, tmp_path)] == [str(path)]
+
+
+def test_a_store_under_a_name_that_delta_rs_misreads(tmp_path):
+    site = Site(tmp_path / "my%20farm [1]")
+    for name in ("T1", "T2"):
+        site.write(f"scada/{name}.csv", CSV.replace("T1", name))
+        site.ingest()
+    assert list(site.registers().turbine) == ["T1", "T2"]
+    assert site.commits() > 1 and os.listdir(tmp_path) == [site.folder.name]
 
 
 def delete_second_row(table):
