@@ -150,7 +150,9 @@ def _as_array(values: Any, kind: pa.DataType, count: int) -> pa.Array | pa.Chunk
     if _is_scalar(values):
         return pa.repeat(_as_array([values], kind, 1)[0], count)
     if isinstance(values, list | tuple):
-        return pa.array([_plain(value, kind) for value in values], kind, from_pandas=True)
+        if any(issubclass(own, np.generic | np.ndarray) for own in set(map(type, values))):
+            values = [_plain(value, kind) for value in values]
+        return pa.array(values, kind, from_pandas=True)
     if isinstance(values, np.ndarray) and values.dtype.kind == "M":
         values = values.astype("datetime64[us]")
     if not isinstance(values, pa.Array | pa.ChunkedArray):

@@ -44,7 +44,8 @@ Plans = Mapping[Key, Mapping[str, Row]]
 def run(fleet: FleetJob) -> None:
     """Score every farm."""
     farms, plans = fleet.each(monitoring_of), defaultdict[Key, dict[str, Row]](dict)
-    for farm, rows in fleet.each(lambda job: _plan(job, farms[job.farm.name])).items():
+    afresh = _lost_a_table(fleet)
+    for farm, rows in fleet.each(lambda job: _plan(job, farms[job.farm.name], afresh)).items():
         for row in rows:
             plans[farm, row["turbine"]][row["detector"]] = row | {"farm": farm}
     _save(fleet, farms, plans, _score(fleet, farms, plans) if plans else Outputs())
@@ -54,7 +55,7 @@ def run(fleet: FleetJob) -> None:
             job.found(line)
 
 
-def _plan(job: Job, monitoring: Monitoring) -> list[Row]:
+def _plan(job: Job, monitoring: Monitoring, afresh: bool) -> list[Row]:
     if not (monitoring.active and job.turbines):
         job.note("Nothing is monitored, so nothing is scored.")
         return []
@@ -63,7 +64,7 @@ def _plan(job: Job, monitoring: Monitoring) -> list[Row]:
         job.note("No turbine has a model, so none is assessed. Run `windsift train`, and read its problems.")
     changes = by_turbine(job, CHANGES, ["number", "turbine", "source", "since"])
     tables = _model_tables(job, monitoring)
-    if _lost_a_table(job, [row for rows in scoring.values() for row in rows]):
+    if afresh:
         scoring = {name: [row | {"detectors": [], "signatures": []} for row in scoring[name]] for name in job.turbines}
     statuses = {
         name: TurbineStatus(
@@ -79,11 +80,12 @@ def _plan(job: Job, monitoring: Monitoring) -> list[Row]:
     return plan_farm(monitoring, statuses)
 
 
-def _lost_a_table(job: Job, scoring: Sequence[Row]) -> bool:
+def _lost_a_table(fleet: FleetJob) -> bool:
     """Whether a table of results was deleted since the turbines were scored. The first release had no `findings`."""
-    has_findings = any(row["assessed"] is not None for row in scoring)
-    expected = [HEALTH, CHECKPOINTS, ALERTS, *([FINDINGS] if has_findings else [])] if scoring else []
-    return not all(job.store.exists(table) for table in expected)
+    assessed = fleet.read(SCORING)["assessed"]
+    has_findings = assessed.null_count < len(assessed)
+    expected = [HEALTH, CHECKPOINTS, ALERTS, *([FINDINGS] if has_findings else [])] if len(assessed) else []
+    return not all(fleet.store.exists(table) for table in expected)
 
 
 def _model_tables(job: Job, monitoring: Monitoring) -> dict[str, dict[str, list[Row]]]:
