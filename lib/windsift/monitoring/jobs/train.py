@@ -44,7 +44,7 @@ def _train_models(fleet: FleetJob, farms: Farms, refit: Refit) -> Outputs:
     variables = fleet.each(lambda job: _variables(job, farms[job.farm.name], of_detectors=False))
     drafts = fit_models(fleet.histories(variables, list(requests)), farms, requests)
     fleet.each(lambda job: _report_refusals(job, farms[job.farm.name], drafts, refit))
-    periods = defaultdict(list)
+    periods = defaultdict[Key, list[int]](list)
     for row in drafts.collect(ATTEMPTS).to_pylist():
         if row["refusal"] is None:
             periods[row["farm"], farms[row["farm"]].group_of(row["turbine"])] += [row["start"], row["end"]]
@@ -181,10 +181,8 @@ def _is_due(stored: Row | None, wanted_recipe: str, changes: Sequence[Row]) -> b
 def _sum_up(job: Job, monitoring: Monitoring, new: int) -> None:
     roles, models = trainable(monitoring), monitored_models(job, monitoring)
     for turbine, rows in models.items():
-        wanted = [
-            (set(roles.get((row["subsystem"], row["target"]), row["inputs"])), set(row["inputs"])) for row in rows
-        ]
-        if names := sorted({name for configured, fitted in wanted for name in configured ^ fitted}):
+        differences = (set(roles.get((r["subsystem"], r["target"])) or r["inputs"]) ^ set(r["inputs"]) for r in rows)
+        if names := sorted(set[str]().union(*differences)):
             job.note(
                 f"Its models and the configuration differ on the input {', '.join(names)}: it had no usable values "
                 "in the train part, or the configuration changed since. `windsift train --refit` fits them again.",

@@ -69,7 +69,7 @@ def join_findings(
         findings += unassessed_days(name, monitoring.active[name].signals, own, due)
     by_day = _by_day(monitoring, findings)
     health = list(_health(monitoring, by_day, numbers, joining))
-    checkpoints = [
+    checkpoints: list[Row] = [
         row | {"detector": row["detector"] or "drift"}
         for row in old["checkpoints"]
         if stands(row["detector"] or "drift", row["day"] - 1)

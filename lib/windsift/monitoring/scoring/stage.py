@@ -100,7 +100,7 @@ def _measure(farms: Mapping[str, Monitoring], history: History) -> Iterator[Rows
         data = data or TurbineData(history, work.setup, days, work.models, size)
         with caught(errors, name):
             own, shared = detector.measure_turbine(data, work, _state(detector, work, states))
-            place = {"turbine": turbine, "detector": name, "group": monitoring.group_of(turbine)}
+            place: Row = {"turbine": turbine, "detector": name, "group": monitoring.group_of(turbine)}
             parts = list(in_spans(shared, work.days, size, lookback, **place))
             yield Rows(MEASURED, as_rows(between(own, firsts[name]), **place))
             yield from (Rows(SHARED, part) for part in parts)

@@ -105,7 +105,7 @@ def _assign_roles(farms: Mapping[str, Monitoring], key: Key, drafts: pa.Table, s
                 continue
             # The initial cohort learns nothing from each other's test parts. A later model has only its scored days.
             serving = [model.start if name in initial else model.end, model.end if cohort == "initial" else stop]
-            row = {"turbine": name[0], "subsystem": model.subsystem, "target": model.target.name, "cohort": cohort}
+            row: Row = {"turbine": name[0], "subsystem": model.subsystem, "target": model.target.name, "cohort": cohort}
             row |= {"is_new": name in members, "days": [start, stop], "serving": serving, "group_size": size}
             rows.append(row | {"lent": lent.get(feature_set(model))})
         yield Rows(ROLES, rows)
@@ -142,7 +142,7 @@ def _measure(farms: Mapping[str, Monitoring], history: History) -> Iterator[Rows
         ordered: Sequence[Model] = [models[key] for key in sorted(roles, key=lambda key: not roles[key]["is_new"])]
         serving = {key: range(*role["serving"]) for key, role in roles.items()}
         measures = measure_for_training(ordered, turbine.readings, days, serving, exclusions, rules)
-        place = {"turbine": history.turbine, "detector": cohort, "group": monitoring.group_of(history.turbine)}
+        place: Row = {"turbine": history.turbine, "detector": cohort, "group": monitoring.group_of(history.turbine)}
         yield Rows(MEASURED, as_rows(as_columns(measures.measured), **place))
         if (size := rows[0]["group_size"]) > 1:
             yield from (Rows(SHARED, part) for part in in_spans(as_columns(measures.hourly), days, size, **place))

@@ -39,7 +39,7 @@ def with_regressor(model: Model, rows: "TrainRows", regressor: Any, folds: int =
     stored = _skops().dumps(fitted)
     gains = steady_gains(model.inputs, lambda features: estimate(stored, features))
     model = replace(model, coefficients=(), components=None, levels=tuple(levels.tolist()), gains=tuple(gains))
-    return replace(model, regressor=stored), float(np.sqrt(max(unseen - seen, 0.0)))
+    return replace(model, regressor=stored), max(float(unseen - seen), 0.0) ** 0.5
 
 
 def estimate(stored: bytes, features: Features) -> np.ndarray:
