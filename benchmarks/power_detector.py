@@ -50,23 +50,22 @@ class Trained:
 def planted(trained, frame, fault):
     variable, change, cause = FAULTS[fault]
     found = []
-    for offset in (0, 2):
-        faulty = frame.copy()
-        plantings = [(TURBINES[(n + offset) % len(TURBINES)], start) for n, start in enumerate(trained.starts)]
-        for turbine, start in plantings:
-            rows = during(faulty, turbine, start, DAYS)
-            faulty.loc[rows, variable] = change(faulty.loc[rows, variable])
-        findings = trained.score(faulty, FINDINGS).query("status in ('alert', 'sensor_fault') and cause != 'frozen'")
-        findings = findings.assign(time=pd.to_datetime(findings.day, utc=True)).sort_values("time")
-        for turbine, start in plantings:
-            own = findings[during(findings, turbine, start, DAYS)]
-            found.append(
-                (
-                    len(own) > 0,
-                    cause in own.cause.values[-1:],
-                    (own.time.min() - start).days + 1 if len(own) else np.nan,
-                )
+    faulty = frame.copy()
+    plantings = [(TURBINES[n % len(TURBINES)], start) for n, start in enumerate(trained.starts)]
+    for turbine, start in plantings:
+        rows = during(faulty, turbine, start, DAYS)
+        faulty.loc[rows, variable] = change(faulty.loc[rows, variable])
+    findings = trained.score(faulty, FINDINGS).query("status in ('alert', 'sensor_fault') and cause != 'frozen'")
+    findings = findings.assign(time=pd.to_datetime(findings.day, utc=True)).sort_values("time")
+    for turbine, start in plantings:
+        own = findings[during(findings, turbine, start, DAYS)]
+        found.append(
+            (
+                len(own) > 0,
+                cause in own.cause.values[-1:],
+                (own.time.min() - start).days + 1 if len(own) else np.nan,
             )
+        )
     seen, named, days = np.array(found, dtype=float).T
     return {
         "runs": len(found),

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from windsift.core.power_curve import median_of
 from windsift.monitoring.detectors.base import Day, State
+from windsift.monitoring.methods.slots import weighted_mean
 
 LOSS, ANEMOMETER = "loss", "anemometer"
-# Hours at rated power from which a baseline is used.
-MIN_BASELINE_H = 25.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class LossRule:
         threshold, lone_threshold: the least loss that raises an alert, with sisters to take out the season and without.
         threshold_sd: the threshold is at least this many standard deviations of the turbine's daily losses.
         memory: the baseline keeps this share of its weight for each further day.
+        min_baseline_h: the hours at rated power from which a baseline is used.
         most_baseline, lone_most_baseline: the baseline follows a slow loss this far, and no further.
         output_clip, output_error: `clip` for power against the sisters' power, and the standard error of its window
             in daily standard deviations. Spells of one wind direction last days.
@@ -36,12 +39,17 @@ class LossRule:
     lone_threshold: float = 0.075
     threshold_sd: float = 1.8
     memory: float = 0.97
+    min_baseline_h: float = 25.0
     most_baseline: float = 0.03
     lone_most_baseline: float = 0.08
     output_clip: float = 0.1
     output_error: float = 0.65
     odds: float = 2.5
     wait_days: int = 2
+
+    def clip_of(self, track: str) -> float:
+        """The clip of the `own`, `sisters` or `output` loss."""
+        return self.output_clip if track == "output" else self.clip
 
 
 LOSSES = LossRule()
@@ -64,12 +72,25 @@ class LossVerdict(NamedTuple):
     output: Track
 
 
-def judge(day: Day, state: State, top_is_low: bool, rule: LossRule = LOSSES) -> LossVerdict:
-    """Today's verdict. `top_is_low` says that power falls short in wind too strong for an anemometer to explain."""
+def windows(daily: np.ndarray, fill: float, rule: LossRule = LOSSES) -> np.ndarray:
+    """For each day, the values of the window that ends with it. `fill` stands for the days before the first."""
+    return sliding_window_view(np.append(np.full(rule.window_days - 1, fill), daily), rule.window_days)
+
+
+def window_mean(track: str, loss: np.ndarray, weight: np.ndarray, rule: LossRule = LOSSES) -> np.ndarray:
+    """Each day's weighted mean loss over its window, with outlying days drawn in. NaN with too few days."""
+    losses, weights, clip = windows(loss, np.nan), windows(weight, 0.0), rule.clip_of(track)
+    middle = median_of(losses.T)[:, None]
+    mean = weighted_mean(np.clip(losses, middle - clip, middle + clip), weights)
+    return np.where((weights > 0).sum(axis=1) >= rule.min_days, mean, np.nan)
+
+
+def judge(day: Day, state: State, rule: LossRule = LOSSES) -> LossVerdict:
+    """Today's verdict. `state` starts empty, and is updated."""
     learns = state.get("cause") is None and day.number - rule.window_days >= state.get("cleared", -math.inf)
-    own = _track("own", day, state, learns, rule.clip, rule.lone_most_baseline, rule)
-    sisters = _track("sisters", day, state, learns, rule.clip, rule.most_baseline, rule)
-    output = _track("output", day, state, learns, rule.output_clip, math.inf, rule)
+    own = _track("own", day, state, learns, rule.lone_most_baseline, rule)
+    sisters = _track("sisters", day, state, learns, rule.most_baseline, rule)
+    output = _track("output", day, state, learns, math.inf, rule)
     output = Track(output.loss, max(rule.output_error * output.sd, 0.01))
     with_sisters = not math.isnan(sisters.loss)
     loss, sd = sisters if with_sisters else own
@@ -77,7 +98,7 @@ def judge(day: Day, state: State, top_is_low: bool, rule: LossRule = LOSSES) -> 
     cause = state.get("cause")
     if not math.isnan(loss):
         # Gaussian errors: a real loss shows against the sisters' power too, and an anemometer's does not.
-        odds = -math.inf if top_is_low and loss > 0 else loss * (loss - 2 * output.loss) / (2 * output.sd**2)
+        odds = -math.inf if day["top_is_low"] and loss > 0 else loss * (loss - 2 * output.loss) / (2 * output.sd**2)
         # A sister's gain is no loss of this turbine's, so its own curve must lean the same way.
         is_beyond = abs(loss) > threshold and own.loss * loss > 0
         cause = _cause(cause, loss, threshold, is_beyond, odds, state, rule)
@@ -101,25 +122,19 @@ def _cause(
     return None if loss < 0 or is_undecided else LOSS
 
 
-def _track(name: str, day: Day, state: State, learns: bool, clip: float, most_baseline: float, rule: LossRule) -> Track:
+def _track(name: str, day: Day, state: State, learns: bool, most_baseline: float, rule: LossRule) -> Track:
     """The day that leaves the window joins the baseline, whose sums are of weight, loss and absolute deviation."""
-    rows = slice(day.row - rule.window_days, day.row + 1)
-    (left, *losses), (its_weight, *weights) = (
-        day.columns[f"{name}_{part}"][rows].tolist() for part in ("loss", "weight")
-    )
+    row = day.row - rule.window_days
+    left, its_weight = float(day.columns[f"{name}_loss"][row]), float(day.columns[f"{name}_weight"][row])
     weight, total, deviation = state.get(name, (0.0, 0.0, 0.0))
     if learns and its_weight:
-        step = left - total / weight if weight else 0.0
-        step = max(-3 * clip, min(step, 3 * clip))
-        added = its_weight, its_weight * (total / weight + step if weight else left), its_weight * abs(step)
-        weight, total, deviation = state[name] = [
-            rule.memory * old + new for old, new in zip((weight, total, deviation), added, strict=True)
-        ]
-    days = [(loss, own) for loss, own in zip(losses, weights, strict=True) if own]
-    if len(days) < rule.min_days:
-        return Track(math.nan, math.nan)
-    middle = median(loss for loss, _ in days)
-    mean = sum(own * max(middle - clip, min(loss, middle + clip)) for loss, own in days) / sum(weights)
-    if weight < MIN_BASELINE_H:
+        level, reach = total / weight if weight else left, 3 * rule.clip_of(name)
+        step = max(-reach, min(left - level, reach))
+        weight = rule.memory * weight + its_weight
+        total = rule.memory * total + its_weight * (level + step)
+        deviation = rule.memory * deviation + its_weight * abs(step)
+        state[name] = [weight, total, deviation]
+    mean = float(day[f"{name}_window"])
+    if weight < rule.min_baseline_h:
         return Track(math.nan if math.isinf(most_baseline) else mean, 0.0)
     return Track(mean - min(total / weight, most_baseline), math.sqrt(math.pi / 2) * deviation / weight)

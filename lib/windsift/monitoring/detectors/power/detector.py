@@ -96,7 +96,7 @@ class Power(Detector):
             return standstill(day, state)
         derate = state.setdefault("derate", {})
         follow_derate(day, derate, model["has_setpoint"])
-        verdict = judge(day, state.setdefault("loss", {}), _top_is_low(model, day))
+        verdict = judge(day, state.setdefault("loss", {}))
         if derate.get("confirmed"):
             finding = _derate_finding(model, day, derate)
         elif day["blind_h"] >= BLIND_H:
@@ -158,7 +158,7 @@ def _loss_finding(model: Mapping[str, Any], day: Day, verdict: LossVerdict) -> F
         )
     supporting, against = list(_explanations(model, day)), []
     output = verdict.output
-    if _top_is_low(model, day):
+    if day["top_is_low"]:
         supporting.append("It falls short of rated power in strong wind, which no anemometer can cause.")
     elif output.loss > 2 * output.sd:
         supporting.append(
@@ -192,13 +192,6 @@ def _curves(model: Mapping[str, Any], day: Day) -> dict[str, Any]:
     before, seen = PowerCurve.from_plain(model).load_at(CURVE_WIND_MS), hours >= 0.5
     before, now = ((100 * values).round(1) for values in (before, before + ratio(gap, hours)))
     return {"wind_ms": CURVE_WIND_MS.tolist(), "before": before.tolist(), "now": np.where(seen, now, None).tolist()}
-
-
-def _top_is_low(model: Mapping[str, Any], day: Day) -> bool:
-    """Whether power is short in wind that would give rated power even if the anemometer read 20% high."""
-    strong = np.interp(CURVE_WIND_MS / 1.2, model["wind_ms"], model["load"]) >= 0.97
-    hours, gap = (_window(day, name)[:, strong].sum() for name in ("bin_h", "bin_gap"))
-    return bool(hours >= 1 and gap / hours < -0.035)
 
 
 def _window(day: Day, column: str) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from windsift.core.days import day_numbers
 from windsift.core.operating_states import STATES, States
 from windsift.core.power_curve import HOUR, RULE, median_of
+from windsift.monitoring.detectors.power.curve_loss import window_mean, windows
 from windsift.monitoring.methods.slots import ratio
 
 Columns = dict[str, np.ndarray]
@@ -25,12 +26,16 @@ class MeasureRule:
         least_load: lighter wind says little of the curve.
         day_load_h, full_day_load_h: a day says something of it from this many hours at rated power on, and no more
             beyond that many, since a day's hours err alike.
+        anemometer_error, top_shortfall: a shortfall this large, in wind that would give rated power even if it were
+            read that much too high, is not the anemometer's.
         most_sisters: in a larger group each turbine is held against the median of all, its own included.
     """
 
     least_load: float = 0.08
     day_load_h: float = 0.8
     full_day_load_h: float = 8.0
+    anemometer_error: float = 1.2
+    top_shortfall: float = 0.035
     most_sisters: int = 12
 
 
@@ -83,7 +88,11 @@ def curve_columns(states: States, days: range, rule: MeasureRule = MEASURES) -> 
     load, available = (ratio(grid.hourly(free, values), free_h) for values in (states.load, states.available))
     drawn = (free | derated) & np.isfinite(states.wind_ms)
     bins = np.clip(np.rint(np.nan_to_num(states.wind_ms) - CURVE_WIND_MS[0]), 0, len(CURVE_WIND_MS) - 1).astype(int)
+    strong = drawn & (states.curve.load_at(states.wind_ms / rule.anemometer_error) >= 0.97)
+    gap = states.load - states.available
+    strong_h, strong_gap = (windows(grid.hourly(strong, values).sum(axis=1), 0.0).sum(axis=1) for values in (None, gap))
     return {
+        "top_is_low": (strong_h >= 1) & (strong_gap < -rule.top_shortfall * strong_h),
         "free_h": free_h,
         "load": load,
         "available": available,
@@ -93,7 +102,7 @@ def curve_columns(states: States, days: range, rule: MeasureRule = MEASURES) -> 
         "capped_h": grid.hourly(derated & states.short),
         "cap": grid.daily_mean(derated & states.short, states.load),
         "bin_h": grid.binned(drawn, bins, len(CURVE_WIND_MS)),
-        "bin_gap": grid.binned(drawn, bins, len(CURVE_WIND_MS), states.load - states.available),
+        "bin_gap": grid.binned(drawn, bins, len(CURVE_WIND_MS), gap),
     }
 
 
@@ -144,11 +153,12 @@ def standing_among_sisters(group: Mapping[str, Columns], rule: MeasureRule = MEA
 
 
 def _loss(name: str, load: np.ndarray, expected: np.ndarray, hours: np.ndarray, rule: MeasureRule) -> Columns:
-    """Each day's share of the expected energy that was not made, and its weight in hours at rated power."""
+    """Each day's share of the expected energy that was not made, its weight in hours at rated power, and its window."""
     both = np.isfinite(load * expected)
     made, due = (np.where(both, values * hours, 0.0).sum(axis=1) for values in (load, expected))
     weight = np.where(due >= rule.day_load_h, np.minimum(due, rule.full_day_load_h), 0.0)
-    return {f"{name}_loss": np.where(weight > 0, 1 - ratio(made, due), np.nan), f"{name}_weight": weight}
+    loss = np.where(weight > 0, 1 - ratio(made, due), np.nan)
+    return {f"{name}_loss": loss, f"{name}_weight": weight, f"{name}_window": window_mean(name, loss, weight)}
 
 
 def _stacked(group: Mapping[str, Columns], name: str) -> np.ndarray:

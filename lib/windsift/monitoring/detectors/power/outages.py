@@ -54,6 +54,9 @@ def follow_derate(day: Day, state: State, has_setpoint: bool, rule: OutageRule =
 
 def standstill(day: Day, state: State, rule: OutageRule = OUTAGES) -> Finding:
     """The hours that the turbine has stood in wind since it last produced. It alerts if it still stands at midnight."""
+    if day["producing_h"][-1] >= 0.5:
+        state.clear()
+        return Finding("normal", 0.0, rule.standing_h)
     ran = np.flatnonzero(day["producing_h"] >= 0.5)
     if len(ran):
         state.clear()
@@ -61,7 +64,7 @@ def standstill(day: Day, state: State, rule: OutageRule = OUTAGES) -> Finding:
     outrun, alone = (state.get(name, 0.0) + np.cumsum(day[name][first:]) for name in ("outrun_h", "alone_h"))
     if not np.isfinite(day["mean_load"]).any():
         return Finding("not_assessed", reason="no power readings", cause="no_data", alert_since=state.get("since"))
-    if first == 24 or not outrun[-1] + alone[-1]:
+    if not outrun[-1] + alone[-1]:
         return Finding("normal", 0.0, rule.standing_h)
     state.update(outrun_h=float(outrun[-1]), alone_h=float(alone[-1]))
     severity = outrun / rule.standing_h + alone / rule.lone_standing_h + 1e-9
