@@ -234,6 +234,15 @@ def test_statistics_of_another_split_are_not_used(tmp_path, fleet, plain):
     np.testing.assert_allclose(ours, fresh)
 
 
+def test_a_history_too_wide_to_hold_gives_the_same_figures(tmp_path, fleet, monkeypatch):
+    farm = {"subsystems": {"gearbox": {"targets": ["oil_temp", "nacelle_temp"], "events": {"matching": "gear"}}}}
+    whole, _ = audited(tmp_path / "whole", fleet, farm=farm, jobs="audit")
+    monkeypatch.setattr("windsift.core.history.COPIED_BYTES", 0)
+    monkeypatch.setattr("windsift.audit.jobs.turbine.HELD_BYTES", 0)
+    in_parts, _ = audited(tmp_path / "parts", fleet, farm=farm, jobs="audit")
+    pd.testing.assert_frame_equal(*(table(one, "filter_audit").drop(columns="run_id") for one in (whole, in_parts)))
+
+
 def test_a_misspelt_input_is_an_error_that_suggests_the_near_one(tmp_path, fleet):
     with pytest.raises(windsift.ConfigError, match=r"audit_inputs.*powr.*power"):
         audited(tmp_path, fleet, inputs=["powr"])

@@ -76,6 +76,10 @@ class _Values(Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         return self._registers[self._columns[name]].to_numpy()[self._order]
 
+    def select(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        rows = self._registers.select([self._columns[name] for name in names])
+        return dict(_Values(rows, {name: self._columns[name] for name in names}, self._order))
+
     def __contains__(self, name: object) -> bool:
         return name in self._columns
 
@@ -136,8 +140,13 @@ class History:
         return np.minimum(lengths, self.interval) if self.farm.registers.interval_min else lengths
 
     def select(self, variables: Collection[str]) -> dict[str, np.ndarray]:
-        """Some variables, in the order in which a wide history is cheapest to read."""
-        return {name: self.values[name] for name in self.values if name in variables}
+        """Those of some variables that it has. A wide history reads them at once, and no others."""
+        names = [name for name in self.values if name in variables]
+        return (
+            self.values.select(names)
+            if isinstance(self.values, _Values)
+            else {name: self.values[name] for name in names}
+        )
 
     def matrix(self, variables: Sequence[str]) -> np.ndarray:
         """Registers by variables."""

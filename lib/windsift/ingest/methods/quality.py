@@ -54,7 +54,9 @@ class Registers:
         return span | self._impossible(values, low, high, quantity) | self._frozen(values, quantity)
 
     def _impossible(self, values: np.ndarray, low: float, high: float, quantity: Quantity) -> dict[str, Any]:
-        bounds = plausible_range(values, quantity) if _may_be_impossible(values, low, high, quantity) else None
+        bounds = None
+        if _may_be_impossible(values, low, high, quantity):
+            bounds = plausible_range(*np.unique(values[np.isfinite(values)], return_counts=True), quantity)
         rows = np.flatnonzero(bounds.excludes(values)) if bounds else np.arange(0)
         if not len(rows):
             return {"impossible": 0}
