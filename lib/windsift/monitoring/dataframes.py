@@ -84,9 +84,7 @@ def monitor(
     farms = {FARM_NAME: monitoring}
     score_once(histories, farms, *train_once(histories, farms))
     scored = chain.result()
-    return Monitored(
-        *(frame.result(scored[table]) for table in (HEALTH, FINDINGS, ALERTS)), frame.result(scored.problems)
-    )
+    return Monitored(*map(frame.result, (scored[HEALTH], scored[FINDINGS], scored[ALERTS], scored.problems)))
 
 
 def _checked_variables(frame: UserFrame, config: Config) -> list[str]:
