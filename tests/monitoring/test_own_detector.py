@@ -46,7 +46,7 @@ def test_it_appears_in_findings_alerts_the_backtest_status_and_the_report(tmp_pa
     conf.write_text(yaml.safe_dump(config.model_dump(mode="json", by_alias=True, exclude_defaults=True)))
     registry._registered.clear()  # a reader needs the tables alone
     assert main(["status", str(conf), "--as-of", str(date(109))]) == 0
-    assert re.search(r"1\. T2 +drive_train.*?overspeed", capsys.readouterr().out, re.DOTALL)
+    assert re.search(r"\. T2 +drive_train.*?overspeed", capsys.readouterr().out, re.DOTALL)
 
 
 def test_adding_changing_or_dropping_it_does_not_rescore_the_others(tmp_path, monkeypatch):

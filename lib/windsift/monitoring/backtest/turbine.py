@@ -1,7 +1,7 @@
 """One turbine's backtest: its rows of `backtest`, and its counts for the farm's summary."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -95,10 +95,13 @@ class Logged(NamedTuple):
     lines: list[Row]
 
 
-def logged_failures(logbook: pa.Table, farm: Farm, protocol: Protocol) -> list[Logged]:
-    """One turbine's logbook as failures. A line counts once for each subsystem that it belongs to."""
+def logged_failures(logbook: pa.Table, farm: Farm, watched: Iterable[str], protocol: Protocol) -> list[Logged]:
+    """One turbine's logbook as failures. A line counts once for each subsystem that it belongs to.
+
+    A subsystem that a detector has `watched`, and that is not configured, takes the lines of the component of its name.
+    """
     logbook = logbook.sort_by([("time", "ascending"), ("component", "ascending")])
-    belongs = {name: select_failures(logbook, farm, name) for name in farm.subsystems}
+    belongs = {name: select_failures(logbook, farm, name) for name in dict.fromkeys([*farm.subsystems, *watched])}
     by_component: dict[tuple[str | None, str], list[Row]] = defaultdict(list)
     for index, line in enumerate(logbook.to_pylist()):
         owners: list[tuple[str | None, str]] = [(name, "") for name, fits in belongs.items() if fits[index]]
@@ -120,7 +123,8 @@ class TurbineBacktest:
         self, terms: Terms, first_day: int, scored: Scored, logbook: pa.Table, rulings: Sequence[Ruling] = ()
     ) -> None:
         self.terms, self.protocol, self.rulings = terms, terms.protocol, rulings
-        self.logged = logged_failures(logbook, terms.farm, terms.protocol)
+        watched = sorted(scored.findings["subsystem"].unique().to_pylist())
+        self.logged = logged_failures(logbook, terms.farm, watched, terms.protocol)
         repairs = defaultdict[str, set[int]](set)
         for one in self.logged:
             repairs[one.subsystem or ""] |= {line["day"] for line in one.lines if line["kind"] == "repair"}
