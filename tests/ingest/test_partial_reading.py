@@ -68,7 +68,9 @@ def test_new_settings_take_back_all_of_a_log_that_grew(tmp_path):
     assert (len(events), events.start.min()) == (610, pd.Timestamp("2016-12-19 23:00Z"))
 
 
-def test_a_large_file_is_read_by_several_tasks(site, monkeypatch):
+@pytest.mark.parametrize("most_reads", [0, 2, 5], ids=["shuffled", "some parts shuffled", "read again"])
+def test_a_large_file_is_read_by_several_tasks(site, monkeypatch, most_reads):
+    monkeypatch.setattr(read_step, "MOST_READS", most_reads)
     time = pd.date_range("2016-12-01", periods=9000, freq="10min", tz="UTC")
     rows = pd.MultiIndex.from_product([time, ["T1", "T2"]], names=["time", "turbine"]).to_frame(index=False)
     rows["Power"] = np.random.default_rng(0).normal(size=len(rows))

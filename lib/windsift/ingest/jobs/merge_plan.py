@@ -1,6 +1,5 @@
 """On the driver: which turbines and periods must be merged, and what each merge has to know."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,6 +9,7 @@ from windsift.engine.job import Job
 from windsift.engine.stage import summary
 from windsift.ingest.jobs.file_records import moment, rules_of
 from windsift.ingest.jobs.holdings import WHOLE, Row, retired_names
+from windsift.ingest.jobs.read_step import ReadTask
 from windsift.ingest.jobs.reading import Exports, FileKey
 from windsift.ingest.jobs.variables import Variables
 from windsift.ingest.readers.merging import Origin
@@ -74,6 +74,8 @@ class Group:
     """One merge.
 
     Attributes:
+        reads: the exports that it reads for itself.
+        has_pieces: whether other exports' rows come to it through the shuffle.
         former: the names under which more of the turbine's rows are stored.
         since: for a log that only gained lines, the first of those. Nothing earlier is read or written.
     """
@@ -82,6 +84,8 @@ class Group:
     source: str
     turbine: str
     period: str
+    reads: list[ReadTask] = field(default_factory=list)
+    has_pieces: bool = False
     former: list[str] = field(default_factory=list)
     since: datetime | None = None
 
@@ -119,14 +123,17 @@ def plan_merges(job: Job, exports: Exports, variables: Variables, restoring: boo
 
 def groups_of(job: Job, plan: MergePlan, exports: Exports, held: list[Row]) -> dict[Key, Group]:
     """What has new rows, rows to take back or to move, or rows that new rules apply to."""
-    sources, firsts = sources_of(job.farm), defaultdict(list)
+    sources, groups = sources_of(job.farm), dict[Key, Group]()
     for outcome in exports.outcomes.values():
-        for row in outcome.touched:
-            firsts[row["source"], row["turbine"], row["period"]].append(row["first"])
-    groups = {key: Group(plan, *key) for key in firsts}
-    for key, group in groups.items():
-        if key[0] == "events" and getattr(sources["events"], "end", ()) != (NEXT_LINE,):
-            group.since = moment(min(firsts[key]))
+        for row in outcome.touched if not outcome.record.passed_over else ():
+            key = (row["source"], row["turbine"], row["period"])
+            group = groups.setdefault(key, Group(plan, *key))
+            if row["part"] in outcome.surveyed:
+                group.reads.append(outcome.surveyed[row["part"]])
+            else:
+                group.has_pieces = True
+            if group.source == "events" and getattr(sources["events"], "end", ()) != (NEXT_LINE,):
+                group.since = min(filter(None, (group.since, moment(row["first"]))))
     for source, stored_as, period in _outdated(job, plan, exports, held):
         turbine = retired_names(sources[source].rename_turbines).get(stored_as, stored_as)
         group = groups.setdefault((source, turbine, period), Group(plan, source, turbine, period))

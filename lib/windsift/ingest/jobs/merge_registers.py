@@ -15,6 +15,8 @@ from windsift.core.days import instant
 from windsift.core.intervals import register_lengths
 from windsift.engine.stage import Rows, arrays_of
 from windsift.ingest.jobs.merge_plan import MERGED, OVERLAPS, Group, MergePlan, origins_row
+from windsift.ingest.jobs.pieces import matrix_of, years_of
+from windsift.ingest.jobs.read_step import read_again
 from windsift.ingest.methods.feed_changes import interval_spells
 from windsift.ingest.methods.quality import Registers
 from windsift.ingest.readers.files.listing import precedence
@@ -33,7 +35,8 @@ def merge_registers(
     """The registers that change, and the group's rows of `origins` and `readings`."""
     plan = group.plan
     moved = [part for name in group.former for part in _merge_of(plan, name, stored, origins, []).parts()]
-    new = _parts(plan, pieces) if pieces else []
+    numbered = [*(_shuffled_parts(plan, pieces) if pieces else ()), *_parts_read_here(group)]
+    new = [part for _, part in sorted(numbered, key=lambda entry: (precedence(entry[1].origin.file), entry[0]))]
     merge = _merge_of(plan, group.turbine, stored, origins, [*moved, *new])
     for part in moved:
         merge.add(part)
@@ -65,24 +68,32 @@ def _merge_of(plan: MergePlan, turbine: str, stored: pa.Table, origins: pa.Table
     return merge
 
 
-def _parts(plan: MergePlan, pieces: pa.Table) -> list[Part]:
-    """The pieces that count, earliest file first. Small ones of one file with the same variables are joined."""
+def _parts_read_here(group: Group) -> Iterator[tuple[int, Part]]:
+    """The group's rows of the exports that were surveyed, in order, each with the number of its export's part."""
+    for task in group.reads:
+        own = group.plan.accepted["registers", task.export.name]
+        for batch in read_again(task):
+            is_turbine = np.array([name == group.turbine for name in batch.turbines])[batch.turbine]
+            if (rows := is_turbine & (years_of(batch.time) == int(group.period))).any():
+                values = matrix_of(batch) if rows.all() else matrix_of(batch).compress(rows, axis=1)
+                yield task.part, Part(own.origin, batch.time[rows], [own.variables[v] for v in batch.values], [values])
+
+
+def _shuffled_parts(plan: MergePlan, pieces: pa.Table) -> Iterator[tuple[int, Part]]:
+    """The same for the pieces that count. Small ones of one part with the same variables are joined."""
     labels = list(zip(*(pieces[name].to_pylist() for name in ("file", "part", "number", "attempt")), strict=True))
     accepted = {file: plan.accepted.get(("registers", file)) for file, *_ in labels}
     counted = [n for n, (file, *_, attempt) in enumerate(labels) if (own := accepted[file]) and own.attempt == attempt]
-    ranks = {file: precedence(file) for file in accepted}
-    counted.sort(key=lambda n: (ranks[labels[n][0]], labels[n]))
+    counted.sort(key=labels.__getitem__)
     times, values, names = arrays_of(pieces["time"]), arrays_of(pieces["values"]), pieces["variables"]
     blocks = np.cumsum([len(values[n]) for n in counted]) // _JOINED_CELLS
-    parts = []
-    for (file, variables, _), run in groupby(
-        zip(counted, blocks, strict=True), key=lambda entry: (labels[entry[0]][0], names[entry[0]], entry[1])
+    for (file, part, variables, _), run in groupby(
+        zip(counted, blocks, strict=True), key=lambda entry: (*labels[entry[0]][:2], names[entry[0]], entry[1])
     ):
         own, rows = plan.accepted["registers", file], [n for n, _ in run]
         columns = [own.variables[name] for name in variables.as_py()]
         matrices = [values[n].reshape(len(columns), len(times[n])) for n in rows]
-        parts.append(Part(own.origin, np.concatenate([times[n] for n in rows]), columns, matrices))
-    return parts
+        yield part, Part(own.origin, np.concatenate([times[n] for n in rows]), columns, matrices)
 
 
 def _retract(merge: Merge, group: Group) -> None:

@@ -91,7 +91,7 @@ class Merges:
     def _merge(
         self, work: Callable, outputs: Sequence[Table], inputs: Mapping[str, Frame], groups: Groups, pieces: Table
     ) -> Outputs:
-        if groups and self._read:
+        if any(group.has_pieces for group in groups.values()):
             inputs = {**inputs, "pieces": [step[pieces] for step in self._read]}
         return self._job.engine.per_group(work, outputs, inputs, by=_BY, groups=groups, label="merging")
 

@@ -18,6 +18,8 @@ from windsift.store.schema import BOOL, INT, INTS, REAL, REALS, TEXT, TEXTS
 
 _PIECE_CELLS = 100_000
 _READING = {"source": TEXT, "file": TEXT, "attempt": INT, "part": INT}
+_FIRSTS = pa.schema([("turbine", TEXT), ("time_min", INT)])
+_PLAIN = ("first", "last", "day_first", "interval_min", "is_long")
 
 REGISTER_PIECES = interim(
     "register_pieces", **_READING, number=INT, turbine=TEXT, period=TEXT, time=INTS, variables=TEXTS, values=REALS
@@ -47,7 +49,8 @@ READ = summary(
     checksum=INT,
     lines=INT,
 )
-"""How reading ended: `whole`, `grown` if only the file's new lines were read, `passed_over` or `ambiguous`."""
+"""How reading ended: `whole`; `surveyed` if its rows were left in the file, for the merges to read; `grown` if
+only its new lines were read; `passed_over`; or `ambiguous`."""
 
 COUNTS = summary("counts", **_READING, place=INT, kind=TEXT, text=TEXT, count=INT, example=TEXT)
 
@@ -73,15 +76,22 @@ class Cutter:
             dict(zip(rows.column_names, rows.columns, strict=True), number=numbers, period=WHOLE, **self._label),
         )
 
+    def survey(self, registers: Registers) -> int:
+        """Take note of a batch, and cut nothing. Returns how many turbines and periods there have been so far."""
+        group = registers.turbine * 10_000 + years_of(registers.time)
+        for number in np.unique(group):
+            first = int(registers.time[group == number].min())
+            self._touch(registers.turbines[number // 10_000], str(number % 10_000), first)
+        return len(self._firsts)
+
     def touched(self) -> Rows:
         """What has been cut so far."""
         firsts = self._firsts.items()
         return Rows(TOUCHED, [self._label | {"turbine": t, "period": p, "first": first} for (t, p), first in firsts])
 
     def _registers(self, registers: Registers) -> Iterator[Rows]:
-        year = registers.time.astype("datetime64[us]").astype("datetime64[Y]").astype(np.int64) + 1970
-        group, time = registers.turbine * 10_000 + year, registers.time
-        values = np.array(list(registers.values.values())).reshape(len(registers.values), len(time))
+        time, values = registers.time, matrix_of(registers)
+        group = registers.turbine * 10_000 + years_of(time)
         if (np.diff(group) < 0).any():
             order = np.argsort(group, kind="stable")
             group, time, values = group[order], time[order], values.take(order, axis=1)
@@ -107,8 +117,14 @@ class Cutter:
         self._firsts[turbine, period] = min(first, self._firsts.get((turbine, period), first))
 
 
-_FIRSTS = pa.schema([("turbine", TEXT), ("time_min", INT)])
-_PLAIN = ("first", "last", "day_first", "interval_min", "is_long")
+def years_of(time: np.ndarray) -> np.ndarray:
+    """The calendar year of each of some UTC microseconds."""
+    return time.astype("datetime64[us]").astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def matrix_of(registers: Registers) -> np.ndarray:
+    """A batch's values, as variables by rows."""
+    return np.array(list(registers.values.values())).reshape(len(registers.values), len(registers.time))
 
 
 def summary_rows(label: Mapping[str, Any], found: FileSummary, **ending: Any) -> Iterator[Rows]:

@@ -24,6 +24,9 @@ from windsift.ingest.readers.opening import FileSummary, Reading, open_export
 from windsift.ingest.readers.sources import rows_of
 
 OUTPUTS = (REGISTER_PIECES, LINE_PIECES, TOUCHED, READ, COUNTS)
+MOST_READS = 5
+"""Parsing a value takes an eighth of the time that shuffling it does. So an export with no more turbines and years
+than this is only surveyed, and each merge reads it again for itself."""
 _SCAN_BYTES = 4 << 20
 
 
@@ -34,6 +37,7 @@ class ReadTask:
     Attributes:
         where: its source's place in the configuration.
         before: for a log that is larger than it was, its record of then.
+        may_survey: whether it may be worth leaving its registers in the file.
     """
 
     source: str
@@ -43,6 +47,7 @@ class ReadTask:
     before: FileRecord | None = None
     attempt: int = 1
     part: int = 0
+    may_survey: bool = False
 
 
 def read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[Rows]:
@@ -58,6 +63,8 @@ def read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[R
                 only_grew, ending["checksum"], ending["lines"] = _scan(task.export, task.before)
             if only_grew and (tail := _new_lines(task)):
                 ending["outcome"], (batches, found) = "grown", tail
+            elif task.may_survey and (survey := _survey(task, label)):
+                ending["outcome"], batches, (cutter, found) = "surveyed", (), survey
             else:
                 batches = rows_of(open_export(task.export, task.reading, found.counts, sheets), task.reading, found)
             for rows in batches:
@@ -72,6 +79,16 @@ def read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[R
     yield from summary_rows(label, found, **ending)
 
 
+def read_again(task: ReadTask) -> Iterator[Any]:
+    """The batches of an export that was surveyed."""
+    found = FileSummary()
+    try:
+        with damage_explained():
+            yield from rows_of(open_export(task.export, task.reading, found.counts), task.reading, found)
+    except Unreadable as error:
+        raise Skip(error.explained(task.export.name, task.where)) from error
+
+
 def read_partition(task: ReadTask, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
     """The same for a partition of a table. A reader may go over its rows twice, so they wait on the executor's disk."""
     batches = iter(batches)
@@ -83,6 +100,16 @@ def read_partition(task: ReadTask, batches: Iterable[pa.RecordBatch]) -> Iterato
                 writer.write_batch(batch)
         sheet = ColumnarSheet("table", first.schema, lambda _: pa.ipc.open_stream(spool.name), task.reading.source)
         yield from read_export(replace(task, part=_partition_number()), [sheet])
+
+
+def _survey(task: ReadTask, label: dict[str, Any]) -> tuple[Cutter, FileSummary] | None:
+    """What the export holds. None if it has too many turbines and years, or is slow to parse."""
+    found, cutter = FileSummary(), Cutter(label)
+    opened = open_export(task.export, task.reading, found.counts)
+    if any(sheet.title or layout.tag for sheet, layout in opened):  # a workbook, or the long form
+        return None
+    is_few = all(cutter.survey(registers) <= MOST_READS for registers in rows_of(opened, task.reading, found))
+    return (cutter, found) if is_few else None
 
 
 def _partition_number() -> int:

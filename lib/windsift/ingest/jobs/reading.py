@@ -28,6 +28,8 @@ FileKey = tuple[str, str]
 
 PART_BYTES = (32 << 20, 512 << 20)
 """The least and the most that one task reads of a large text file."""
+SMALL_BYTES = 1 << 20
+"""Where there are many files, opening one this small again costs more than shuffling its rows."""
 
 
 @dataclass
@@ -36,6 +38,7 @@ class Outcome:
 
     Attributes:
         touched: its rows of `TOUCHED`.
+        surveyed: by number, its parts whose rows the merges read for themselves.
         only_grew: whether only the lines that were appended to it were read.
         ambiguity: what the source's other files have to settle first.
     """
@@ -44,6 +47,7 @@ class Outcome:
     summary: FileSummary
     attempt: int
     touched: list[Row] = field(default_factory=list)
+    surveyed: dict[int, ReadTask] = field(default_factory=dict)
     only_grew: bool = False
     ambiguity: str | None = None
 
@@ -118,7 +122,7 @@ def _table_version(job: Job, table: str) -> str:
 
 def _read(job: FleetJob, farms: Mapping[str, Exports]) -> list[Outputs]:
     due = {(name, *key): task for name in job.farms for key, task in farms[name].due.items()}
-    steps = []
+    steps, parts = [], {}
     if files := {key: task for key, task in due.items() if task.export.location}:
         job.say(f"reading {counted(len(files), 'new or changed file')}")
         by, parts = ("farm", "source", "file", "part"), _parts(files, job.engine.slots)
@@ -136,6 +140,7 @@ def _read(job: FleetJob, farms: Mapping[str, Exports]) -> list[Outputs]:
         if key not in failed:
             exports.outcomes[key[1:]] = outcome = _outcome(task, exports.planned[key[1:]], read[key], counts[key])
             outcome.touched = touched[key]
+            outcome.surveyed = {r["part"]: parts[*key, r["part"]] for r in read[key] if r["outcome"] == "surveyed"}
             if outcome.ambiguity:
                 exports.due[key[1:]] = task
     return steps
@@ -148,6 +153,8 @@ def _parts(files: Mapping[tuple[str, ...], ReadTask], slots: int) -> dict[tuple,
     tasks = {}
     for key, task in files.items():
         is_cut = slots > 1 and task.source == "registers"
+        is_worth_it = task.export.size >= SMALL_BYTES or len(files) <= 4 * slots
+        task = replace(task, may_survey=task.source == "registers" and is_worth_it)
         parts = split_export(task.export, task.reading, part_bytes) if is_cut else [task.export]
         tasks |= {(*key, number): replace(task, export=part, part=number) for number, part in enumerate(parts)}
     return dict(sorted(tasks.items(), key=lambda entry: -_bytes_of(entry[1].export)))

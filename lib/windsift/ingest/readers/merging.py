@@ -102,7 +102,8 @@ class Merge:
     def add(self, part: Part) -> Overlap:
         """Merge in rows of one of the files that the merge was made with."""
         rank, overlap = self._ranks[part.origin, True], Overlap()
-        is_earlier_self, values = self._is_earlier_self(part.origin), np.concatenate(part.blocks, axis=1)
+        is_earlier_self = self._is_earlier_self(part.origin)
+        values = part.blocks[0] if len(part.blocks) == 1 else np.concatenate(part.blocks, axis=1)
         is_earlier_self[0] = True  # after a killed run, or with `origins` lost, a value of unknown origin is no repeat
         places = np.array([self._places[name] for name in part.columns], dtype=int)
         for rows in _layers(part.time):
