@@ -1,76 +1,118 @@
-"""Each job's time and peak memory on a simulated fleet, beside a user's own script.
+"""Time and memory on simulated fleets, each beside its peer in the same run.
 
-python benchmarks/scale.py FOLDER 0.1     a tenth of each turbine's history
-python benchmarks/scale.py FOLDER 1       the whole fleet (12 GB of disk while it runs)
-python benchmarks/scale.py FOLDER jobs    Spark jobs for 5 and for 500 turbines
+python benchmarks/scale.py FOLDER script 0.1   the fleet, embedded, against a pandas script; a tenth of its history
+python benchmarks/scale.py FOLDER delta 0.1    the fleet on delta-spark, against a hand-written Spark job
+python benchmarks/scale.py FOLDER wide 1       the first update of a wide farm, delta-spark against embedded
+python benchmarks/scale.py FOLDER farms 1      90 turbines as 30 farms, against one farm
+python benchmarks/scale.py FOLDER memory 1     a worker's memory on a turbine of 400 variables and 8 years
+
+Each side runs in a new process, from a cold JVM. The whole fleet takes 12 GB of disk while it runs.
 """
 
+import argparse
 import multiprocessing
 import shutil
-import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import windsift
-from harness import PeakMemory, print_table, timed
-from scale_fleet import write_fleet
+from harness import PeakMemory, print_table, session, timed
+from scale_fleet import FARMS, write_fleet
 from scale_script import run_script
 from windsift.core.config.loading import load_config
-from windsift.engine.session import get_session
+from windsift.engine.session import DELTA_SETTINGS, delta_package, get_session
 
-JOBS = ("ingest", "profile", "audit", "train", "score")
+SCRIPTS_JOBS = ("ingest", "profile", "audit", "train", "score")
+ON_DELTA = ["engine=delta-spark"]
+FLEETS = {
+    "fleet": FARMS,
+    "wide": {"a": (12, 1, 300, 12_000)},
+    "one": {"a": (90, 1, 24, 9_000)},
+    "many": {f"{chr(97 + number // 5)}{number % 5}": (3, 1, 24, 300) for number in range(30)},
+    "long": {"a": (1, 8, 400, 10_000)},
+}
 
 
-def in_a_process_of_its_own(function, *arguments):
-    """So that its memory is not counted as the driver's."""
+def apart(function, *arguments):
+    """In a process of its own, so that it shares neither memory nor a JVM with another."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
-def measured_script(folder):
-    with PeakMemory() as memory:
-        seconds = run_script(folder, folder / "script")
-    shutil.rmtree(folder / "script")
-    return seconds, memory.driver_mb
-
-
-def time_and_memory(folder, share):
-    conf = in_a_process_of_its_own(write_fleet, folder, share)
-    shutil.rmtree(folder / "store", ignore_errors=True)
-    script_s, script_mb = in_a_process_of_its_own(measured_script, folder)
-    start_s, spark = timed(lambda: get_session(load_config(conf)))
-    rows = [{"job": "starting Spark", "seconds": start_s}]
-    for job in JOBS:
+def ours(conf, jobs, overrides=()):
+    """A row per job, into a new store, and their sum."""
+    shutil.rmtree(conf.parent / "store", ignore_errors=True)
+    start_s, spark = timed(lambda: get_session(load_config(conf, overrides)))
+    rows = [{"step": "starting Spark", "seconds": start_s}]
+    for job in jobs:
         with PeakMemory() as memory:
-            started = time.perf_counter()
-            result = windsift.run(conf, spark=spark, jobs=job)
-            row = {"job": job, "seconds": time.perf_counter() - started, "skipped": len(result.skipped)}
-        rows.append(row | {"driver MB": memory.driver_mb, "JVM MB": memory.jvm_mb, "worker MB": memory.worker_mb})
-    rows.append({"job": "all", "seconds": sum(row["seconds"] for row in rows)})
-    rows += [{"job": f"script: {step}", "seconds": seconds} for step, seconds in script_s.items()]
-    print_table([*rows, {"job": "script: all", "seconds": script_s.total(), "driver MB": script_mb}])
-    turbines = windsift.read_table(conf, "turbines")
-    print(f"{len(turbines)} turbines, {turbines['registers'].sum():,} registers")
+            seconds, result = timed(lambda job=job: windsift.run(conf, spark=spark, jobs=job, overrides=overrides))
+        row = {"step": job, "seconds": seconds, "skipped": len(result.skipped), "driver MB": memory.driver_mb}
+        rows.append(row | {"JVM MB": memory.jvm_mb, "worker MB": memory.worker_mb})
+    spark.stop()
+    return [*rows, {"step": "all", "seconds": sum(row["seconds"] for row in rows)}]
 
 
-def spark_jobs(folder):
-    rows = []
-    for turbines in (5, 500):
-        conf = write_fleet(folder / str(turbines), 0.3, {"a": (turbines, 1, 16, 100 * turbines)})
-        shutil.rmtree(conf.parent / "store", ignore_errors=True)
-        spark, row = get_session(load_config(conf)), {"turbines": turbines}
-        for job in (*JOBS, "backtest"):
-            spark.sparkContext.setJobGroup(group := f"{job} {turbines}", "")
-            windsift.run(conf, spark=spark, jobs=job)
-            row[job] = len(spark.sparkContext.statusTracker().getJobIdsForGroup(group))
-        rows.append(row)
-    print_table(rows)
+def script(conf):
+    with PeakMemory() as memory:
+        seconds = run_script(conf.parent, conf.parent / "peer")
+    return _rows_of_peer(conf, seconds, memory)
+
+
+def spark_job(conf):
+    from scale_spark_job import run_job
+
+    settings = DELTA_SETTINGS | {"spark.jars.packages": delta_package(), "spark.driver.memory": "4g"}
+    start_s, spark = timed(lambda: session(**settings))
+    with PeakMemory() as memory:
+        seconds = run_job(spark, conf.parent, conf.parent / "peer", FARMS)
+    spark.stop()
+    return _rows_of_peer(conf, {"starting Spark": start_s, **seconds}, memory)
+
+
+def _rows_of_peer(conf, seconds, memory):
+    shutil.rmtree(conf.parent / "peer")
+    total = {"step": "all", "seconds": sum(seconds.values()), "driver MB": memory.driver_mb}
+    return [*({"step": step, "seconds": spent} for step, spent in seconds.items()), total]
+
+
+def sides_of(benchmark, fleet):
+    """Each side's function and arguments. The first is the one that is judged."""
+    if benchmark == "script":
+        return {"windsift": (ours, fleet("fleet"), SCRIPTS_JOBS), "script": (script, fleet("fleet"))}
+    if benchmark == "delta":
+        return {"windsift": (ours, fleet("fleet"), SCRIPTS_JOBS, ON_DELTA), "by hand": (spark_job, fleet("fleet"))}
+    if benchmark == "wide":
+        update = (ours, fleet("wide"), ["update"])
+        return {"delta-spark": (*update, ON_DELTA), "embedded": update}
+    if benchmark == "farms":
+        return {name: (ours, fleet(name), ["update", "update"]) for name in ("many", "one")}
+    return {"embedded": (ours, fleet("long"), SCRIPTS_JOBS)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("benchmark", choices=["script", "delta", "wide", "farms", "memory"])
+    parser.add_argument("share", type=float, help="of each turbine's history")
+    parser.add_argument("--side", help="run this side alone")
+    args = parser.parse_args()
+
+    def fleet(name):
+        folder = args.folder.absolute() / f"{name}-{args.share:g}"
+        if not (folder / "fleet.yml").exists():
+            apart(write_fleet, folder, args.share, FLEETS[name])
+        return folder / "fleet.yml"
+
+    totals = []
+    for name, call in sides_of(args.benchmark, fleet).items():
+        if args.side in (None, name):
+            rows = apart(*call)
+            print_table([{"side": name} | row for row in rows])
+            totals.append(rows[-1]["seconds"])
+    if len(totals) == 2:
+        print(f"ratio: {totals[0] / totals[1]:.2f}")
 
 
 if __name__ == "__main__":
-    place, size = Path(sys.argv[1]).absolute() / sys.argv[2], sys.argv[2]
-    if size == "jobs":
-        spark_jobs(place)
-    else:
-        time_and_memory(place, float(size))
+    main()

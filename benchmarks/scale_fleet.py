@@ -32,7 +32,7 @@ def write_fleet(folder: Path, share: float, farms=FARMS) -> Path:
 
 
 def _write_farm(folder, name, turbines, years, variables, events, share):
-    rng, days = np.random.default_rng(ord(name[0])), round(years * 365 * share)
+    rng, days = np.random.default_rng([*name.encode()]), round(years * 365 * share)
     weather, time = simulate_weather(days, rng), pd.date_range(START, periods=days * PER_DAY, freq="10min")
     (folder / name).mkdir(parents=True, exist_ok=True)
     names = [f"{name.upper()}{number:02}" for number in range(turbines)]

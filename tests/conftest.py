@@ -33,9 +33,9 @@ def inline():
 
 @pytest.fixture
 def no_jvm(monkeypatch):
-    """Commands run their fan-outs in this process."""
+    """Commands run their steps in this process."""
     session = InlineSession()
-    monkeypatch.setattr("windsift.engine.cluster.get_session", lambda config: session)
+    monkeypatch.setattr("windsift.pipeline.get_session", lambda config: session)
     monkeypatch.setattr("windsift.pipeline.session_is_given", lambda: False)
     return session
 

@@ -16,8 +16,6 @@ from windsift.core.config.loading import ConfigLike, load_config
 from windsift.core.config.root import Config
 from windsift.core.days import When, parse_moment
 from windsift.core.errors import ConfigError, InputError, StoreError, WindsiftError
-from windsift.engine import cluster as cluster_module
-from windsift.engine.cluster import Cluster
 from windsift.engine.failures import spark_explained
 from windsift.engine.fleet_job import FleetJob
 from windsift.engine.frames import Frames
@@ -215,15 +213,7 @@ class _Runner:
         failures: dict[str, BaseException] = {}
         try:
             with spark_explained():
-                run = import_module(f"windsift.{JOBS[name]}").run
-                if FleetJob in run.__annotations__.values():
-                    run(job)
-                else:
-                    cluster = Cluster(self.config, self.store, lambda: self._frames)
-                    for view in job.farms.values():
-                        view.cluster = cluster
-                    job.each(run)
-                    self.store.clear_scratch()
+                import_module(f"windsift.{JOBS[name]}").run(job)
         except BaseException as error:
             failures = dict.fromkeys(job.farms, error)
         finally:
@@ -258,7 +248,7 @@ class _Runner:
         """Spark starts only when there is work for it."""
         if self.spark is None:
             log.info("starting Spark")
-            self.spark = cluster_module.get_session(self.config)
+            self.spark = get_session(self.config)
         check_version(self.spark)
         return self.spark if isinstance(self.spark, Frames) else Frames(self.spark)
 

@@ -12,8 +12,8 @@ ANSWERS = {
 }
 
 
-def test_every_notebook_is_run_here():
-    assert {path.stem for path in NOTEBOOKS.glob("*.py")} == {"first_run", *ANSWERS}
+def test_every_notebook_is_run_here_or_on_spark_connect():
+    assert {path.stem for path in NOTEBOOKS.glob("*.py")} == {"first_run", "own_dataframe", *ANSWERS}
 
 
 def test_the_first_run_goes_from_exports_to_a_report(small_fleet, tmp_path, inline):

@@ -17,10 +17,10 @@ from windsift.store.opening import open_store
 SCHEDULED = ["ingest", "train", "score"]
 WITHOUT_A_JVM = """
 import sys
-import windsift.engine.cluster
+import windsift.pipeline
 from support.inline import InlineSession
 from windsift.cli import main
-windsift.engine.cluster.get_session = lambda config: InlineSession()
+windsift.pipeline.get_session = lambda config: InlineSession()
 sys.exit(main(sys.argv[1:]))
 """
 

@@ -84,26 +84,9 @@ class InlineSession(Frames):
     def release(self, frame):
         frame.tables = None
 
-    def range(self, count, numPartitions):
-        assert count == numPartitions
-        return _Frame(self, [[pa.record_batch({"id": [number]})] for number in range(count)])
-
 
 class Partitions:
     """In the place of a DataFrame."""
 
     def __init__(self, tables):
         self.tables = tables
-
-
-class _Frame:
-    def __init__(self, session, partitions, function=None):
-        self.session, self.partitions, self.function = session, partitions, function
-
-    def mapInArrow(self, function, schema):
-        return _Frame(self.session, self.partitions, cloudpickle.dumps(function))
-
-    def collect(self):
-        self.session.jobs += 1
-        batches = [batch for batches in self.partitions for batch in pickle.loads(self.function)(iter(batches))]
-        return [SimpleNamespace(**row) for batch in batches for row in batch.to_pylist()]

@@ -159,7 +159,7 @@ class History:
     def train_end(self) -> np.datetime64:
         """The first time after the train part. With `train_share`, this needs the turbine's whole history."""
         if self.split.train_share is not None and len(self.time) < self.span.registers:
-            raise ValueError("a share of the registers can't be told from a part of them: use Job.train_ends")
+            raise ValueError("a share of the registers can't be told from a part of them")
         return train_end(self.split, self.span, self.time)
 
     @property

@@ -16,7 +16,7 @@ from windsift.engine.frames import Frames
 from windsift.engine.histories import FarmSetup, Histories
 from windsift.engine.job import Job, Options
 from windsift.engine.on_store import StoreEngine
-from windsift.engine.stage import Key, Problem, Stored
+from windsift.engine.stage import Key, Stored
 from windsift.engine.steps import Outputs
 from windsift.store.base import Store
 from windsift.store.schema import Table
@@ -61,10 +61,7 @@ class FleetJob:
             return frames()
 
         self.engine = _engine_of(store, started, run_id, config.spark.tasks)
-        self.farms = {
-            farm.name: Job(name, config, farm, store, None, run_id, self.options, self.say, fleet=self)  # type: ignore[arg-type]
-            for farm in farms
-        }
+        self.farms = {farm.name: Job(self, farm) for farm in farms}
         self.failures: dict[str, Exception] = {}
 
     @property
@@ -89,14 +86,6 @@ class FleetJob:
                 self.failures[name] = error
                 del self.farms[name]
         return found
-
-    def problems_of(self, farm: Job) -> list[Problem]:
-        """What the steps and the driver have recorded for a farm so far."""
-        for name, problem in self.engine.problems:
-            if name in self.farms:
-                self.farms[name].recorded.append(problem)
-        self.engine.problems.clear()
-        return farm.recorded
 
     def read(
         self,

@@ -1,6 +1,7 @@
 """Steps in a job: each is computed once, at once, and its rows for stored tables wait for their commit."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -20,13 +21,13 @@ class StoreEngine(Engine, ABC):
     """The steps of one job.
 
     Attributes:
-        problems: what the steps' work noted or failed at, each with its farm.
+        problems: by farm, what was noted or failed at.
     """
 
     def __init__(self, frames: Callable[[], Frames], run_id: str, slots: int | None) -> None:
         super().__init__(frames)
         self.run_id, self._slots = run_id, slots
-        self.problems: list[tuple[str, Problem]] = []
+        self.problems: dict[str, list[Problem]] = defaultdict(list)
         self.saving = True
 
     @contextmanager
@@ -69,7 +70,7 @@ class StoreEngine(Engine, ABC):
         outputs = Outputs(self, kept, fetched={table.name: untag(rows[table.name], table.schema) for table in small})
         # Sorted by group, so that the order does not depend on the number of tasks.
         for row in sorted(outputs.fetched.pop("problems").to_pylist(), key=lambda row: str(key_of(row))):
-            self.problems.append((row["farm"], Problem(row["message"], row["severity"], row["turbine"], row["file"])))
+            self.problems[row["farm"]].append(Problem(row["message"], row["severity"], row["turbine"], row["file"]))
             if row["failed"]:
                 outputs.failed[key_of(row)] = row["message"]
         outputs.done = [key for key in udf.items or () if key not in outputs.failed]

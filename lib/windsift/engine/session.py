@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from windsift.core.config.root import Config
 from windsift.core.errors import ConfigError, WindsiftError
-from windsift.engine.failures import spark_cause as spark_cause
+from windsift.engine.failures import spark_cause
 from windsift.store.base import is_in_volume
 
 if TYPE_CHECKING:
@@ -38,12 +38,18 @@ _LOCAL_SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.driver.memory": "2g",
     "spark.sql.shuffle.partitions": "8",
+    "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",  # it serves retries after a lost executor
+    "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
+    "spark.sql.execution.arrow.maxBytesPerBatch": str(2**23),
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "8",
     "spark.databricks.delta.snapshotPartitions": "1",
 }
 # The work is in Python, so the JVM's optimising compiler and parallel collector would only take cores from it.
 # Without that compiler the code cache is 48 MB by default, which Spark overflows, and then runs interpreted.
-_LIGHT_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC -XX:MetaspaceSize=400m -Xmn200m"
+LIGHT_JVM = (
+    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC -XX:MetaspaceSize=400m -Xmn200m "
+    "-XX:InitialRAMPercentage=5 -Darrow.enable_unsafe_memory_access=true -Darrow.enable_null_check_for_get=false"
+)
 _GET_JAVA = (
     f"Spark needs Java {OLDEST_JAVA} or later. Install a JDK (`apt install openjdk-17-jdk-headless`, "
     "`brew install openjdk@17` or `conda install -c conda-forge openjdk=17`), or point JAVA_HOME at one. "
@@ -78,7 +84,7 @@ def get_session(config: Config) -> "SparkSession":
     check_java()
     settings: dict[str, Any] = dict(_SETTINGS)
     if master.startswith("local"):
-        settings |= _LOCAL_SETTINGS | {"spark.driver.extraJavaOptions": _LIGHT_JVM}
+        settings |= _LOCAL_SETTINGS | {"spark.driver.extraJavaOptions": LIGHT_JVM}
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     if needs_delta(config):

@@ -15,7 +15,7 @@ KEY = "_key_"
 """Starts the name of a column that holds a part of the group's key."""
 
 ROW_BYTES = 2**18
-BATCH_BYTES = 2**24
+BATCH_BYTES = 2**21
 
 
 def tag_of(table: Table) -> str:

@@ -130,9 +130,6 @@ class SparkStore(Store):
             after = pa.concat_tables([before.filter(replaced.is_null() | ~replaced), rows])
             self._remembered[table.name] = {_WHOLE: after}
 
-    def to_frame(self, table: Table, rows: pa.Table) -> DataFrame:
-        return Frames(self.spark).from_arrow(rows)
-
     def write(
         self, table: Table, farm: str | None, frame: DataFrame, scopes: Sequence[Scope] | None, run_id: str | None
     ) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windsift.core.days import When, instant, instants
-from windsift.store.schema import DAY, TEXT, Table
+from windsift.core.days import When, instant
+from windsift.store.schema import DAY, Table
 
 
 @dataclass(frozen=True)
@@ -45,31 +45,6 @@ def scopes_of(turbines: Iterable[str] | None, since: When | None, until: When | 
 def in_farm(scope: Scope, farm: str) -> Scope:
     """The scope's rows of one farm, in a table that holds several."""
     return replace(scope, match={"farm": farm, **scope.match})
-
-
-def columns_tested(table: Table, scopes: Sequence[Scope]) -> list[str]:
-    """The columns that `within` needs."""
-    names = [name for scope in scopes for name in scope.equalities]
-    if any(scope.since is not None or scope.until is not None for scope in scopes):
-        if table.time is None:
-            raise ValueError(f"table {table.name} has no time column")
-        names.append(table.time)
-    return list(dict.fromkeys(names))
-
-
-def within(rows: pa.Table, table: Table, scopes: Sequence[Scope]) -> np.ndarray:
-    """Whether each row is in any of the scopes."""
-    inside = np.zeros(rows.num_rows, dtype=bool)
-    for scope, turbines in _by_span(scopes):
-        fits = np.ones(rows.num_rows, dtype=bool)
-        for name, values in _wanted(scope, turbines).items():
-            fits &= pc.is_in(rows[name], pa.array(values, TEXT)).to_numpy(zero_copy_only=False)
-        if scope.since is not None:
-            fits &= instants(rows[table.time]) >= scope.since
-        if scope.until is not None:
-            fits &= instants(rows[table.time]) < scope.until
-        inside |= fits
-    return inside
 
 
 def as_expression(table: Table, scopes: Sequence[Scope]) -> pc.Expression:
