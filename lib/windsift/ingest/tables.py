@@ -1,5 +1,7 @@
 """What ingest remembers of the exports. The tables that it fills for the other features are in `store.tables`."""
 
+from typing import Any
+
 from windsift.store.schema import (
     BINARY,
     BOOL,
@@ -47,7 +49,7 @@ FILES = Table(
     ),
 )
 
-UNREAD = {"selection": "", "rules": ""}
+UNREAD: dict[str, Any] = {"selection": "", "rules": ""}
 """In a row of `files`, these make the next ingest read the file again, and merge all that the farm has stored."""
 
 
@@ -109,7 +111,7 @@ READINGS = Table(
         Column("impossible_first", TIME, "The first of them."),
         Column("impossible_last", TIME, "The last."),
         Column("impossible_values", REALS, "The commonest of them."),
-        Column("frozen_h", REAL, "Running hours in spells on one value: 12 h or more, and ten times what is usual."),
+        Column("frozen_h", REAL, "Running hours in spells on one value: 12 h or more, and 20 times what is usual."),
         Column("frozen_first", TIME, "The first register of the longest spell."),
         Column("frozen_last", TIME, "Its last."),
         Column("frozen_value", REAL, "Its value."),

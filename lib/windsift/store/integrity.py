@@ -77,7 +77,7 @@ def _fault_of(entry: bytes) -> str | None:
 
 def _lacks_lines(actions: list[dict[str, Any]], ends_with_newline: bool) -> bool:
     """An entry that is cut between two lines still parses. Its first line tells how much should follow."""
-    info = next((action["commitInfo"] for action in actions if "commitInfo" in action), {})
+    info: dict[str, Any] = next((action["commitInfo"] for action in actions if "commitInfo" in action), {})
     files = sum("add" in action or "remove" in action for action in actions)
     if FILE_ACTIONS in info:
         return files != int(info[FILE_ACTIONS])

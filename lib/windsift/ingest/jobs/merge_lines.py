@@ -57,6 +57,8 @@ def merge_lines(
     yield Rows(LINES, lines)
     if len(lines):
         yield Rows(ORIGINS, [_origins_row(group, lines, merged, stored, origins)])
+    elif group.since:
+        yield Rows(ORIGINS, origins)
 
 
 def _accepted(group: Group, pieces: pa.Table | None) -> pa.Table:

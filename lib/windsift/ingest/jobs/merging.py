@@ -53,8 +53,8 @@ class Merges:
         self._save_changes(changed)
         scopes: dict[str, dict[str, list[Scope]]] = defaultdict(lambda: defaultdict(list))
         for group, row in changed:
-            since = {"since": moment(row["since"])} if row["from_since"] else {}
-            scopes[group.source][row["farm"]] += [replace(scope, **since) for scope in _rows_of(group)]
+            since = moment(row["since"]) if row["from_since"] else None
+            scopes[group.source][row["farm"]] += [replace(s, since=since or s.since) for s in _rows_of(group)]
         for farm, table in {row["farm"]: group.plan.registers for group, row in done}.items():
             if own := scopes["registers"].get(farm):
                 self._job.save(table, self._registers, scopes={farm: own})
@@ -98,7 +98,7 @@ class Merges:
     def _save(
         self, table: Table, steps: Sequence[Outputs], groups: Iterable[Group], scopes_of: Callable[[Group], list[Scope]]
     ) -> None:
-        scopes = defaultdict(list)
+        scopes: dict[str, list[Scope]] = defaultdict(list)
         for group in groups:
             scopes[group.plan.farm.name] += scopes_of(group)
         self._job.save(table, *steps, scopes=scopes)
@@ -107,7 +107,8 @@ class Merges:
         firsts: dict[tuple[str, str, str], int] = {}
         for group, row in changed:
             key = (row["farm"], group.source, group.turbine)
-            firsts[key] = min(row["since"], firsts.get(key, row["since"]))
+            since: int = row["since"]
+            firsts[key] = min(since, firsts.get(key, since))
         numbers = {
             farm: max(self._job.read(CHANGES, farm, columns=["number"])["number"].to_pylist(), default=0) + 1
             for farm in {farm for farm, _, _ in firsts}

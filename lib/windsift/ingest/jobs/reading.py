@@ -122,15 +122,15 @@ def _table_version(job: Job, table: str) -> str:
 
 def _read(job: FleetJob, farms: Mapping[str, Exports]) -> list[Outputs]:
     due = {(name, *key): task for name in job.farms for key, task in farms[name].due.items()}
-    steps, parts = [], {}
+    steps, parts = list[Outputs](), dict[tuple, ReadTask]()
     if files := {key: task for key, task in due.items() if task.export.location}:
         job.say(f"reading {counted(len(files), 'new or changed file')}")
         by, parts = ("farm", "source", "file", "part"), _parts(files, job.engine.slots)
         steps.append(job.engine.per_group(read_export, OUTPUTS, by=by, groups=parts, label="reading"))
     for (farm, source, table), task in due.items():
         if not task.export.location:
-            key = {"farm": farm, "source": source, "file": table}
-            steps.append(job.engine.per_partition(partial(read_partition, task), OUTPUTS, job.spark.table(table), key))
+            work, about = partial(read_partition, task), {"farm": farm, "source": source, "file": table}
+            steps.append(job.engine.per_partition(work, OUTPUTS, job.spark.table(table), about))
     failed = {key[:3] for step in steps for key in step.failed}
     read, counts, touched = (_by_file(steps, table) for table in (READ, COUNTS, TOUCHED))
     for key, task in due.items():
@@ -146,11 +146,11 @@ def _read(job: FleetJob, farms: Mapping[str, Exports]) -> list[Outputs]:
     return steps
 
 
-def _parts(files: Mapping[tuple[str, ...], ReadTask], slots: int) -> dict[tuple, ReadTask]:
+def _parts(files: Mapping[tuple[str, str, str], ReadTask], slots: int) -> dict[tuple, ReadTask]:
     """The tasks, largest first. An export of registers that is more than a slot's share is cut into several."""
     share = sum(task.export.size for task in files.values()) // slots
     part_bytes = max(PART_BYTES[0], share // (share // PART_BYTES[1] + 1))
-    tasks = {}
+    tasks: dict[tuple, ReadTask] = {}
     for key, task in files.items():
         is_cut = slots > 1 and task.source == "registers"
         is_worth_it = task.export.size >= SMALL_BYTES or len(files) <= 4 * slots
@@ -164,7 +164,7 @@ def _bytes_of(export: Export) -> int:
     return export.part.end - export.part.start if export.part else export.size
 
 
-def _by_file(steps: list[Outputs], table: Table) -> dict[tuple[str, ...], list[Row]]:
+def _by_file(steps: list[Outputs], table: Table) -> dict[tuple[str, str, str], list[Row]]:
     rows = defaultdict(list)
     order = [(name, "ascending") for name in ("part", "place") if name in table.schema.names]
     for step in steps:

@@ -27,7 +27,7 @@ def save_turbines(job: FleetJob, log_gaps: Collection[str]) -> dict[str, list[Ro
         log_gaps: the farms of whose log some file could not be read.
     """
     held = job.each(holdings)
-    lasts = [max(row["last"] for row in rows) for own in held.values() if (rows := _of_source(own, "registers"))]
+    lasts = [max(row["last"] for row in years) for own in held.values() if (years := _of_source(own, "registers"))]
     recent = date(min(lasts).year - 1, 1, 1) if lasts else None
     rows = job.each(lambda farm: _turbines(farm, held[farm.farm.name], farm.farm.name in log_gaps, recent))
     names = [column.name for column in TURBINES.columns]
@@ -53,7 +53,7 @@ def _turbines(job: Job, held: list[Row], log_has_gaps: bool, recent: date | None
     registered, logged = by_source["registers"], by_source["events"]
     covers = _covered_period(job, _of_source(held, "events"))
     unknown = _uncovered(registered.keys(), logged.keys(), log_has_gaps) if covers[0] else set()
-    rows = [
+    rows: list[Row] = [
         {"turbine": name, **_span(job, years)}
         | dict(zip(("log_start", "log_end"), (None, None) if name in unknown else covers, strict=True))
         for name, years in sorted(registered.items())

@@ -19,11 +19,13 @@ class FrozenRule:
         min_h: the running hours that it must last.
         times_usual: how many times the variable's own 95th percentile of such runs it must last.
         saturated_share: a controller holds power, speed or pitch still within this share of the span from either end.
+        steady_share: a variable whose span is under this share of its size, like the grid's frequency, may stand still.
     """
 
     min_h: float = 12.0
-    times_usual: float = 10.0
+    times_usual: float = 20.0
     saturated_share: float = 0.05
+    steady_share: float = 0.1
 
 
 FROZEN = FrozenRule()
@@ -85,6 +87,7 @@ class Registers:
             low, high = np.nanquantile(running, [0.001, 0.999], method="nearest")
             margin = self._rule.saturated_share * (high - low)
             is_frozen &= (held != 0) & (held > low + margin) & (held < high - margin)
+            is_frozen &= high - low > self._rule.steady_share * np.abs(held)
         if not is_frozen.any():
             return {"frozen_h": 0.0}
         longest = int(np.where(is_frozen, hours, 0).argmax())

@@ -85,7 +85,7 @@ def _frozen(tables: FarmTables, found: list[Row]) -> Iterator[Block]:
         spell = (day_cell(longest[name]) for name in ("frozen_first", "frozen_last"))
         rows.append([turbine, variable, number_cell(round(sum(column(years, "frozen_h")))), *spell, value])
     headers = ["Turbine", "Variable", "Running hours frozen", "Longest spell from (UTC)", "To (UTC)", "At"]
-    caption = "A spell is one value for 12 running hours or more, and for ten times as long as is usual for the sensor."
+    caption = "A spell is one value for 12 running hours or more, and for 20 times as long as is usual for the sensor."
     yield Listing("Frozen readings", headers, rows, caption, tables.command("show", READINGS.name))
 
 
