@@ -3,11 +3,18 @@
 The names in `__all__` are the whole public API. Every submodule is internal and may change.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from windsift.core.errors import ConfigError, InputError, StoreError, WindsiftError
 from windsift.version import __version__
+
+if sys.version_info < (3, 11):  # noqa: UP036  # `--archives` and `--py-files` bypass pip's own check
+    raise ImportError(
+        f"windsift needs Python 3.11 or later, and {sys.executable} is {sys.version.split()[0]}. Set PYSPARK_PYTHON "
+        "to a later one. For Spark's own image, conf/spark/Dockerfile adds it."
+    )
 
 if TYPE_CHECKING:
     from windsift.audit.estimator import OutlierFilter

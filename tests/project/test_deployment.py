@@ -1,6 +1,7 @@
 """The bundle and the Spark settings, against the rules of the platforms that read them."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,9 @@ def test_a_driver_and_an_executor_fit_yarns_default_grant_and_run_once():
     keys = [f"spark.{role}.{kind}" for role in ("driver", "executor") for kind in ("memory", "memoryOverhead")]
     assert sum(int(SPARK[key].removesuffix("g")) for key in keys) <= YARN_GRANT_GB
     assert SPARK["spark.yarn.maxAppAttempts"] == "1"
+
+
+def test_an_older_python_is_told_what_to_do(monkeypatch):
+    monkeypatch.setattr("sys.version_info", (3, 10, 12))
+    with pytest.raises(ImportError, match=r"Python 3\.11 or later.*Dockerfile"):
+        runpy.run_path(str(ROOT / "lib/windsift/__init__.py"))
