@@ -1,18 +1,22 @@
 """One turbine's registers, log and logbook, as the arrays that methods take."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from windsift.core.config.farm import EventMatch, Farm, Split
 from windsift.core.days import day_numbers, instant, instants
 from windsift.core.intervals import register_lengths
 from windsift.core.log_lines import matching_lines, passes
 from windsift.core.states import ALARM, UNKNOWN, WARNING, close_open_events, label_states, overlapped
+
+if TYPE_CHECKING:
+    from windsift.core.config.farm import EventMatch, Farm, Split
 
 COPIED_BYTES = 200 * 2**20
 
@@ -114,7 +118,7 @@ class History:
     inputs: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, registers: pa.Table, columns: Mapping[str, str], **fields: Any) -> "History":
+    def of(cls, registers: pa.Table, columns: Mapping[str, str], **fields: Any) -> History:
         """From stored rows in any order. `columns` gives each wanted variable's stored column."""
         time = instants(registers["time"])
         order = slice(None) if (time[1:] > time[:-1]).all() else np.argsort(time, kind="stable")

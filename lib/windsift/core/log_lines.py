@@ -1,15 +1,19 @@
 """Picks lines of an alarm log or logbook by their description, code or any other cell."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
-from windsift.core.config.section import LineMatch
 from windsift.core.text import folded
+
+if TYPE_CHECKING:
+    from windsift.core.config.section import LineMatch
 
 Texts: TypeAlias = pa.Array | pa.ChunkedArray
 
