@@ -58,6 +58,7 @@ def farm(tmp_path_factory):
     subsystems = FARM["subsystems"] | {"gearbox": {"targets": OIL, "events": {"matching": "oil"}}}
     folder = tmp_path_factory.mktemp("farm")
     settings = {"failures": lines, "events": events, "report": {"units": {"*Temp": "°C"}}}
+    settings["monitor"] = {"detectors": ["drift"]}
     config = monitored(folder, frame[~during(frame, "T4", 115)], {"subsystems": subsystems}, **settings)
     run(config, "backtest")
     return config
@@ -91,6 +92,7 @@ def test_list_is_worst_first_and_nothing_unknown_is_called_normal(farm):
     assert (found.visits[0].deviation, found.visits[0].unit) == (pytest.approx(10, abs=0.7), "°C")
     assert (found.visits[6].previous_level, found.visits[6].level) == (0, pytest.approx(-3, abs=0.3))
     assert found.warning is None
+    assert found.visits[0].supporting[0].startswith("It has grown from +")
 
 
 def test_summary_of_scoring_names_all_that_is_not_normal(farm):
@@ -169,7 +171,7 @@ def test_backtest_sorts_failures_and_alerts_as_counted_on_paper(farm):
 
 
 def test_without_a_logbook_no_alert_is_called_false(tmp_path):
-    config = monitored(tmp_path, ramp(registers(1), "T1", OIL, 70))
+    config = monitored(tmp_path, ramp(registers(1), "T1", OIL, 70), monitor={"detectors": ["drift"]})
     assert "no record yet" in listed(config, 130).record
     run(config, "backtest")
     assert table(config, "backtest").empty

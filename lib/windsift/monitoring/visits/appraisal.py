@@ -48,11 +48,12 @@ class Appraisal:
             if assessed and rows[-1]["day"] == self._day:
                 is_flagged = rows[-1]["alert_since"] if status == "alert" else assessed[-1]["status"] == status
                 flagged += [assessed] if is_flagged else []
+        flagged = [rows for rows in flagged if not self._has_eased(rows)] or flagged
         self._flagged = sorted(flagged, key=lambda rows: (not self._merits_visit(rows), *_gravity(rows[-1])))
 
     @property
     def latest(self) -> list[Row]:
-        """Each flagged signal's last assessed finding, gravest first."""
+        """Each flagged signal's last assessed finding, gravest first. One that has eased counts only if all have."""
         return [rows[-1] for rows in self._flagged]
 
     @property
@@ -180,4 +181,5 @@ def _sentence(finding: Row) -> str:
     sizes = [("", value), ("threshold ", threshold)]
     numbers = ", ".join(label + amount(size, unit, signed=False) for label, size in sizes if size is not None)
     reason = (finding["reason"] or finding["status"]).rstrip(".")
-    return (reason if signal in reason else f"{signal}: {reason}") + (f" ({numbers})." if numbers else ".")
+    lead_in = "" if signal in reason else f"{signal} " if ":" in signal else f"{signal}: "
+    return lead_in + reason + (f" ({numbers})." if numbers else ".")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from windsift.monitoring.detectors.drift.detector import finding_of
+from windsift.monitoring.detectors.registry import BUILT_IN
 from windsift.monitoring.methods.findings import Signal
 from windsift.monitoring.scoring.findings import finding_row
 from windsift.monitoring.scoring.format_1 import with_cause
@@ -65,12 +66,14 @@ def peak_unit(alert: Row, units: Mapping[str, str]) -> str | None:
 def _is_floor(series: Sequence[Row]) -> bool:
     """Whether a signal's alerts lie below its threshold while its severity is the default, `value / threshold`.
 
-    That severity falls as the fault grows, and would read as an alert that has eased.
+    That severity falls as the fault grows, and would read as an alert that has eased. Of the built-in detectors'
+    signals, only a limit can be such a floor.
     """
-    alerts = [row for row in series if row["status"] == "alert" and row["cause"] != "over" and row["threshold"]]
-    is_default = all(row["value"] is not None and row["severity"] == row["value"] / row["threshold"] for row in alerts)
+    can_be = series[0]["detector"] not in BUILT_IN
+    alerts = [row for row in series if row["status"] == "alert" and (can_be or row["cause"] == "limit")]
+    is_default = all(row["threshold"] and row["severity"] == (row["value"] or 0.0) / row["threshold"] for row in alerts)
     raising = [row for row in alerts if row["day"] == row["alert_since"]] or alerts
-    return bool(alerts) and is_default and series[0]["detector"] != "drift" and all(r["severity"] < 1 for r in raising)
+    return bool(alerts) and is_default and all(row["severity"] < 1 for row in raising)
 
 
 def _from_health(row: Row) -> Row:
