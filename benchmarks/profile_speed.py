@@ -1,12 +1,13 @@
-"""The profile job against DuckDB and plain Spark SQL, on the same simulated files and the same two cores.
+"""The profile job against DuckDB, plain Spark SQL and `applyInPandas`, on the same simulated files and two cores.
 
-python benchmarks/profile_speed.py FOLDER [duckdb] [sql] [scaling]
+python benchmarks/profile_speed.py FOLDER [duckdb] [pandas] [sql] [scaling]
 
 The stores are written into FOLDER on first use: about 4 GB with `scaling`.
 """
 
 import contextlib
 import io
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
@@ -26,11 +27,11 @@ from windsift.store.schema import registers_table
 from windsift.store.tables import TURBINES, VARIABLES
 
 CORES, YEAR = 2, 52_560
-SQL_PATIENCE_S = 140
+SQL_PATIENCE_S = float(os.environ.get("SQL_PATIENCE_S", 140))
 COLUMNS = [f"v{number}" for number in range(60)]
 REGISTERS = registers_table("sim", COLUMNS)
 STEP, START = np.timedelta64(10, "m"), np.datetime64("2010-01-01", "us")
-# Turbines and years. One year fits in one span; ten are sketched in eight, and merged.
+# Turbines and years. Ten years are sketched in two spans, and merged.
 WIDE, LONG, TENFOLD = (20, 1), (2, 10), (20, 10)
 
 
@@ -98,12 +99,29 @@ def in_duckdb(files, exact):
         return database.execute(f"select turbine, {second} from ({source}) join first using (turbine) group by 1").df()
 
 
-def in_spark_sql(spark, files):
-    """An accuracy of 1,000 is a rank error of 0.1%."""
+def as_frame(spark, files):
     owners = [(name, Path(path).name) for name, paths in files.items() for path in paths]
     registers = spark.read.parquet(*(path for paths in files.values() for path in paths))
     registers = registers.withColumn("file", F.col("_metadata.file_name"))
     registers = registers.join(F.broadcast(spark.createDataFrame(owners, ["turbine", "file"])), "file")
+    return registers.select("turbine", *COLUMNS)
+
+
+def in_pandas_udf(registers):
+    """Exact, by shuffling every register to its turbine's task."""
+
+    def describe(rows):
+        values = rows[COLUMNS]
+        found = values.describe().T.assign(mad=(values - values.median()).abs().median())
+        return found.set_axis(names, axis=1).assign(turbine=rows.turbine.iloc[0], variable=COLUMNS)
+
+    names = ["n", "mean", "sd", "min", "q1", "median", "q3", "max", "mad"]
+    schema = "turbine string, variable string, " + ", ".join(f"{name} double" for name in names)
+    return registers.repartition(2 * CORES, "turbine").groupBy("turbine").applyInPandas(describe, schema).collect()
+
+
+def in_spark_sql(spark, registers):
+    """An accuracy of 1,000 is a rank error of 0.1%."""
     moments = [aggregate(c) for c in COLUMNS for aggregate in (F.avg, F.stddev)]
     quartiles = [F.percentile_approx(c, [0.25, 0.5, 0.75], 1000).alias(f"q_{c}") for c in COLUMNS]
     first = registers.groupBy("turbine").agg(*moments, *quartiles).collect()
@@ -145,12 +163,23 @@ def against_duckdb(spark, folder):
         }
 
 
+def against_pandas_udf(spark, folder):
+    config = fleet(folder, WIDE)
+    registers = as_frame(spark, files_by_turbine(config))
+    job, _ = timed(lambda: profile(spark, config), 2)
+    function, found = timed(lambda: windsift.describe_variables(registers).collect(), 2)
+    peer, expected = timed(lambda: in_pandas_udf(registers), 2)
+    assert len(found) == len(expected)
+    times = {"profile, s": job, "describe_variables, s": function, "applyInPandas, s": peer}
+    yield about(WIDE) | times | {"over profile": peer / job, "over describe_variables": peer / function}
+
+
 def against_spark_sql(spark, folder):
     """If the peer has to be stopped, its time and the ratio are lower bounds."""
     config = fleet(folder, WIDE)
     ours, _ = timed(lambda: profile(spark, config), 3)
     with ThreadPoolExecutor(1) as pool:
-        query = pool.submit(in_spark_sql, spark, files_by_turbine(config))
+        query = pool.submit(in_spark_sql, spark, as_frame(spark, files_by_turbine(config)))
         peer, (finished, _) = timed(lambda: wait([query], SQL_PATIENCE_S))
         while not query.done():
             spark.sparkContext.cancelAllJobs()
@@ -171,7 +200,7 @@ def scaling(spark, folder):
 
 
 def main(folder, *parts):
-    known = {"scaling": scaling, "duckdb": against_duckdb, "sql": against_spark_sql}
+    known = {"scaling": scaling, "duckdb": against_duckdb, "pandas": against_pandas_udf, "sql": against_spark_sql}
     folder, spark = Path(folder).resolve(), session(CORES, **{"spark.driver.memory": "4g"})
     config = fleet(folder, WIDE)
     print(f"First profile of the session, which starts the workers: {timed(lambda: profile(spark, config))[0]:.1f} s")

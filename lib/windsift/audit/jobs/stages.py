@@ -102,7 +102,7 @@ def _small_tables(found: AuditedCase, seed: int) -> dict[Table, list[Row]]:
         AUDIT_FITS: list(found.fit_samples(seed)),
         AUDIT_POINTS: list(found.point_samples(seed)),
         EVIDENCE: [
-            case | {"filter": name} | {field: column[0] for field, column in vars(evidence).items()}
+            case | {"filter": name} | {field: getattr(evidence, field)[0] for field in Evidence.__dataclass_fields__}
             for name, evidence in found.evidence().items()
         ],
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -70,14 +71,14 @@ class Evidence:
     @classmethod
     def pooled(cls, parts: Sequence["Evidence"]) -> Self:
         """That of all their cases."""
-        return cls(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True)))
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__dataclass_fields__))
 
-    @property
+    @cached_property
     def loss(self) -> Loss:
         """The cases' sums. A register counts once for each target."""
         return Loss(*self.losses.sum(axis=0).tolist())
 
-    @property
+    @cached_property
     def cases(self) -> int:
         """How many cases have a ratio."""
         return int(np.isfinite(self.log_ratios).sum())
@@ -102,7 +103,7 @@ class Evidence:
         """The geometric mean: halving one model's error makes up for doubling another's."""
         return _geometric_mean(self.log_ratios)
 
-    @property
+    @cached_property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of `ratio`."""
         return self.interval_against(None)
@@ -125,7 +126,7 @@ class Evidence:
         is_driven = sign * others[at] < min(np.log1p(MATERIAL_CHANGE), abs(logs.mean()) / 2)
         return Driver(str(names[at]), float(np.exp(others[at]))) if is_driven else None
 
-    @property
+    @cached_property
     def effect(self) -> str:
         """`HELPS` or `HARMS` only if the change is beyond noise, matters, and is not the work of a few cases."""
         low, high = self.interval
