@@ -250,8 +250,8 @@ def _binned(wind_ms: np.ndarray, load: np.ndarray, rule: CurveRule) -> _Bins | N
     filled = np.bincount(group, minlength=size) >= rule.bin_registers
     if filled.sum() < rule.min_bins:
         return None
-    medians = (medians_by(values, group, size)[filled] for values in (wind_ms, load))
-    residual = load - np.interp(wind_ms, *medians)
+    speeds, loads = (medians_by(values, group, size)[filled] for values in (wind_ms, load))
+    residual = load - np.interp(wind_ms, speeds, loads)
     sd = np.maximum(MAD_TO_SD * medians_by(np.abs(residual), group, size), 0.002)
     # Below the knee the scatter is skewed downwards, and trimming it by its own small spread would flatter the curve.
     kept = np.abs(residual) <= rule.trim_sd * np.maximum(sd[group], 0.03)

@@ -108,7 +108,7 @@ def is_counter(column: np.ndarray) -> bool:
 
     def turns(values: np.ndarray) -> list[int]:
         steps = np.diff(values[np.isfinite(values)])
-        return sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
+        return sorted(int(np.count_nonzero(moves)) for moves in (steps > 0, steps < 0))
 
     if turns(column[: len(column) // 8])[0] > COUNTER_RESET_SHARE * len(column):  # settles most variables
         return False

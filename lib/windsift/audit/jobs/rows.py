@@ -60,7 +60,7 @@ class AuditedCase:
                 self._losses[name],
                 self._comparisons[name],
                 fitted=fit.model is not None,
-                impossible_left=sum(np.count_nonzero((flags & BITS[name]) == 0) for flags in impossible),
+                impossible_left=sum(int(((flags & BITS[name]) == 0).sum()) for flags in impossible),
                 impossible_test_rows=len(self.case.impossible_test_rows),
             )
             for name, fit in self.fits.items()

@@ -133,7 +133,7 @@ class Auditor:
             self._blank.add(name)
         overflows = 0
         if sketch.n < len(train):
-            overflows = np.count_nonzero(np.isfinite(train)) - sketch.n
+            overflows = int(np.isfinite(train).sum()) - sketch.n
             train = _readings(train)
         if bounds is None:
             return train

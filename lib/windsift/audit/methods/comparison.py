@@ -54,7 +54,7 @@ class Variable:
             if method != NONE and (method != RANGE or outside is not None):
                 flagged = outside & ~missing if method == RANGE and outside is not None else limits.excludes(train)
                 flags |= flagged * np.uint8(BITS[method])
-                taken[method] = np.count_nonzero(flagged)
+                taken[method] = int(np.count_nonzero(flagged))
         return cls(name, train, test, bounds, flags, taken)
 
     def flagged(self, method: str) -> np.ndarray:
@@ -169,7 +169,8 @@ class Case:
         edges = np.searchsorted(self.flags[order], np.arange(MISSING + 1, dtype=np.uint8))
         values = self.train_values(order[: edges[-1]])
         return {
-            flags: Moments.of(values[:, edges[flags] : edges[flags + 1]]) for flags in np.flatnonzero(np.diff(edges))
+            flags: Moments.of(values[:, edges[flags] : edges[flags + 1]])
+            for flags in np.flatnonzero(np.diff(edges)).tolist()
         }
 
 
@@ -207,13 +208,13 @@ def fit_all(case: Case, components: int | None = None) -> dict[str, Fit]:
 
 def losses(case: Case) -> dict[str, Loss]:
     """What each filter takes."""
-    values = sum(np.count_nonzero(variable.flags != MISSING) for variable in case.variables)
+    values = sum(int(np.count_nonzero(variable.flags != MISSING)) for variable in case.variables)
     parts = case.flags, case.flags[case.faults], case.flags[case.prefailure]
     return {
         method: Loss(
             values,
             sum(variable.taken[method] for variable in case.variables),
-            *(count for flags in parts for count in (len(flags), np.count_nonzero(flags & BITS[method]))),
+            *(count for flags in parts for count in (len(flags), int(np.count_nonzero(flags & BITS[method])))),
         )
         for method in case.variables[0].bounds
     }

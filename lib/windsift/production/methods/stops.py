@@ -51,8 +51,10 @@ def stops_of(operation: Operation, ledger: Ledger) -> Stops:
     number = ledger.stop[rows]
     first, last = rows[np.diff(number, prepend=-1) != 0], rows[np.diff(number, append=-1) != 0]
     end = operation.time[last] + np.rint(operation.hours[last] * 3600).astype("timedelta64[s]")
-    totals = (np.bincount(number, values[rows], len(first)) for values in (ledger.stopped_h, ledger.lost_stopped))
-    return Stops(operation.time[first], end, *totals, ongoing=last == len(operation.time) - 1)
+    stopped_h, lost = (
+        np.bincount(number, values[rows], len(first)) for values in (ledger.stopped_h, ledger.lost_stopped)
+    )
+    return Stops(operation.time[first], end, stopped_h, lost, ongoing=last == len(operation.time) - 1)
 
 
 def first_lines(starts: np.ndarray, lines: Lines, rule: AttributionRule = ATTRIBUTION) -> np.ndarray:

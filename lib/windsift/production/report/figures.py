@@ -47,7 +47,7 @@ def availability_map(months: pd.DataFrame, column: str) -> Plot:
         if is_small
         else axis("Turbines, by name", showticklabels=False)
     )
-    return plot([cells], axis(showgrid=False, **ticks), y, height=min(110 + 20 * len(names), 900))
+    return plot([cells], {"showgrid": False, **ticks}, y, height=min(110 + 20 * len(names), 900))
 
 
 def losses(by_cause: pd.Series) -> Plot:

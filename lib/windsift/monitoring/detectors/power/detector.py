@@ -189,9 +189,10 @@ def _explanations(model: Mapping[str, Any], day: Day) -> Iterator[str]:
 def _curves(model: Mapping[str, Any], day: Day) -> dict[str, Any]:
     """The curve in training and over the window, in per cent of rated power."""
     hours, gap = (_window(day, name).sum(axis=0) for name in ("bin_h", "bin_gap"))
-    before, seen = PowerCurve.from_plain(model).load_at(CURVE_WIND_MS), hours >= 0.5
-    before, now = ((100 * values).round(1) for values in (before, before + ratio(gap, hours)))
-    return {"wind_ms": CURVE_WIND_MS.tolist(), "before": before.tolist(), "now": np.where(seen, now, None).tolist()}
+    curve, seen = PowerCurve.from_plain(model).load_at(CURVE_WIND_MS), hours >= 0.5
+    before, now = ((100 * values).round(1).tolist() for values in (curve, curve + ratio(gap, hours)))
+    now = [load if is_seen else None for load, is_seen in zip(now, seen, strict=True)]
+    return {"wind_ms": CURVE_WIND_MS.tolist(), "before": before, "now": now}
 
 
 def _window(day: Day, column: str) -> np.ndarray:
