@@ -217,14 +217,16 @@ class Standing:
         return finding
 
     def _explained(self, signal: Signal, day: Day, value: float, cause: str) -> Finding:
-        sisters, above_all = int(day["sisters"]), value - float(day["hottest"])
-        speaks_for = [f"it is {above_all:.1f} above the hottest of its {sisters} sisters"] if above_all > 0 else []
+        sisters, above_all, unit = int(day["sisters"]), value - float(day["hottest"]), signal.unit or "degrees"
+        speaks_for = (
+            [f"it is {above_all:.1f} {unit} above the hottest of its {sisters} sisters"] if above_all > 0 else []
+        )
         speaks_against = ["a sensor that is placed or calibrated otherwise, or a part of another make, looks the same"]
         speaks_against += [] if above_all > 0 else ["a sister is as hot"]
         reason = "above the sister turbines' at like load"
         if cause == "after_repair":
             reason += ", since its repair"
-            speaks_for.append(f"before the repair it stood at {self.before_repair:+.1f}")
+            speaks_for.append(f"before the repair it stood at {self.before_repair:+.1f} {unit} against them")
         details = {"sensor_checked": True, "for": speaks_for, "against": speaks_against, "sisters": sisters}
         return Finding("watch", value, reason=reason, cause=cause, sensor=_sensor(signal), details=details)
 

@@ -122,7 +122,8 @@ def _learn(state: State, model: Any, alarms: Measurements, running: Columns, day
     for subsystem, pasts in state["alarms"].items():
         for alarm, fields in pasts.items():
             past, found = Past(**fields), alarms.get((subsystem, alarm))
-            past.learn(*((float(found[name][left]) if found else 0.0) for name in ("bursts", "count")), is_running)  # type: ignore[call-arg]
+            bursts, count = (float(found[name][left]) if found else 0.0 for name in ("bursts", "count"))
+            past.learn(bursts, count, is_running)
             fields.update(vars(past))
 
 

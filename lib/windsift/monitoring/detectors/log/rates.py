@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windsift.core.days import day_numbers
-from windsift.monitoring.methods.findings import Finding
+from windsift.monitoring.methods.findings import Finding, Urgency
 from windsift.monitoring.methods.rules import Rules
 
 
@@ -95,5 +95,5 @@ class Past:
         reason = f"came {count:.0f} times in {parameters.window_days} days, where {expected:.1f} were expected"
         speaks = [f"it came on {days_with_one:.0f} different days", *(["it stops the turbine"] if stops else [])]
         details = {"for": speaks, "against": ["a changed alarm setting looks the same"], "expected": expected}
-        urgency = "soon" if stops and count >= parameters.urgent * threshold else "plan"
-        return Finding("alert", count, threshold, reason, "frequent", urgency, self.since, details=details)  # type: ignore[arg-type]
+        urgency: Urgency = "soon" if stops and count >= parameters.urgent * threshold else "plan"
+        return Finding("alert", count, threshold, reason, "frequent", urgency, self.since, details=details)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windsift.monitoring.detectors.base import Day
-from windsift.monitoring.methods.findings import Finding
+from windsift.monitoring.methods.findings import Finding, Urgency
 from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import Cause
 
@@ -35,7 +35,8 @@ class SurgeParameters:
         level, step: the thresholds of the two tests.
         usual_peak_rank: the train part's usual peak is that of the day with this rank. The first ones may be faults.
         peak_delay_days, peak_memory: a later day's peak counts after this delay, and fades by this factor a day.
-        common_factor: how many times the sisters' excursion in the same hour is taken off. They answer unequally.
+        common_factor, common_noise: the sisters' excursion in the last two hours, beyond this noise, is taken off this
+            many times. They answer the same weather or curtailment unequally.
         elevated: a surge goes on while the day's mean is this far above the baseline that it started from.
         neighbour_share: another sensor of the subsystem followed if it rose by this share of the surge.
         calm_days: assessed days back to normal that clear an alert.
@@ -46,7 +47,8 @@ class SurgeParameters:
     usual_peak_rank: int = 3
     peak_delay_days: int = 2
     peak_memory: float = 0.997
-    common_factor: float = 1.25
+    common_factor: float = 2.0
+    common_noise: float = 2.5
     elevated: float = 6.0
     neighbour_share: float = 0.2
     calm_days: int = 3
@@ -106,12 +108,12 @@ class SurgeState:
         cause = Cause(day["cause"])
         if cause is Cause.JUMPING or (math.isnan(peak) and math.isnan(day["peak_step"])):
             return _unassessed(name, cause)
-        usual = _crossing(day, thresholds, parameters)
+        usual = _crossing(day, thresholds, degree, parameters)
         if usual.hour is not None and self.baseline is None:
             self.baseline = float(day["baseline"])
         scale = max(rules.threshold / Rules.threshold, 1.0)
         own = tuple(max(scale * threshold, rules.min_threshold * degree) for threshold in thresholds)
-        value, threshold, hour = usual if own == thresholds else _crossing(day, own, parameters)
+        value, threshold, hour = usual if own == thresholds else _crossing(day, own, degree, parameters)
         if hour is None and cause is not Cause.NONE:
             return _unassessed(name, cause)
         # The baseline follows a lasting surge within days, and would hide it.
@@ -125,7 +127,7 @@ class SurgeState:
             return finding
         mean = math.nan if self.baseline is None else float(day["residual"]) - self.baseline
         if usual.hour is not None or mean > parameters.elevated * degree:
-            urgency = "now" if mean > own[0] else "soon"
+            urgency: Urgency = "now" if mean > own[0] else "soon"
             return Finding("normal", max(value + risen, mean), own[0], cause="elevated", urgency=urgency)
         return Finding("normal", value, threshold)
 
@@ -159,11 +161,15 @@ class SurgeState:
         return finding
 
 
-def _crossing(day: Day, thresholds: tuple[float, ...], parameters: SurgeParameters) -> Crossing:
+def _crossing(day: Day, thresholds: tuple[float, ...], degree: float, parameters: SurgeParameters) -> Crossing:
     level, step = thresholds
     if day["peak"] < level / 2 and not day["peak_step"] > step:
         return Crossing(float(day["peak"]), level, None)
-    common = parameters.common_factor * np.fmax(day["common"], 0) if "common" in day.columns else 0.0
+    common = (
+        parameters.common_factor * np.fmax(day["common"] - parameters.common_noise * degree, 0)
+        if "common" in day.columns
+        else 0.0
+    )
     sizes = np.nan_to_num([day["level"] - common, day["step"] - common]) * (day["shared_hours"] == 0)
     shares = sizes / np.array(thresholds)[:, None]
     test, is_beyond = int(shares.max(axis=1).argmax()), shares.max(axis=0) > 1

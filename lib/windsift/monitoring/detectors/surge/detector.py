@@ -74,6 +74,7 @@ class Surge(Detector):
 
     def compare(self, setup: Setup, signal: Signal, group: Mapping[str, Columns]) -> Mapping[str, Columns]:
         common = median_of_others(np.array([columns["served"] for columns in group.values()]))
+        common[..., 1:] = np.fmax(common[..., 1:], common[..., :-1])
         return {name: {"common": own} for name, own in zip(group, common, strict=True)} if len(group) > 1 else {}
 
     def assess(self, signal: Signal, model: Any, day: Day, state: State) -> Finding | None:
@@ -139,7 +140,7 @@ def _levels(turbine: TurbineData, model: Model) -> np.ndarray:
 
 
 def _moved_together(turbine: TurbineData, model: Model) -> np.ndarray:
-    """The hours of a wrong input: most other components rose too, and the target is no hotter than it has been."""
+    """The hours of a wrong input: half the other components rose too, and the target is no hotter than it has been."""
     raised: dict[str, np.ndarray] = {}
     for other in turbine.models:
         if other.subsystem != model.subsystem and other.target.name != model.target.name:
@@ -148,4 +149,4 @@ def _moved_together(turbine: TurbineData, model: Model) -> np.ndarray:
                 _levels(turbine, other) > SURGE.elevated * size
             )
     hottest = np.fmax.reduce(by_hour(turbine.readings.checked(model.target).values), axis=-1)
-    return np.asarray((sum(raised.values()) >= max(2, 0.7 * len(raised))) & (hottest <= model.target.high))
+    return np.asarray((sum(raised.values()) >= max(2, len(raised) / 2)) & (hottest <= model.target.high))

@@ -78,7 +78,8 @@ def excursions(
     hours = hours * np.isfinite(residuals)
     daily = np.where(hours.sum(axis=1) >= 1, weighted_mean(residuals, hours), np.nan)
     usual = np.nan_to_num(quantile(trailing(daily, parameters.baseline_days + 1)[:-1], 0.5, least=2))
-    baseline = np.clip(usual, *(bound * degree for bound in parameters.baseline_range))
+    lowest, highest = parameters.baseline_range
+    baseline = np.clip(usual, lowest * degree, highest * degree)
     slot, hold, settle = np.flatnonzero(hours), parameters.hold_slots, parameters.settle_slots
     grids = (residuals - baseline[:, None], residuals - baseline[:, None] - doubt, residuals - phases, values)
     above, certain, contrast, readings = (grid.ravel()[slot] for grid in grids)

@@ -31,7 +31,8 @@ class TwinParameters:
         release_share: an alert clears at this share of the default margin, and no threshold is lower.
         agreement_share: every other reference must show this share of the trend, give or take its own spread.
         fall_margins: a fall is more often a service than a fault, so it is a `watch`, from this many margins.
-        usual_weather: degrees off the last weeks' air that widen no margin.
+        usual_weather, weather_factor: air that is further than this off the last weeks' adds to a margin this many
+            times what it could add to the residual.
         clear_spreads: load and weather tell which of two sensors moved once the trend is this many of their spreads.
         noisy, noisy_exponent: beyond this default margin, a margin grows with this power of the spread, and takes
             `noisy_days` more to confirm. Such a sensor scatters with the cooling's state, in spells of a few days.
@@ -47,6 +48,7 @@ class TwinParameters:
     agreement_share: float = 0.7
     fall_margins: float = 3.0
     usual_weather: float = 3.0
+    weather_factor: float = 2.0
     clear_spreads: float = 3.0
     noisy: float = 1.5
     noisy_exponent: float = 0.6
@@ -129,13 +131,14 @@ class TwinState:
         self.references = {name: vars(reference) for name, reference in references.items()}
         self.learning_days = max(self.learning_days - 1, 0)
         weather = UsualWeather(self.usual_air)
-        off = 0.0 if math.isnan(air := float(day["air"])) else abs(weather.step(air))
+        off = 0.0 if math.isnan(air := float(day["air"])) else weather.step(air)
         self.usual_air = weather.ambient_c
         if not measured.keys() - {ALONE}:
             return None
         name = min((name for name in measured if name != ALONE), key=lambda name: measured[name].spread)
         twin = model["twins"].get(name) or next(iter(model["twins"].values()))
-        doubt = twin["exposure"] * max(off - TWINS.usual_weather, 0.0)
+        unusual = math.copysign(max(abs(off) - TWINS.usual_weather, 0.0), off)
+        doubt = TWINS.weather_factor * max(0.0, *(gain * unusual for gain in twin["exposure"]))
         return Standing(measured.pop(name), name, measured, doubt, day[_column(name, list(references).index(name))])
 
     def judge(
@@ -144,13 +147,13 @@ class TwinState:
         """The finding of an assessed day."""
         trend, default = today.lead.trend, margin(today.lead, model, DEFAULTS)
         release = parameters.release_share * default
-        threshold = math.hypot(max(margin(today.lead, model, rules), release), today.doubt)
+        threshold = max(margin(today.lead, model, rules), release) + today.doubt
         agree = all(
             math.copysign(1, trend) * other.trend > parameters.agreement_share * abs(trend) - other.spread
             for name, other in today.others.items()
             if name != ALONE
         )
-        self.held = trend > release if self.held else agree and trend > math.hypot(default, today.doubt)
+        self.held = trend > release if self.held else agree and trend > default + today.doubt
         self.calm_days = self.calm_days + 1 if self.since is not None and trend < release else 0
         if self.calm_days >= parameters.calm_days:
             self.since, self.calm_days = None, 0

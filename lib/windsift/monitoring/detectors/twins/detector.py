@@ -121,7 +121,7 @@ class Twins(Detector):
         alike = defaultdict(list)
         for name, columns in group.items():
             alike[int(columns["first_twin"][0])].append(name)
-        compared = {}
+        compared: dict[str, Columns] = {}
         for names in alike.values():
             residuals = np.array([group[name]["served"] for name in names])
             compared |= {
@@ -197,7 +197,7 @@ def _daily_air(drivers: Drivers, sensors: Sequence[Sensor]) -> np.ndarray:
     return weighted_mean(air, drivers.hours * np.isfinite(air))
 
 
-def _exposure(pair: Regression, sensors: Sequence[Sensor]) -> float:
-    """The most that the residual moves per degree, if the air's sensor alone moves, or everything with the air."""
+def _exposure(pair: Regression, sensors: Sequence[Sensor]) -> tuple[float, float]:
+    """How far the residual moves per degree of air: if its sensor alone moves, and if everything moves with it."""
     on_air = pair.coefficients[-1] if _has_air(sensors) else 0.0
-    return max(abs(on_air), abs(1 - pair.gain - on_air))
+    return -on_air, 1 - pair.gain - on_air
