@@ -15,10 +15,19 @@ def test_the_demo_finds_what_is_planted_and_leaves_the_others_alone(tmp_path, no
     assert "simulated" in said
     assert str(tmp_path / "report.html") in said
     alerts = windsift.read_table(tmp_path / "fleet.yml", "alerts")
-    assert set(zip(alerts["turbine"], alerts["subsystem"], strict=True)) == {
-        ("SIM02", "gearbox"),
-        ("SIM05", "generator"),
+    planted = {
+        ("SIM02", "gearbox"): "drift",
+        ("SIM02", "production"): "power",  # it stands until the bearing is replaced
+        ("SIM03", "generator"): "surge",
+        ("SIM03", "transformer"): "twins",
+        ("SIM05", "generator"): "drift",
+        ("SIM04", "transformer"): "fleet",
+        ("SIM04", "production"): "power",
+        ("SIM07", "turbine"): "log",
+        ("SIM08", "hydraulics"): "predictor",
     }
+    assert sorted(zip(alerts["turbine"], alerts["subsystem"], strict=True)) == sorted(planted)
+    assert all(planted[alert.turbine, alert.subsystem] in alert.detectors for alert in alerts.itertuples())
     health = windsift.read_table(tmp_path / "fleet.yml", "health")
     frozen = health[health["status"] == "sensor_fault"]
     assert set(zip(frozen["turbine"], frozen["target"], strict=True)) == {("SIM07", "Hydraulic_Oil_Temp")}

@@ -31,6 +31,8 @@ farms:
     ranges:
       Gearbox_Oil_Temp: {min: -30, max: 120}
       Gearbox_Bearing_Temp: {min: -30, max: 140}
+    limits:
+      Generator_Bearing_Temp: {max: 110, for_min: 30}
     subsystems:
       gearbox:
         targets: [Gearbox_Oil_Temp, Gearbox_Bearing_Temp]
@@ -39,8 +41,10 @@ farms:
         targets: [Generator_Winding_Temp, Generator_Bearing_Temp]
       transformer:
         targets: [Transformer_Temp]
+        twins: [[Transformer_Temp, Transformer_L2_Temp, Transformer_L3_Temp]]
       hydraulics:
         targets: [Hydraulic_Oil_Temp]
+        events: {matching: hydraulic}
 
 # A lighter search than the default (6 variables, 100 splits), to keep the demo short.
 search: {max_size: 4, widths: [8], best: 30, splits: 10, max_train_rows: 400, max_test_rows: 2000}
@@ -55,3 +59,4 @@ report:
     Wind_Direction: °
     Pitch_Angle: °
     Grid_Voltage: V
+    Hydraulic_Pressure: bar
