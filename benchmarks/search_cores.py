@@ -1,24 +1,32 @@
-"""The `search` job on Spark, with one core and with two.
+"""The `search` job on a local Spark session with so many cores: the time that it announces, and the time that it takes.
 
-python benchmarks/search_cores.py FOLDER [turbine] [exact]
+python benchmarks/search_cores.py FOLDER CORES [turbine] [eight]
 """
 
+import logging
 import sys
 from pathlib import Path
+
+import pandas as pd
 
 import windsift
 from harness import print_table, session, timed
 from search_data import registers, stops
 
-TURBINE = "T06"
+# Each turbine, with the EDP turbine whose data it has, and the search's settings.
 CASES = {
-    "turbine": ("one turbine, default", {}),
-    "exact": ("one turbine, exact, 25 splits", {"exact": True, "splits": 25}),
+    "turbine": ({"T06": "T06"}, {}),
+    "eight": ({name + copy: name for name in ("T01", "T06", "T07", "T11") for copy in "ab"}, {"splits": 5, "max_k": 0}),
 }
 
 
-def configuration(folder, search):
-    """The paper's protocol on the turbine's stops."""
+def ingested(folder, turbines, spark):
+    """The configuration of the paper's protocol on the turbines' stops."""
+    folder.mkdir(parents=True, exist_ok=True)
+    frames = {name: registers(source) for name, source in turbines.items()}
+    pd.concat(frames, names=["turbine", "time"]).reset_index().to_parquet(folder / "registers.parquet", index=False)
+    log = pd.concat(stops(source).assign(turbine=name, text="stop") for name, source in turbines.items())
+    log.to_csv(folder / "stops.csv", index=False)
     farm = {
         "name": "edp",
         "registers": {"files": str(folder / "registers.parquet"), "turbine": "turbine", "time": "time"},
@@ -26,35 +34,23 @@ def configuration(folder, search):
         | {"description": "text"},
         "subsystems": {"stops": {"events": {"matching": "stop"}}},
     }
-    return {"store": str(folder / "store"), "farms": [farm], "select": {"protocols": ["paper"]}, "search": search}
+    conf = {"store": str(folder / "store"), "farms": [farm], "select": {"protocols": ["paper"]}}
+    windsift.run(conf, spark=spark, jobs=["ingest"])
+    return conf
 
 
-def write_exports(folder):
-    folder.mkdir(parents=True, exist_ok=True)
-    frame = registers(TURBINE).rename_axis("time").reset_index()
-    frame.assign(turbine=TURBINE).to_parquet(folder / "registers.parquet", index=False)
-    stops(TURBINE).assign(turbine=TURBINE, text="stop").to_csv(folder / "stops.csv", index=False)
-
-
-def main(folder, *cases):
-    folder, seconds = Path(folder).resolve(), {}
-    write_exports(folder)
-    for cores in (1, 2):
-        spark = session(cores)
-        # Untimed: starts the Python workers and has each load the kernels.
-        warm_up = configuration(folder, {"max_size": 1, "splits": 1}) | {"spark": {"tasks": 2}}
-        windsift.run(warm_up, spark=spark, jobs=["ingest", "search"])
-        for case in cases or CASES:
-            conf = configuration(folder, CASES[case][1])
-            seconds[case, cores], _ = timed(lambda c=conf, s=spark: windsift.run(c, spark=s, jobs=["search"]))
-        spark.stop()
-    print_table(
-        [
-            {"work": CASES[case][0], "one core, s": seconds[case, 1], "two, s": seconds[case, 2]}
-            | {"ratio": seconds[case, 1] / seconds[case, 2]}
-            for case in cases or CASES
-        ]
-    )
+def main(folder, cores, *cases):
+    spark, rows, said = session(int(cores)), [], []
+    logging.getLogger("windsift").addFilter(lambda record: said.append(record.getMessage()) or True)
+    for case in cases or CASES:
+        turbines, settings = CASES[case]
+        conf = ingested(Path(folder).resolve() / case, turbines, spark)
+        if not rows:  # starts the Python workers, and has each load the kernels
+            windsift.run(conf | {"search": {"max_size": 1, "splits": 1}}, spark=spark, jobs=["search"])
+        seconds, _ = timed(lambda conf=conf | {"search": settings}: windsift.run(conf, spark=spark, jobs=["search"]))
+        announced = next(line for line in reversed(said) if "Roughly" in line).partition("Roughly ")[2]
+        rows.append({"work": case, "cores": cores, "announced": announced, "seconds": seconds})
+    print_table(rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The search and the criteria against their peers, on one core.
 
-    python benchmarks/search_speed.py [kernel] [criteria] [scale]
+    python benchmarks/search_speed.py [kernel] [neighbours] [criteria] [scale]
 
 Minimums pykdtree and skfeature-chappers.
 """
@@ -16,16 +16,17 @@ import numpy as np
 from sklearn.neighbors import KNeighborsClassifier
 
 from harness import PeakMemory, print_table, timed
-from search_data import labelled
+from search_data import VARIABLES, labelled
 from windsift import InformationSelector, QuasiOptimalSelector
 from windsift.search.knn import simd
 from windsift.search.knn.scoring import Request, Scorer
 from windsift.search.methods.criteria import equal_frequency_bins
-from windsift.search.methods.quasi_optimal import SearchPlan, run_rounds, search
+from windsift.search.methods.quasi_optimal import SearchPlan, every_subset, run_rounds, search
+from windsift.search.methods.refinement import refine
 from windsift.search.methods.splits import Caps, random_splits
 
 SPLITS = 100
-EXACT_SPLITS = 6
+EXACT_SPLITS = 4
 PEER_SUBSETS = 12
 ALGORITHMS = ("kd_tree", "ball_tree", "brute")
 
@@ -42,11 +43,12 @@ def kernel():
         met.setdefault(request.subsets.shape[1], request.subsets)
         return scorer.hits(request)
 
-    default_s, levels = timed(lambda: run_rounds(search(values.shape[1], scorer.counts, SearchPlan()), answer))
+    papers_s, papers = timed(lambda: run_rounds(search(VARIABLES, scorer.counts, SearchPlan()), answer))
+    refined_s, levels = timed(lambda: run_rounds(refine(papers, VARIABLES, scorer.counts, SearchPlan()), scorer.hits))
     rows = [_one_size(few, subsets) for _, subsets in sorted(met.items())]
     print_table(rows)
     total = {name: SPLITS * sum(row["subsets"] * row[name] for row in rows) / 1e6 for name in list(rows[0])[2:]}
-    total["windsift, default"] = default_s
+    total |= {"windsift, unrefined": papers_s, "windsift, default": papers_s + refined_s}
     fastest = SPLITS * sum(row["subsets"] * min(row[name] for name in ALGORITHMS) for row in rows) / 1e6
     print("\nAbove: microseconds per subset and split. Below: the whole search.\n")
     print_table(
@@ -119,6 +121,20 @@ def _pairs_per_second(turns=20_000_000):
     return turns * 4 * simd.LANES / timed(lambda: _add_and_compare(turns, np.ones(96, np.uint16)), repeats=4)[0]
 
 
+def neighbours():
+    """Exact scores for several k, on a third of one split's test rows: every subset of 3 of 24, and of 5 of 14."""
+    values, label = labelled()
+    splits, rows = random_splits(label, 1, Caps(), np.random.default_rng(0)), []
+    requests = [
+        Request(every_subset(range(36 - pool, 36), size), stop=(1 / 3, 1 / 3)) for pool, size in ((24, 3), (14, 5))
+    ]
+    for k in (1, 2, 5, 15, 50):
+        scorer = Scorer(values, label, splits, k)
+        scorer.hits(Request(np.array([[0, 1]])))  # compiles
+        rows.append({"k": k, "seconds": timed(lambda scorer=scorer: list(map(scorer.hits, requests)))[0]})
+    print_table([row | {"ratio": row["seconds"] / rows[0]["seconds"]} for row in rows])
+
+
 def criteria():
     """JMI on the same binned data."""
     from skfeature.function.information_theoretical_based.JMI import jmi
@@ -145,6 +161,7 @@ def scale():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("kernel", "criteria", "scale"):
-        {"kernel": kernel, "criteria": criteria, "scale": scale}[part]()
+    parts = {"kernel": kernel, "neighbours": neighbours, "criteria": criteria, "scale": scale}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
         print()

@@ -154,8 +154,8 @@ PREDICTORS = Table(
         Column("ambient_drivers", TEXTS, "Those that stand for the weather."),
         Column("weights", REALS, "Each feature's regression weights on this turbine, one feature after another."),
         Column("centres", REALS, "Each feature's median on this turbine."),
-        Column("scales", REALS, "Its robust standard deviation."),
+        Column("scales", REALS, "Its robust standard deviation: the median over the sisters."),
         Column("lead_up_rows", REALS, "The group's reference rows from before episodes, standardised, row after row."),
-        Column("normal_rows", REALS, "Those from normal running."),
+        Column("normal_rows", REALS, "Those from this turbine's normal running."),
     ),
 )

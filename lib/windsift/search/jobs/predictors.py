@@ -6,6 +6,7 @@ gives the shortlist hour by hour, and the group searches and tests it. So a grou
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from windsift.engine.stage import Key, Rows, arrays_of, interim, summary
 from windsift.engine.steps import Outputs
 from windsift.search.jobs.study_setup import FarmPlan, Subject, onsets_of, states_of
 from windsift.search.methods.splits import TooLittleData
+from windsift.search.predictor.classifier import Classifier
 from windsift.search.predictor.features import Drivers, Feature, FeatureFit, FeatureMaker, usable_drivers
 from windsift.search.predictor.histories import hourly_of, inputs_of
 from windsift.search.predictor.hourly import as_hours, as_time
@@ -197,10 +199,12 @@ def _train_group(
         "episodes": group["episodes"],
         "lead_time_h": plan.select.lead_time_h,
     }
-    rows: dict[str, Row] = {turbine: {} for turbine in group["turbines"]}
+    rows: dict[str, Row] = {}
     if group["features"]:
         features, fitted = _features_of(group, farm.roles.power), inputs["fitted"].sort_by("turbine")
-        sisters = _sisters(fitted, inputs["series"], len(features))
+        own = fitted.drop_columns(["times", "in_fault", "onsets"]).to_pylist()
+        stretches = _share_scales([row["fits"] for row in own])
+        sisters = _sisters(fitted, inputs["series"], stretches)
         power = len(features) - 1 if farm.roles.power else None
         seed, lead_h = plan.seed_for(group["subsystem"], group["sisters"]), plan.select.lead_time_h
         verdict = train_predictor(sisters, len(group["features"]), power, lead_h, group["until"], seed)
@@ -209,20 +213,35 @@ def _train_group(
             chosen = [features[place] for place in verdict.subset]
             names = list(dict.fromkeys(name for feature in chosen for name in feature.sensors))
             shared |= {"deployed": True, "variables": names, "features": list(map(str, chosen))}
-            own = fitted.drop_columns(["times", "in_fault", "onsets"]).to_pylist()
-            rows = {row["turbine"]: _model_columns(row, chosen, verdict, lead_h, farm) for row in own}
+            for row, classifier in zip(own, verdict.classifiers, strict=True):
+                rows[row["turbine"]] = _model_columns(row, chosen, verdict, classifier, lead_h, farm)
+    failed = {"deployed": False, "reason": "its features could not be fitted, and `problems` says why"} if rows else {}
     yield Rows(VERDICTS, [shared])
-    yield Rows(PREDICTORS, [shared | {"turbine": turbine} | row for turbine, row in rows.items()])
+    yield Rows(PREDICTORS, [shared | {"turbine": name} | rows.get(name, failed) for name in group["turbines"]])
 
 
-def _sisters(fitted: pa.Table, series: pa.Table, features: int) -> list[Sister]:
+def _share_scales(fits: list[list[Row | None]]) -> np.ndarray:
+    """Give each feature the sisters' median scale: a fault adds as many degrees on a noisy turbine as on a quiet one.
+
+    Returns each sister's own scales over those, as sisters by features.
+    """
+    stretches = np.ones((len(fits), len(fits[0])))
+    for place, column in enumerate(zip(*fits, strict=True)):
+        known = {at: fit for at, fit in enumerate(column) if fit}
+        shared = median(fit["scale"] for fit in known.values()) if known else 1.0
+        for at, fit in known.items():
+            stretches[at, place], fit["scale"] = fit["scale"] / shared, shared
+    return stretches
+
+
+def _sisters(fitted: pa.Table, series: pa.Table, stretches: np.ndarray) -> list[Sister]:
     times, in_fault, onsets = (arrays_of(fitted[name]) for name in ("times", "in_fault", "onsets"))
-    matrices = (np.full((len(own), features), np.nan, np.float32) for own in times)
+    matrices = (np.full((len(own), stretches.shape[1]), np.nan, np.float32) for own in times)
     values = dict(zip(fitted["turbine"].to_pylist(), matrices, strict=True))
     places = series["turbine"].to_pylist(), series["place"].to_pylist()
     for turbine, place, column in zip(*places, arrays_of(series["values"]), strict=True):
         values[turbine][:, place] = column
-    return list(map(Sister, times, values.values(), in_fault, onsets))
+    return list(map(Sister, times, map(np.multiply, values.values(), stretches), in_fault, onsets))
 
 
 def _evidence(verdict: Verdict) -> Row:
@@ -241,7 +260,9 @@ def _evidence(verdict: Verdict) -> Row:
     }
 
 
-def _model_columns(sister: Row, features: list[Feature], verdict: Verdict, lead_h: float, farm: Farm) -> Row:
+def _model_columns(
+    sister: Row, features: list[Feature], verdict: Verdict, classifier: Classifier, lead_h: float, farm: Farm
+) -> Row:
     fits = [sister["fits"][place] for place in verdict.subset]
     if lacking := [str(feature) for feature, fit in zip(features, fits, strict=True) if fit is None]:
         return {"deployed": False, "reason": f"its own train part has too few values of {lacking[0]}"}
@@ -249,7 +270,7 @@ def _model_columns(sister: Row, features: list[Feature], verdict: Verdict, lead_
         features=features,
         fits=[FeatureFit(np.array(fit["weights"]), fit["centre"], fit["scale"]) for fit in fits],
         drivers=Drivers(tuple(sister["load"]), tuple(sister["ambient"])),
-        classifier=verdict.classifier,
+        classifier=classifier,
         threshold=verdict.threshold,
         lead_h=lead_h,
         train_end=as_time(sister["train_end"]),

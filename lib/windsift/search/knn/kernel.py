@@ -7,6 +7,7 @@ Otherwise the few train rows in question are measured again in float64, and ties
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -87,12 +88,13 @@ def workspace(train: Train, queries: np.ndarray, tiles: Tiles, scale: float, lab
     # moves its square by under 2 * 181 * 2**-23 * (|value| + 2 * 181), in either distance. Going round an
     # angle's seam rounds twice more.
     rounding = 1e-4 if (train.turns == NO_TURN).all() else 3e-4
-    slacks = tiles.size + 1 + tiles.size * rounding * (np.abs(queries).max(axis=1) * scale + 362)
+    largest = np.sqrt(np.einsum("qv,qv->q", queries, queries))  # a bound, and far quicker than a maximum by rows
+    slacks = tiles.size + 1 + tiles.size * rounding * (largest * scale + 362)
     return Workspace(
         *(train, queries, tiles, scale, coarse),
         slacks=np.minimum(slacks, CEILING).astype(np.int64),
         offsets=tiles.offsets(variables, columns),
-        stretches=_stretches(train, label),
+        stretches=_stretches(variables, columns, train.first_fault, label),
         gaps=aligned(variables + 2, columns, np.uint16),
         nearest=aligned(2, len(tiles.members), np.uint16),
         rows=np.zeros(tiles.size, np.int64),
@@ -109,12 +111,12 @@ def aligned(rows: int, columns: int, kind: type) -> np.ndarray:
     return raw[start : start + size].view(kind).reshape(rows, columns)
 
 
-def _stretches(train: Train, first: int) -> np.ndarray:
+@lru_cache(maxsize=256)
+def _stretches(variables: int, columns: int, first_fault: int, first: int) -> np.ndarray:
     """(start, stop, class) of runs of train rows whose gaps fit in the first-level cache, class `first` first."""
-    variables, columns = train.points.shape
     longest = max(8, CACHE_BYTES // (2 * LANES * (variables + 1)))
     found = []
-    for label, (start, stop) in enumerate([(0, train.first_fault), (train.first_fault, columns)]):
+    for label, (start, stop) in enumerate([(0, first_fault), (first_fault, columns)]):
         vectors = (stop - start) // LANES
         parts = -(-vectors // longest)
         edges = [start + LANES * (vectors * part // parts) for part in range(parts)] + [stop]
@@ -247,6 +249,13 @@ def measure_near(space: Workspace, row: int, subset: np.ndarray, limit: int) -> 
     """Put the train rows at most `limit` away, and their true distances, in the workspace. Returns their number."""
     # At the ceiling, 16 bits say nothing of how far a row is.
     found = _list_near(space, limit if limit < CEILING else 0xFFFF)
+    measure_listed(space, row, subset, found)
+    return found
+
+
+@step
+def measure_listed(space: Workspace, row: int, subset: np.ndarray, found: int) -> None:
+    """Put the true distances of the first so many train rows of `space.near` in `space.distances`."""
     for position in range(len(subset)):
         points, value = space.train.points[subset[position]], space.queries[row, subset[position]]
         turn = space.train.turns[subset[position]]
@@ -254,7 +263,6 @@ def measure_near(space: Workspace, row: int, subset: np.ndarray, limit: int) -> 
             gap = abs(points[space.near[index]] - value)
             gap = turn - gap if turn - gap < gap else gap
             space.distances[index] = (space.distances[index] if position else 0.0) + gap * gap
-    return found
 
 
 @step

@@ -1,8 +1,8 @@
 """The k-NN kernel for one k above 1, which finds the majority without finding the neighbours.
 
 A class wins if it has its half of the k places within some radius, and the other has not. Counting the rows within a
-radius takes a few instructions for 16 rows, and a subset's radius is mostly a good guess for the next one's. Only where
-16 bits cannot part the two classes are the neighbours measured and their ties drawn, as in `votes`.
+radius takes a few instructions for 16 rows, and the radii of the last subset and the last query make a good guess.
+Only where 16 bits cannot part the two classes are neighbours measured and their ties drawn, as in `votes`.
 """
 
 import numpy as np
@@ -18,14 +18,14 @@ from windsift.search.knn.votes import Ballot, ballot_for, scale_for, vote, whole
 def count_majorities(train: Train, queries: np.ndarray, label: int, tiles: Tiles, k: int, even_vote: int) -> np.ndarray:
     """For each subset, the number of `queries` given `label`, in `ONE_HIT`s. Takes under 65,536 train rows."""
     space = kernel.workspace(train, queries, tiles, scale_for(tiles.size, k), label)
-    faults = np.zeros(len(tiles.subsets), np.int64)
-    _count(space, ballot_for(k, even_vote), kernel.aligned(2, train.points.shape[1], np.uint16), faults)
+    faults, radii = np.zeros(len(tiles.subsets), np.int64), np.full(len(tiles.subsets), CEILING // 16)
+    _count(space, ballot_for(k, even_vote), kernel.aligned(2, train.points.shape[1], np.uint16), radii, faults)
     return faults if label else len(queries) * ONE_HIT - faults
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
-def _count(space: Workspace, ballot: Ballot, sums: np.ndarray, faults: np.ndarray) -> None:
-    """`sums` has a row for the distances on a tile's head, and one for those on a whole subset."""
+def _count(space: Workspace, ballot: Ballot, sums: np.ndarray, radii: np.ndarray, faults: np.ndarray) -> None:
+    """`sums` has a row for the distances on a tile's head and one for a whole subset. `radii` are the last query's."""
     columns, radius = space.gaps.shape[1], whole(CEILING // 16)
     for row in range(len(space.queries)):
         for variable in range(len(space.coarse)):
@@ -35,7 +35,9 @@ def _count(space: Workspace, ballot: Ballot, sums: np.ndarray, faults: np.ndarra
             for tail in range(TILE):
                 number, offset = space.tiles.members[tile * TILE + tail], space.offsets[tile, 1 + tail]
                 if number >= 0:
-                    share, radius = _fault_share(space, ballot, sums, row, number, offset, radius)
+                    guess = whole(np.sqrt(np.float32(radius * radii[number])))
+                    share, radius = _fault_share(space, ballot, sums, row, number, offset, guess)
+                    radii[number] = radius
                     faults[number] += share
 
 
@@ -75,16 +77,34 @@ def _fault_share(
             high = radius
         else:
             low = radius
-        if low >= largest or high - low <= slack + (high >> 5):
+        if low >= largest or high - low <= slack:
             break
         radius = (low + high) >> 1 if low and high < CEILING else radius >> 1 if not low else 2 * radius + 1
         radius = radius if radius < largest else largest
         normal, faults = _count_below(sums, 0, first_fault, radius), _count_below(sums, first_fault, columns, radius)
-    subset = space.tiles.subsets[number]
-    kernel.aim_at(subset, space)
-    vote(space, kernel.measure_near(space, row, subset, high + slack), ballot)
+    _vote_in_shell(space, ballot, sums, row, number, low - slack, high + slack)
     radius = radius if radius > slack else slack
     return int(ballot.fault_wins[k - 1] * ONE_HIT + 0.5), radius
+
+
+@step
+def _vote_in_shell(
+    space: Workspace, ballot: Ballot, sums: np.ndarray, row: int, number: int, inner: int, outer: int
+) -> None:
+    """The last neighbour is between two radii, so only the rows there are measured. Those inside are only counted."""
+    columns, inner = sums.shape[1], inner if inner > 0 else 0
+    inside, outside = simd.filled(inner), simd.filled(outer if outer < CEILING else CEILING + 1)
+    found = whole(0)
+    for at in range(0, columns, simd.LANES):
+        distances = simd.load(sums, columns + at)
+        bits = simd.below(distances, outside) & ~simd.below(distances, inside)
+        while bits:
+            space.near[found] = at + simd.lowest_bit(bits)
+            found, bits = found + 1, bits & (bits - np.uint64(1))
+    kernel.measure_listed(space, row, space.tiles.subsets[number], found)
+    normal = _count_below(sums, 0, space.train.first_fault, inner)
+    faults = _count_below(sums, space.train.first_fault, columns, inner)
+    vote(space, found, ballot, normal + faults, faults)
 
 
 @step

@@ -133,15 +133,16 @@ class Scorer:
         self, variables: np.ndarray, common: list[int], request: Request, share: Share
     ) -> Iterator[tuple[int, int, kernel.Train, np.ndarray]]:
         starts, stops = _spans(self.counts.rows_to(request.start), self.counts.rows_to(request.stop), share)
+        values = self.values.take(variables, axis=1)
         for split in np.flatnonzero((stops > starts).any(axis=1)).tolist():
             tests, centre, factor = self._prepare(split)
             train, scaling = self.splits[split].train, (centre[variables], factor[variables])
-            points = _scaled(self._rows(train, variables), *scaling)
+            points = _scaled(values.take(train, axis=0), *scaling)
             turns = np.where(self._angles[variables], TURN_DEG * scaling[1], kernel.NO_TURN)
             laid_out = kernel.padded(points[~self.label[train]], points[self.label[train]], turns, common)
             for label, rows in enumerate(tests):
                 if len(part := np.sort(rows[starts[split, label] : stops[split, label]])):
-                    yield split, label, laid_out, _scaled(self._rows(part, variables), *scaling)
+                    yield split, label, laid_out, _scaled(values.take(part, axis=0), *scaling)
 
     def _prepare(self, split: int) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
         """Each class's test rows in random order, and the train rows' scaling."""
@@ -150,9 +151,6 @@ class Scorer:
             classes = [test[~self.label[test]], test[self.label[test]]]
             self._prepared[split] = (classes, *_scaling(self.values.take(self.splits[split].train, axis=0)))
         return self._prepared[split]
-
-    def _rows(self, rows: np.ndarray, variables: np.ndarray) -> np.ndarray:
-        return self.values.take(rows, axis=0).take(variables, axis=1)
 
 
 @contextmanager
@@ -200,9 +198,10 @@ def _scaling(train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _scaled(rows: np.ndarray, centre: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """Standardise in place. A missing value stands at the train mean."""
+    """Standardise, overwriting `rows`. A missing value stands at the train mean."""
     with np.errstate(all="ignore"):
         rows -= centre
         rows *= factor
-    rows[~np.isfinite(rows)] = 0.0
-    return np.clip(rows, -FARTHEST, FARTHEST, out=rows)
+    if not np.abs(rows).max(initial=0) <= FARTHEST:
+        rows = np.where(np.isfinite(rows), rows, 0.0).clip(-FARTHEST, FARTHEST)
+    return rows

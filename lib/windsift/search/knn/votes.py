@@ -59,7 +59,7 @@ def _count(space: Workspace, ballot: Ballot, faults: np.ndarray) -> None:
                     faults[number, k] += ONE_HIT
                 continue
             limit = _radius(space, normal if normal < fault else fault, most) + space.slacks[row]
-            vote(space, kernel.measure_near(space, row, subset, limit), ballot)
+            vote(space, kernel.measure_near(space, row, subset, limit), ballot, whole(0), whole(0))
             for k in range(ks):
                 faults[number, k] += int(ballot.fault_wins[most - ks + k] * ONE_HIT + 0.5)
 
@@ -89,10 +89,14 @@ def _radius(space: Workspace, low: int, k: int) -> int:
 
 
 @step
-def vote(space: Workspace, found: int, ballot: Ballot) -> None:
-    """Set `ballot.fault_wins`, walking outward through the groups of tied neighbours."""
+def vote(space: Workspace, found: int, ballot: Ballot, before: int, faults_before: int) -> None:
+    """Set `ballot.fault_wins` for each k above `before`, walking outward through the groups of tied neighbours.
+
+    `before` rows, of which `faults_before` are faults, are known to be nearer than all that were measured.
+    """
     tied, faults, distances, most = ballot.tied, ballot.faults, space.distances, len(ballot.fault_wins)
-    for place in range(most):
+    places = most - before
+    for place in range(places):
         tied[place] = faults[place] = 0
     for index in range(found, found + LANES):
         distances[index] = np.inf
@@ -101,11 +105,10 @@ def vote(space: Workspace, found: int, ballot: Ballot) -> None:
     for index in range(found):
         if index == 0 or distances[index] != distances[index - 1]:
             nearer = simd.count_less(distances, found, distances[index] * (1 - TIE))
-        place = nearer if nearer < most else most
+        place = nearer if nearer < places else places
         tied[place] += 1
         faults[place] += space.near[index] >= space.train.first_fault
-    before = faults_before = whole(0)
-    for place in range(most):
+    for place in range(places):
         if tied[place] and before < most:
             _draw(before, faults_before, tied[place], faults[place], ballot)
             before, faults_before = before + tied[place], faults_before + faults[place]

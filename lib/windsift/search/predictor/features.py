@@ -1,6 +1,6 @@
 """What a predictor may look at: a sensor's value, its residual against load and weather, and their recent changes.
 
-Each feature is fitted and standardised on one turbine's own train part, without labels, so sisters can be pooled.
+Each feature is fitted on one turbine's own train part, without labels, so sisters can be pooled.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -43,6 +43,7 @@ class FeatureParameters:
 
     Attributes:
         load_windows_h, ambient_windows_h: the trailing means that stand for thermal lag in the regression.
+        warm_up_h: a residual counts only once the turbine has run for so many of so many hours before.
         smoothing_share: a feature is a trailing mean over this share of the lead time, from 1 to 24 hours.
         earlier_h: a change over hours is against the mean of this many hours before the smoothed ones.
         baseline_days: a change over days is against the median of these days before, first and last.
@@ -51,11 +52,12 @@ class FeatureParameters:
         trim_sd: the regression is repeated without residuals beyond this many standard deviations.
         copy_correlation: a sensor whose residual follows another's this closely is a copy, and no companion.
         season_days, max_seasonal_share: a feature with more of its variance between such spans only tells the time.
-        linear_sd: a standardised feature is about linear up to here, and logarithmic beyond.
+        largest_sd: a standardised feature is cut off here.
     """
 
     load_windows_h: tuple[int, ...] = (2, 4, 8, 24)
     ambient_windows_h: tuple[int, ...] = (6, 24)
+    warm_up_h: tuple[float, int] = (1.5, 6)
     smoothing_share: float = 1 / 8
     earlier_h: int = 12
     baseline_days: tuple[int, int] = (2, 8)
@@ -67,7 +69,7 @@ class FeatureParameters:
     copy_correlation: float = 0.9995
     season_days: int = 30
     max_seasonal_share: float = 0.5
-    linear_sd: float = 10.0
+    largest_sd: float = 100.0
 
     @property
     def lookback_days(self) -> int:
@@ -120,11 +122,7 @@ class FeatureFit(NamedTuple):
 
     def standardised(self, values: np.ndarray) -> np.ndarray:
         """From the sensor's unit to the classifier's."""
-        return FEATURES.linear_sd * np.arcsinh((values - self.centre) / (self.scale * FEATURES.linear_sd))
-
-    def in_unit(self, standardised: np.ndarray) -> np.ndarray:
-        """The inverse of `standardised`."""
-        return self.centre + self.scale * FEATURES.linear_sd * np.sinh(standardised / FEATURES.linear_sd)
+        return ((values - self.centre) / self.scale).clip(-FEATURES.largest_sd, FEATURES.largest_sd)
 
 
 def usable_drivers(hourly: Hourly, drivers: Drivers) -> Drivers:
@@ -143,6 +141,8 @@ class FeatureMaker:
         self.hourly, self.drivers = hourly, drivers
         self.smoothing_h = int(np.clip(round(lead_h * FEATURES.smoothing_share), 1, 24))
         self._fitted_on = hourly.ran if excluded is None else hourly.ran & ~excluded
+        needed, before = FEATURES.warm_up_h
+        self._is_warm = trailing_sum(hourly.running_share, before, ago=1) >= needed - 1e-9
         self._regressions: dict[str, np.ndarray | None] = {}
 
     def values(self, feature: Feature, weights: np.ndarray) -> np.ndarray:
@@ -189,7 +189,9 @@ class FeatureMaker:
         series = np.where(self.hourly.ran, self.hourly.mean(feature.variable, _ANGLE_PARTS.get(feature.kind)), np.nan)
         if feature.companion:
             series = series - weights[0] * self.hourly.mean(feature.companion)
-        return series - np.einsum("hc,c->h", self._design[0], weights[1:]) if weights.any() else series
+        if not weights.any():
+            return series
+        return np.where(self._is_warm, series - np.einsum("hc,c->h", self._design[0], weights[1:]), np.nan)
 
     def _changed(self, series: np.ndarray, kind: str) -> np.ndarray:
         recent = np.where(np.isfinite(series), trailing_mean(series, self.smoothing_h), np.nan)
@@ -225,7 +227,9 @@ class FeatureMaker:
         if variable not in self._regressions:
             design, sources = self._design
             others = np.where(sources == variable, 0.0, design) if variable in sources else design
-            self._regressions[variable] = _robust_ridge(others, self.hourly.mean(variable), self._fitted_on)
+            self._regressions[variable] = _robust_ridge(
+                others, self.hourly.mean(variable), self._fitted_on & self._is_warm
+            )
         return self._regressions[variable]
 
     def _residual(self, variable: str) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from windsift.core.days import instants
-from windsift.core.filters import Bounds, Range, outside_ranges
+from windsift.core.filters import outside_ranges, ranges_of
 from windsift.search.predictor.hourly import Hourly
 
 if TYPE_CHECKING:
@@ -16,10 +16,7 @@ if TYPE_CHECKING:
 
 def hourly_of(history: "History", days: range, until: np.datetime64 | None = None) -> Hourly:
     """Its running registers before `until`, without the values outside the farm's `ranges`."""
-    ranges = {
-        name: Range(Bounds(-np.inf if r.min is None else r.min, np.inf if r.max is None else r.max), r.relative_to)
-        for name, r in history.farm.ranges.items()
-    }
+    ranges = ranges_of(history.farm.ranges)
 
     def read(variable: str) -> np.ndarray | None:
         values = {name: history.values[name] for name in inputs_of([variable], history.farm) if name in history.values}

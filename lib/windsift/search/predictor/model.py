@@ -15,7 +15,7 @@ from windsift.search.predictor.hourly import Hourly
 
 @dataclass(frozen=True)
 class Predictor:
-    """The group's features, classifier and threshold, with this turbine's own fits of the features."""
+    """The group's features, lead-ups and threshold, with this turbine's own fits and normal rows."""
 
     features: Sequence[Feature]
     fits: Sequence[FeatureFit]
@@ -40,7 +40,7 @@ class Predictor:
     def in_units(self, row: np.ndarray) -> list[float]:
         """A row of standardised features in their sensors' units. A residual or a change is from its usual value."""
         return [
-            round(float(fit.in_unit(value)) - (fit.centre if fit.weights.any() else 0), 3)
+            round(float(value * fit.scale) + (0 if fit.weights.any() else fit.centre), 3)
             for fit, value in zip(self.fits, row, strict=True)
         ]
 

@@ -46,6 +46,7 @@ class TrainingParameters:
         smoothing_steps: the standard deviation, in thresholds, over which their skills are averaged.
         size_penalty: the skill that a further feature must add, or one episode's worth if that is more.
         max_lead_ups, max_normal: the most reference rows of each class.
+        min_normal: the fewest normal rows of its own that a sister is held against.
         telling_h: the hours that each episode gives to the reference rows.
         shifts, max_p: the draws of shifted labels, and the most of them that may do as well.
         min_warned_share, max_false_share: what makes a predictor worth an operator's attention.
@@ -65,6 +66,7 @@ class TrainingParameters:
     size_penalty: float = 0.05
     max_lead_ups: int = 150
     max_normal: int = 3000
+    min_normal: int = 200
     telling_h: int = 3
     shifts: int = 999
     max_p: float = 0.01
@@ -79,7 +81,7 @@ class Sister(NamedTuple):
     """One turbine's hours of running in the train part whose label is known.
 
     Attributes:
-        values: hours by the shortlist's standardised features.
+        values: hours by the shortlist's features, from its own medians and in scales that the sisters share.
         in_fault: the hours in a warning or an alarm.
         onsets: the starts of all its events and failures in the train part, in order.
     """
@@ -95,14 +97,14 @@ class Verdict(NamedTuple):
 
     Attributes:
         subset: its places in the shortlist.
-        classifier: with reference rows from the whole train part.
+        classifiers: each sister's, with reference rows from the whole train part.
         power_alone: the record of the same classifier on power alone, if power is known.
         p_value: the share of shifted labels that were warned of as often as the real ones.
         objection: why it is no finding. None if it is one.
     """
 
     subset: tuple[int, ...]
-    classifier: Classifier
+    classifiers: list[Classifier]
     threshold: float
     record: TrackRecord
     power_alone: TrackRecord | None
@@ -119,6 +121,7 @@ class Pool:
     in_fault: np.ndarray
     onsets: np.ndarray
     lead_h: float
+    sisters: int
 
     @classmethod
     def of(cls, sisters: Sequence[Sister], lead_h: float) -> "Pool":
@@ -127,13 +130,13 @@ class Pool:
             for place, one in enumerate(sisters)
         ]
         times, values, in_fault, onsets = (np.concatenate(part) for part in zip(*moved, strict=True))
-        return cls(times, values, in_fault, onsets, lead_h)
+        return cls(times, values, in_fault, onsets, lead_h, len(sisters))
 
     def between(self, start: float, end: float) -> "Pool":
         """The hours from `start` to before `end` on the clock, and the onsets up to `end`."""
         rows = (self.clock >= start) & (self.clock < end)
         onsets = self.onsets[self.onsets % STRIDE_H <= end]
-        return Pool(self.times[rows], self.values[rows], self.in_fault[rows], onsets, self.lead_h)
+        return Pool(self.times[rows], self.values[rows], self.in_fault[rows], onsets, self.lead_h, self.sisters)
 
     @cached_property
     def clock(self) -> np.ndarray:
@@ -150,16 +153,35 @@ class Pool:
         ahead = hours_until(self.times, self.onsets)
         return clear & (ahead > 0) & (ahead <= self.lead_h), clear & (ahead > 2 * self.lead_h)
 
-    def classifier(self, subset: Sequence[int], allowed: np.ndarray | bool = True) -> Classifier:
-        """With reference rows from the `allowed` hours. Each episode gives the few hours least like normal running."""
+    def rows_of(self, sister: int) -> slice:
+        """One sister's hours."""
+        return slice(*np.searchsorted(self.times, [sister * STRIDE_H, (sister + 1) * STRIDE_H]))
+
+    def classifiers(self, subset: Sequence[int], allowed: np.ndarray | bool = True) -> list[Classifier]:
+        """For each sister, the group's lead-ups against its own normal rows, all from the `allowed` hours.
+
+        So a noisy sister neither blinds the others nor warns all the time. One with too few rows takes the group's.
+        Each episode gives the few hours that are least like normal running.
+        """
         values = self.values[:, subset].astype(float).round(3)
-        lead_ups, normal = (np.flatnonzero(rows & np.isfinite(values).all(axis=1) & allowed) for rows in self.classes)
-        normal = evenly(normal, TRAINING.max_normal)
-        if len(lead_ups) and len(normal):
-            episode = np.searchsorted(self.onsets, self.times[lead_ups])
-            order = np.lexsort((-mean_distance(values[lead_ups], values[normal]), episode))
-            lead_ups = lead_ups[order[np.arange(len(order)) - np.searchsorted(episode, episode) < TRAINING.telling_h]]
-        return Classifier(values[evenly(lead_ups, TRAINING.max_lead_ups)], values[normal])
+        is_lead_up, is_normal = (rows & np.isfinite(values).all(axis=1) & allowed for rows in self.classes)
+        normals, telling = [], []
+        for rows in map(self.rows_of, range(self.sisters)):
+            own, lead_ups = (rows.start + np.flatnonzero(each[rows]) for each in (is_normal, is_lead_up))
+            normal = own if len(own) >= TRAINING.min_normal else np.flatnonzero(is_normal)
+            normals.append(values[evenly(normal, TRAINING.max_normal)])
+            if len(lead_ups) and len(normal):
+                episode = np.searchsorted(self.onsets, self.times[lead_ups])
+                order = np.lexsort((-mean_distance(values[lead_ups], normals[-1]), episode))
+                rank = np.arange(len(order)) - np.searchsorted(episode, episode)
+                telling += lead_ups[order[rank < TRAINING.telling_h]].tolist()
+        shared = values[evenly(np.array(telling, int), TRAINING.max_lead_ups)]
+        return [Classifier(shared, normal) for normal in normals]
+
+    def likeness(self, subset: Sequence[int], classifiers: Sequence[Classifier]) -> np.ndarray:
+        """Each hour's, by its own sister's classifier."""
+        values = self.values[:, subset]
+        return np.concatenate([one.likeness(values[self.rows_of(at)]) for at, one in enumerate(classifiers)])
 
     def judge(self, likeness: np.ndarray, threshold: float) -> tuple[Warnings, TrackRecord]:
         """The warnings that each hour's likeness gives, and their worth. An hour without one still has its episodes."""
@@ -180,7 +202,7 @@ def train_predictor(
     searched, held_out = pool.between(-np.inf, last_searched), pool.between(last_searched + lead_h, np.inf)
 
     def tested(subset: tuple[int, ...], threshold: float) -> tuple[Warnings, TrackRecord]:
-        return held_out.judge(searched.classifier(subset).likeness(held_out.values[:, subset]), threshold)
+        return held_out.judge(held_out.likeness(subset, searched.classifiers(subset)), threshold)
 
     trials = {subset: _best_threshold(searched, subset) for subset in _finalists(searched, features, rng)}
     penalty = max(TRAINING.size_penalty, 1 / max(len(searched.episodes), 1))
@@ -189,7 +211,7 @@ def train_predictor(
     baseline = None if power is None else tested((power,), _best_threshold(searched, (power,))[0])[1]
     p_value = _against_shifted_labels(held_out, warnings, rng)
     objection = _objection(record, baseline, p_value)
-    return Verdict(subset, pool.classifier(subset), threshold, record, baseline, p_value, objection)
+    return Verdict(subset, pool.classifiers(subset), threshold, record, baseline, p_value, objection)
 
 
 def _finalists(pool: Pool, features: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
@@ -198,8 +220,9 @@ def _finalists(pool: Pool, features: int, rng: np.random.Generator) -> list[tupl
     lead_ups, normal = pool.classes
     rows = np.flatnonzero(lead_ups | normal)
     rows = rows[np.argsort(pool.clock[rows], kind="stable")]
+    if not (label := lead_ups[rows]).any():
+        return finalists
     with suppress(TooLittleData):  # episodes too bunched to be split leave the single features
-        label = lead_ups[rows]
         splits = block_splits(pool.clock[rows] * 3600, label, pool.lead_h * 3600, TRAINING.splits, TRAINING.caps, rng)
         scorer = Scorer(pool.values[rows, :features], label, splits)
         plan = SearchPlan(max_size=TRAINING.max_size, top=TRAINING.top)
@@ -217,7 +240,7 @@ def _best_threshold(pool: Pool, subset: tuple[int, ...]) -> tuple[float, float]:
     for start, end in pairwise([-np.inf, *edges, np.inf]):
         apart = (pool.clock < start - pool.lead_h) | (pool.clock >= end + pool.lead_h)
         block = (pool.clock >= start) & (pool.clock < end)
-        likeness[block] = pool.classifier(subset, apart).likeness(pool.values[block][:, subset])
+        likeness[block] = pool.between(start, end).likeness(subset, pool.classifiers(subset, apart))
     thresholds = np.array(TRAINING.thresholds)
     records = [pool.judge(likeness, threshold)[1] for threshold in thresholds]
     # Seasons that the train part lacks bring more false warnings, so those of a lower threshold are counted.
