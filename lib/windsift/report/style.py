@@ -63,7 +63,8 @@ def axis(title: str | None = None, **settings: Any) -> dict[str, Any]:
 def time_axis(**settings: Any) -> dict[str, Any]:
     """An axis of days."""
     days = {"dtickrange": [86_400_000, 27 * 86_400_000], "value": "%-d %b\n%Y"}
-    return {"type": "date", "hoverformat": "%-d %b %Y", "tickformatstops": [days], **settings}
+    hours = {"dtickrange": [None, 86_399_999], "value": "%H:%M\n%-d %b %Y"}
+    return {"type": "date", "hoverformat": "%-d %b %Y", "tickformatstops": [days, hours], **settings}
 
 
 def named_axis(names: Sequence[str], title: str | None = None, longest: int = 24, **settings: Any) -> dict[str, Any]:

@@ -25,12 +25,13 @@ MOST_MARKED_REGISTERS = 300
 LOG_SLOTS = 200
 """Lines of the log that start within one such part of the period share a mark."""
 
-_SISTER_COLOURS = (style.ORANGE, style.GREEN, style.PINK, style.SKY, style.VIOLET, style.GREY, "#8c6d1f", "#b5bd22")
+_SISTER_COLOURS = (style.GREEN, style.PINK, style.VIOLET, style.SKY, style.GREY, style.ORANGE, "#8c6d1f", "#b5bd22")
 _LOG_LOOKS = {  # name, colour, shape and height in the strip above the signal
     "alarm": ("Alarm", style.RED, "x-thin-open", 0.975),
     "warning": ("Warning", style.ORANGE, "diamond", 0.94),
     "maintenance": ("Maintenance", style.GREY, "square", 0.905),
 }
+_MARGINS = {"l": 46, "r": 26, "b": 44}  # fixed, so that one moment lies at one place in every figure
 _STRIP = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
 
 
@@ -41,7 +42,7 @@ def time_figures(
     bucket = resolution(tables, selection)
     marks = [*_log_marks(overlays.events, selection), *_logbook_marks(overlays.logbook)]
     period = [stamp(selection.since), stamp(selection.until)]
-    x = style.time_axis(range=period, hoverformat="%-d %b %Y %H:%M")
+    x = style.time_axis(range=period, hoverformat="%-d %b %Y %H:%M", automargin=False)
     for variable in selection.variables:
         lines = [
             trace
@@ -54,11 +55,11 @@ def time_figures(
             values.append(overlays.estimates.values[variable])
             lines.append(_estimate(overlays.estimates.time, values[-1]))
         ends, off_axis = _extent(np.concatenate(values), headroom=0.2 if marks else 0.05)
-        y = style.axis(tables.unit(variable), range=ends, fixedrange=True)
+        y = style.axis(range=ends, fixedrange=True, automargin=False)
         layout = {"yaxis2": _STRIP, "shapes": _alert_spans(tables, overlays.alerts, variable, period[1])}
-        layout |= {"showlegend": True, "legend": {"traceorder": "normal"}, "margin": {"l": 52}, "height": 300}
+        layout |= {"showlegend": True, "legend": {"traceorder": "normal"}, "margin": _MARGINS, "height": 300}
         caption = _nothing_of(registers, [variable]) or off_axis
-        yield Figure(variable, style.plot([*lines, *_expected(days), *marks], x, y, **layout), caption, wide=True)
+        yield Figure(tables.label(variable), style.plot([*lines, *_expected(days), *marks], x, y, **layout), caption, wide=True)
 
 
 def scatter_figures(tables: FarmTables, selection: Selection, registers: Mapping[str, Registers]) -> Iterator[Figure]:

@@ -3,6 +3,7 @@
   "use strict";
   const MOST_CONTEXTS = 4;
   const SCENE_WIDTH = 530;
+  const NARROW = 500, LEGEND_ROW = 19;
   const template = JSON.parse(document.getElementById("plot-template").textContent);
   const touch = matchMedia("(pointer: coarse)").matches;
   const drawnWidths = new Map(), near = new Set();
@@ -20,6 +21,16 @@
     for (const axis of "xyz") eye[axis] *= factor;
   }
 
+  // Plotly takes a legend's room out of the picture, and on a narrow screen a legend has many rows.
+  function legendOverflow({ data, layout }, width) {
+    const entries = [...data.filter((one) => one.showlegend !== false), ...(layout.shapes ?? []).filter((one) => one.showlegend)];
+    const names = entries.map((one) => one.name).filter(Boolean);
+    if (layout.showlegend === false || !names.length) return 0;
+    const entryWidth = 46 + 6.2 * Math.max(...names.map((name) => name.length));
+    const rows = Math.ceil(names.length / Math.max(1, Math.floor((width - 75) / entryWidth)));
+    return width < NARROW ? LEGEND_ROW * Math.min(Math.max(rows - 2, 0), 10) : 0;
+  }
+
   // A new width gets a new plot: Plotly's own resizing finishes too late for the printer.
   function draw(plot) {
     const width = plot.clientWidth;
@@ -31,7 +42,9 @@
       plot.textContent = "This browser has no WebGL, which the 3-D view needs. The next figure shows the same values.";
       return;
     }
-    Object.assign(figure.layout, { template, width, sliders: [], updatemenus: [] });
+    const height = figure.layout.height + legendOverflow(figure, width);
+    plot.style.height = `${height}px`;
+    Object.assign(figure.layout, { template, width, height, sliders: [], updatemenus: [] });
     if (spatial) stepBack(figure.layout.scene.camera.eye, Math.max(1, SCENE_WIDTH / width));
     if (touch && !spatial) figure.layout.dragmode = false; // one finger on a figure should scroll the page
     // Naming the buttons leaves out any that would send the figure somewhere.
