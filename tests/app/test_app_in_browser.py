@@ -21,9 +21,11 @@ def test_an_operator_goes_from_the_list_down_to_single_registers_and_back(visit,
     with serving(scored) as address:
         page = visit(address)
         page.get_by_role("link", name="Evidence").first.click()
+        page.wait_for_url("**/evidence?*")
         assert page.locator("h1").text_content().startswith(WARMING)
         drawn(page, OIL)
         page.locator("main").get_by_role("link", name="Signals").click()
+        page.wait_for_url("**/explore?*until=*")
         until_the_view_changes(page, lambda: page.get_by_label("Add a sister").select_option("T9"))
         assert "T9" in drawn(page, OIL).locator(".legend").text_content()
         wide = page.url
@@ -67,6 +69,7 @@ def test_on_a_phone_one_signs_in_gives_a_verdict_and_pinches_a_signal(visit, ser
         drawn(page, OIL)
         assert not cut_off(page)
         page.locator("main").get_by_role("link", name="Signals").tap()
+        page.wait_for_url("**/explore?*until=*")
         plot = drawn(page, OIL)
         month = query_of(page)
         until_the_view_changes(page, lambda: touch(page, plot, ((-20, 0), (-100, 0)), ((20, 0), (100, 0))))
