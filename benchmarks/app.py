@@ -11,9 +11,10 @@ import shutil
 from datetime import timedelta
 from pathlib import Path
 
-import windsift
 import pyarrow as pa
 import pyarrow.compute as pc
+
+import windsift
 from harness import print_table, session, timed
 from scale_fleet import FARMS, ROLES, TARGETS, write_fleet
 from windsift.app.addresses import address

@@ -81,6 +81,9 @@ def test_a_dismissed_alert_is_sent_only_when_it_comes_back(farm, hook):
     make_urgent(farm)
     notify(farm, {"webhook": hook.url})
     assert told(hook) == {("escalated", WARMING)}
+    acknowledge(farm, open_store(farm), alert_id(farm), verdict="confirmed")
+    notify(farm, {"webhook": hook.url})
+    assert not told(hook)
 
 
 def test_an_alert_that_came_and_went_between_two_runs_is_sent(farm, hook):

@@ -7,12 +7,12 @@ import numpy as np
 
 from windsift.core.config.farm import Farm
 from windsift.core.config.root import Config
-from windsift.core.days import as_date, day_number, instants
+from windsift.core.days import as_date, day_number, instant, instants
 from windsift.core.history import History, TurbineSpan
 from windsift.monitoring.context import Monitoring
 from windsift.monitoring.detectors.drift.residuals import slot_residuals
 from windsift.monitoring.detectors.turbine_data import TurbineData
-from windsift.monitoring.methods.slots import LOOKBACK_DAYS, SLOT
+from windsift.monitoring.methods.slots import LOOKBACK_DAYS, PER_DAY, SLOT
 from windsift.monitoring.tables import MODELS
 from windsift.monitoring.training.model_rows import models_of
 from windsift.store.base import Store
@@ -38,7 +38,7 @@ def slot_estimates(
         columns: each of the farm's variables, with its column in the registers.
     """
     days = range(day_number(period[0]) - LOOKBACK_DAYS, day_number(period[1]) + 1)
-    slots = np.arange(*(np.datetime64(day, "D") for day in (days.start + LOOKBACK_DAYS, days.stop)), SLOT)
+    slots = instant(as_date(days.start)) + SLOT * np.arange(LOOKBACK_DAYS * PER_DAY, len(days) * PER_DAY)
     monitoring = Monitoring.of(config, farm, columns, [turbine])
     stored = store.read(MODELS, farm.name, [turbine])
     models = [model for model in models_of(stored, monitoring.setup) if model.target.name in targets]
@@ -46,9 +46,8 @@ def slot_estimates(
         return slots, {}
     sensors = [sensor.name for model in models for sensor in model.sensors]
     references = [farm.ranges[name].relative_to for name in sensors if name in farm.ranges]
-    needed = {
-        name: columns[name] for name in (*sensors, *references, farm.roles.power, farm.roles.speed) if name in columns
-    }
+    names = filter(None, (*sensors, *references, farm.roles.power, farm.roles.speed))
+    needed = {name: columns[name] for name in names if name in columns}
     table = registers_table(farm.name, needed.values())
     rows = store.read(table, farm.name, [turbine], as_date(days.start), as_date(days.stop), ["time", *needed.values()])
     if rows.num_rows < 2:

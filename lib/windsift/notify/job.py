@@ -110,8 +110,10 @@ class _Notifier:
         self._enter(rows)
 
     def _enter(self, notifications: Iterable[Mapping[str, Any]]) -> None:
+        """A notice that an alert came back counts for the alert too, or confirming it would send it once more."""
         for row in notifications:
-            self.ledgers[row["destination"]].sent.setdefault(row["topic"], []).append(row["urgency"])
+            for topic in {row["topic"], row["alert_id"] or row["topic"]}:
+                self.ledgers[row["destination"]].sent.setdefault(topic, []).append(row["urgency"])
 
     def _with_records(self, notice: Notice) -> Notice:
         more = self._from_records(notice.alert_id, bool(notice.cleared)) if notice.alert_id else ()

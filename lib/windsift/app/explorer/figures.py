@@ -59,7 +59,9 @@ def time_figures(
         layout = {"yaxis2": _STRIP, "shapes": _alert_spans(tables, overlays.alerts, variable, period[1])}
         layout |= {"showlegend": True, "legend": {"traceorder": "normal"}, "margin": _MARGINS, "height": 300}
         caption = _nothing_of(registers, [variable]) or off_axis
-        yield Figure(tables.label(variable), style.plot([*lines, *_expected(days), *marks], x, y, **layout), caption, wide=True)
+        yield Figure(
+            tables.label(variable), style.plot([*lines, *_expected(days), *marks], x, y, **layout), caption, wide=True
+        )
 
 
 def scatter_figures(tables: FarmTables, selection: Selection, registers: Mapping[str, Registers]) -> Iterator[Figure]:
