@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from support.exports import Site
+from support.inline import InlineSession
 from windsift.ingest.jobs import read_step, reading
 
 
@@ -70,7 +71,7 @@ def test_new_settings_take_back_all_of_a_log_that_grew(tmp_path):
 
 @pytest.mark.parametrize("most_reads", [0, 2, 5], ids=["shuffled", "some parts shuffled", "read again"])
 def test_a_large_file_is_read_by_several_tasks(site, monkeypatch, most_reads):
-    monkeypatch.setattr(read_step, "MOST_READS", most_reads)
+    monkeypatch.setattr(reading, "MOST_READS", most_reads)
     time = pd.date_range("2016-12-01", periods=9000, freq="10min", tz="UTC")
     rows = pd.MultiIndex.from_product([time, ["T1", "T2"]], names=["time", "turbine"]).to_frame(index=False)
     rows["Power"] = np.random.default_rng(0).normal(size=len(rows))
@@ -78,7 +79,7 @@ def test_a_large_file_is_read_by_several_tasks(site, monkeypatch, most_reads):
     monkeypatch.setattr(reading, "PART_BYTES", (100_000, 200_000))
     parts, split = [], reading.split_export
     monkeypatch.setattr(reading, "split_export", lambda *given: parts.extend(split(*given)) or parts)
-    site.ingest()
+    site.ingest(InlineSession(slots=3))
     assert len(parts) > 3
     expected = rows.sort_values(["turbine", "time"], ignore_index=True)
     pd.testing.assert_frame_equal(site.registers(), expected, check_like=True, check_dtype=False)

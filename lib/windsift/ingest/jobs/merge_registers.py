@@ -15,8 +15,7 @@ from windsift.core.days import instant
 from windsift.core.intervals import register_lengths
 from windsift.engine.stage import Rows, arrays_of
 from windsift.ingest.jobs.merge_plan import MERGED, OVERLAPS, Group, MergePlan, origins_row
-from windsift.ingest.jobs.pieces import matrix_of, years_of
-from windsift.ingest.jobs.read_step import read_again
+from windsift.ingest.jobs.surveyed import SurveyedRows
 from windsift.ingest.methods.feed_changes import interval_spells
 from windsift.ingest.methods.quality import Registers
 from windsift.ingest.readers.files.listing import precedence
@@ -30,12 +29,12 @@ _USUAL_INTERVAL_MIN = 10
 
 
 def merge_registers(
-    group: Group, stored: pa.Table, origins: pa.Table, pieces: pa.Table | None = None
+    surveyed: SurveyedRows, group: Group, stored: pa.Table, origins: pa.Table, pieces: pa.Table | None = None
 ) -> Iterator[Rows]:
     """The registers that change, and the group's rows of `origins` and `readings`."""
     plan = group.plan
     moved = [part for name in group.former for part in _merge_of(plan, name, stored, origins, []).parts()]
-    numbered = [*(_shuffled_parts(plan, pieces) if pieces else ()), *_parts_read_here(group)]
+    numbered = [*(_shuffled_parts(plan, pieces) if pieces else ()), *_surveyed_parts(group, surveyed)]
     new = [part for _, part in sorted(numbered, key=lambda entry: (precedence(entry[1].origin.file), entry[0]))]
     merge = _merge_of(plan, group.turbine, stored, origins, [*moved, *new])
     for part in moved:
@@ -68,15 +67,12 @@ def _merge_of(plan: MergePlan, turbine: str, stored: pa.Table, origins: pa.Table
     return merge
 
 
-def _parts_read_here(group: Group) -> Iterator[tuple[int, Part]]:
+def _surveyed_parts(group: Group, surveyed: SurveyedRows) -> Iterator[tuple[int, Part]]:
     """The group's rows of the exports that were surveyed, in order, each with the number of its export's part."""
     for task in group.reads:
         own = group.plan.accepted["registers", task.export.name]
-        for batch in read_again(task):
-            is_turbine = np.array([name == group.turbine for name in batch.turbines])[batch.turbine]
-            if (rows := is_turbine & (years_of(batch.time) == int(group.period))).any():
-                values = matrix_of(batch) if rows.all() else matrix_of(batch).compress(rows, axis=1)
-                yield task.part, Part(own.origin, batch.time[rows], [own.variables[v] for v in batch.values], [values])
+        for variables, time, values in surveyed.of(task, (group.plan.farm.name, group.turbine, group.period)):
+            yield task.part, Part(own.origin, time, [own.variables[name] for name in variables], [values])
 
 
 def _shuffled_parts(plan: MergePlan, pieces: pa.Table) -> Iterator[tuple[int, Part]]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from windsift.engine.fleet_job import FleetJob
 from windsift.engine.stage import Frame, Stored
@@ -13,6 +14,8 @@ from windsift.ingest.jobs.merge_lines import DERIVED, merge_lines
 from windsift.ingest.jobs.merge_plan import MERGED, OVERLAPS, Group
 from windsift.ingest.jobs.merge_registers import merge_registers
 from windsift.ingest.jobs.pieces import LINE_PIECES, REGISTER_PIECES
+from windsift.ingest.jobs.reading import MOST_READS
+from windsift.ingest.jobs.surveyed import SurveyedRows
 from windsift.ingest.readers.merging import Overlap
 from windsift.ingest.tables import LINES, ORIGINS, READINGS
 from windsift.store.schema import Table
@@ -73,7 +76,12 @@ class Merges:
             "origins": Stored(ORIGINS, {key: _origins_of(group) for key, group in groups.items()}),
         }
         outputs = [*tables.values(), ORIGINS, READINGS, MERGED, OVERLAPS]
-        return self._merge(merge_registers, outputs, inputs, groups, REGISTER_PIECES)
+        # Where exports hold many turbines, a task for each slot keeps the parses few. Groups are dealt in turn.
+        is_shared = any(task.survey_limit > MOST_READS for group in groups.values() for task in group.reads)
+        tasks = self._job.engine.slots if is_shared else None
+        shares = {(key[0], key[2], key[3]): number % (tasks or len(groups)) for number, key in enumerate(groups)}
+        work = partial(merge_registers, SurveyedRows(shares))
+        return self._merge(work, outputs, inputs, groups, REGISTER_PIECES, tasks)
 
     def _merge_lines(self, groups: Groups) -> Outputs:
         inputs = {
@@ -89,11 +97,17 @@ class Merges:
         )
 
     def _merge(
-        self, work: Callable, outputs: Sequence[Table], inputs: Mapping[str, Frame], groups: Groups, pieces: Table
+        self,
+        work: Callable,
+        outputs: Sequence[Table],
+        inputs: Mapping[str, Frame],
+        groups: Groups,
+        pieces: Table,
+        tasks: int | None = None,
     ) -> Outputs:
         if any(group.has_pieces for group in groups.values()):
             inputs = {**inputs, "pieces": [step[pieces] for step in self._read]}
-        return self._job.engine.per_group(work, outputs, inputs, by=_BY, groups=groups, label="merging")
+        return self._job.engine.per_group(work, outputs, inputs, by=_BY, groups=groups, tasks=tasks, label="merging")
 
     def _save(
         self, table: Table, steps: Sequence[Outputs], groups: Iterable[Group], scopes_of: Callable[[Group], list[Scope]]

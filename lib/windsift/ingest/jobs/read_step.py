@@ -24,9 +24,6 @@ from windsift.ingest.readers.opening import FileSummary, Reading, open_export
 from windsift.ingest.readers.sources import rows_of
 
 OUTPUTS = (REGISTER_PIECES, LINE_PIECES, TOUCHED, READ, COUNTS)
-MOST_READS = 5
-"""Parsing a value takes an eighth of the time that shuffling it does. So an export with no more turbines and years
-than this is only surveyed, and each merge reads it again for itself."""
 _SCAN_BYTES = 4 << 20
 
 
@@ -37,7 +34,7 @@ class ReadTask:
     Attributes:
         where: its source's place in the configuration.
         before: for a log that is larger than it was, its record of then.
-        may_survey: whether it may be worth leaving its registers in the file.
+        survey_limit: with no more turbine-years than this, its registers are left in the file, for the merges to read.
     """
 
     source: str
@@ -47,7 +44,7 @@ class ReadTask:
     before: FileRecord | None = None
     attempt: int = 1
     part: int = 0
-    may_survey: bool = False
+    survey_limit: float = 0
 
 
 def read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[Rows]:
@@ -63,7 +60,7 @@ def read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[R
                 only_grew, ending["checksum"], ending["lines"] = _scan(task.export, task.before)
             if only_grew and (tail := _new_lines(task)):
                 ending["outcome"], (batches, found) = "grown", tail
-            elif task.may_survey and (survey := _survey(task, label)):
+            elif task.survey_limit and (survey := _survey(task, label)):
                 ending["outcome"], batches, (cutter, found) = "surveyed", (), survey
             else:
                 batches = rows_of(open_export(task.export, task.reading, found.counts, sheets), task.reading, found)
@@ -77,16 +74,6 @@ def read_export(task: ReadTask, sheets: list[Sheet] | None = None) -> Iterator[R
     else:
         yield cutter.touched()
     yield from summary_rows(label, found, **ending)
-
-
-def read_again(task: ReadTask) -> Iterator[Any]:
-    """The batches of an export that was surveyed."""
-    found = FileSummary()
-    try:
-        with damage_explained():
-            yield from rows_of(open_export(task.export, task.reading, found.counts), task.reading, found)
-    except Unreadable as error:
-        raise Skip(error.explained(task.export.name, task.where)) from error
 
 
 def read_partition(task: ReadTask, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
@@ -108,7 +95,7 @@ def _survey(task: ReadTask, label: dict[str, Any]) -> tuple[Cutter, FileSummary]
     opened = open_export(task.export, task.reading, found.counts)
     if any(sheet.title or layout.tag for sheet, layout in opened):  # a workbook, or the long form
         return None
-    is_few = all(cutter.survey(registers) <= MOST_READS for registers in rows_of(opened, task.reading, found))
+    is_few = all(cutter.survey(batch) <= task.survey_limit for batch in rows_of(opened, task.reading, found))
     return (cutter, found) if is_few else None
 
 

@@ -28,6 +28,8 @@ FileKey = tuple[str, str]
 
 PART_BYTES = (32 << 20, 512 << 20)
 """The least and the most that one task reads of a large text file."""
+MOST_READS = 5
+"""The most tasks that may parse an export again, rather than have its registers shuffled."""
 SMALL_BYTES = 1 << 20
 """Where there are many files, opening one this small again costs more than shuffling its rows."""
 
@@ -154,7 +156,8 @@ def _parts(files: Mapping[tuple[str, str, str], ReadTask], slots: int) -> dict[t
     for key, task in files.items():
         is_cut = slots > 1 and task.source == "registers"
         is_worth_it = task.export.size >= SMALL_BYTES or len(files) <= 4 * slots
-        task = replace(task, may_survey=task.source == "registers" and is_worth_it)
+        if task.source == "registers" and is_worth_it:
+            task = replace(task, survey_limit=np.inf if slots <= MOST_READS else MOST_READS)
         parts = split_export(task.export, task.reading, part_bytes) if is_cut else [task.export]
         tasks |= {(*key, number): replace(task, export=part, part=number) for number, part in enumerate(parts)}
     return dict(sorted(tasks.items(), key=lambda entry: -_bytes_of(entry[1].export)))
