@@ -23,6 +23,7 @@ from windsift.store.tables import EVENTS
 
 LOG_START = pd.Timestamp("2017-09-01", tz="UTC")
 DAYS = 12
+DEMO_TURBINES = ("SIM01", "SIM02", "SIM03", "SIM04")
 # What becomes of the power, and the column that should show it.
 LOSSES = {
     "a stop": (lambda kw: kw.clip(upper=-5), "lost_stopped_mwh"),
@@ -100,11 +101,11 @@ def logged(frame):
 
 
 def update(folder):
-    """The demo's simulated fleet gets its last three weeks one at a time. The times are those in `runs`."""
+    """Four of the demo's simulated turbines get their last two weeks one at a time. The times are those in `runs`."""
     logging.disable(logging.INFO)
-    conf, spark = write_demo(Path(folder), pd.Timestamp("2024-09-01").date()), session()
+    conf, spark = write_demo(Path(folder), pd.Timestamp("2024-09-01").date(), DEMO_TURBINES), session()
     exports = {path: pd.read_csv(path) for path in (conf.parent / "exports" / "scada").glob("*.csv")}
-    for week, (first, last) in enumerate(((None, -3024), (-3024, -2016), (-2016, -1008), (-1008, None))):
+    for week, (first, last) in enumerate(((None, -2016), (-2016, -1008), (-1008, None))):
         for path, rows in exports.items():
             rows[first:last].to_csv(path.with_stem(f"{path.stem}_{week}") if week else path, index=False)
         started = pd.Timestamp.now("UTC")

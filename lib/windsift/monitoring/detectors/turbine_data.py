@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from windsift.core.filters import Bounds, Range, outside_ranges
+from windsift.core.filters import outside_ranges, ranges_of
 from windsift.core.states import WARNING
 from windsift.monitoring.detectors.drift.features import Readings
 from windsift.monitoring.detectors.drift.model import Model
@@ -57,11 +57,7 @@ class TurbineData:
     @cached_property
     def outside(self) -> dict[str, np.ndarray]:
         """For each variable that has a range in `ranges`, the registers whose value lies outside it."""
-        ranges = {
-            name: Range(Bounds(-np.inf if r.min is None else r.min, np.inf if r.max is None else r.max), r.relative_to)
-            for name, r in self.history.farm.ranges.items()
-        }
-        return outside_ranges(self.history.values, ranges)
+        return outside_ranges(self.history.values, ranges_of(self.history.farm.ranges))
 
     @cached_property
     def slots(self) -> Slots:
