@@ -1,7 +1,7 @@
 # Databricks notebook source
 # MAGIC %md
 # MAGIC # The sensor search
-# MAGIC Which few variables tell of a fault? Trust `forecast` on held-out time: the `paper` protocol flatters.
+# MAGIC Which few variables tell of a fault? Trust `predictors`: the `paper` protocol flatters.
 # MAGIC
 # MAGIC Install the wheel first, in the notebook's environment or on the cluster: see `docs/clusters.md`.
 
@@ -19,6 +19,16 @@ conf, turbine = dbutils.widgets.get("conf"), dbutils.widgets.get("turbine") or N
 
 overrides = [f"search.{key}={dbutils.widgets.get(key)}" for key in ("max_size", "splits")]
 print(*windsift.run(conf, spark=spark, jobs=["select", "search"], overrides=overrides).summary, sep="\n")
+
+# COMMAND ----------
+
+# MAGIC %md Whether the sisters' train parts hold an early warning. Sensors are named only where one held.
+
+# COMMAND ----------
+
+predictors = windsift.read_table(conf, "predictors", spark=spark, turbine=turbine)
+predictors = predictors.assign(variables=predictors["variables"].map(", ".join))
+display(predictors[["farm", "turbine", "subsystem", "deployed", "variables", "reason"]])
 
 # COMMAND ----------
 

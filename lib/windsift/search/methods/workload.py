@@ -32,7 +32,7 @@ class Costs:
 
     pair_s: float = 3.2e-11
     row_overhead: int = 200
-    pass_subsets: int = 40
+    pass_subsets: int = 25
     call_s: float = 5e-4
     majority: float = 4.0
     curve: float = 80.0
