@@ -33,11 +33,11 @@ def registers(folder, turbine):
     return frame.drop(columns="theoretical_performance_ratio").select_dtypes("number").astype(float)
 
 
-def fitted(frame, failures, split=SPLIT):
+def fitted(frame, failures):
     """It is told what windsift is told: to learn from running registers, and not from the month before a failure."""
-    train = frame[frame.index < split]
+    train = frame[frame.index < SPLIT]
     normal = train[POWER] > 0
-    for time in failures[failures < split]:
+    for time in failures[failures < SPLIT]:
         normal &= (train.index < time - 30 * DAY) | (train.index > time + DAY)
     keras.utils.set_random_seed(0)
     detector = FaultDetector(config=generate_quickstart_config(), model_directory=tempfile.mkdtemp())
@@ -66,15 +66,11 @@ def caught_at(detector, test, flags, alarm, target, start):
     return ((days[0] - start) / DAY + 0.5) / 6 if len(days) else np.inf
 
 
-def read_logbook(folder):
+def main(folder):
     logbook = pd.concat(
         [pd.read_csv(file, sep=";", encoding="utf-8-sig") for file in folder.glob("htw-failures-*.csv")]
     )
-    return logbook.assign(time=pd.to_datetime(logbook.Timestamp).dt.tz_localize(None))
-
-
-def main(folder):
-    logbook = read_logbook(folder)
+    logbook["time"] = pd.to_datetime(logbook.Timestamp).dt.tz_localize(None)
     warned, false, alarms, rises = [], 0, [], []
     for turbine in ("T01", "T06", "T07", "T11"):
         frame, failures = registers(folder, turbine), logbook.time[logbook.Turbine_ID == turbine]
