@@ -21,7 +21,7 @@ from windsift.engine.fleet_job import FleetJob
 from windsift.engine.frames import Frames
 from windsift.engine.job import Job, Options
 from windsift.engine.progress import duration
-from windsift.engine.session import check_version, get_session, is_local, needs_delta, session_is_given
+from windsift.engine.session import check_version, get_session, is_connect, is_local, needs_delta, session_is_given
 from windsift.store.base import Store
 from windsift.store.opening import open_store
 from windsift.store.runs import RunRecords
@@ -142,7 +142,9 @@ def drafted(
         if not stored.exists(TURBINES):
             raise InputError(f"{stored.location}: the store holds no registers yet. Run `windsift ingest` first.")
         on_one_machine = (
-            is_local(runner.spark) if runner.spark else (config.spark.master or "local").startswith("local")
+            is_local(runner.spark) and not is_connect(runner.spark)
+            if runner.spark
+            else (config.spark.master or "local").startswith("local")
         )
         folder = held.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)) if on_one_machine else None
         runner.store = held.enter_context(stored.draft([*fresh, *copied, RUNS, PROBLEMS], folder))

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.platform
 @pytest.fixture(scope="module")
 def remote(tmp_path_factory):
     with connect_server(tmp_path_factory.mktemp("server"), delta=True) as url:
-        session = SparkSession.builder.remote(url).getOrCreate()
+        session = SparkSession.builder.remote(url).create()
         session.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")  # a user's own session may be in any zone
         yield session
         session.stop()
@@ -46,7 +46,13 @@ class TestByPath(StoreContract, StepsContract):
         return job
 
 
-class TestInCatalog(StoreContract):
+class TestInCatalog(StoreContract, StepsContract):
+    @pytest.fixture
+    def job(self, remote, monkeypatch):
+        """As on a cluster, where a step's result waits in a scratch table."""
+        monkeypatch.setattr("windsift.engine.delta_spark.is_local", lambda spark: False)
+        return job_on(new_schema(), remote)
+
     @pytest.fixture
     def store(self, remote):
         store = SparkStore(remote, Catalog(**new_schema()))

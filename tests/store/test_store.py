@@ -1,5 +1,10 @@
 """The store's contract, on delta-rs. tests/platforms runs the same class on delta-spark."""
 
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
@@ -8,7 +13,9 @@ from windsift.core.config.loading import load_config
 from windsift.core.errors import StoreError
 from windsift.store.base import FORMAT
 from windsift.store.embedded import EmbeddedStore
+from windsift.store.files import DataFile, read_files
 from windsift.store.opening import open_store
+from windsift.store.schema import registers_table
 from windsift.store.scopes import Scope
 from windsift.store.tables import STORE_FORMAT
 
@@ -20,6 +27,23 @@ def store(tmp_path):
 
 class TestEmbedded(StoreContract):
     pass
+
+
+def test_times_as_spark_writes_them_are_read_and_filtered(tmp_path):
+    table, hours = registers_table("north", ["a", "added_later"]), np.arange(3).astype("datetime64[h]").astype("M8[us]")
+    pq.write_table(pa.table({"time": hours, "a": [1.0, 2, 3]}), tmp_path / "f", use_deprecated_int96_timestamps=True)
+    rows = read_files(str(tmp_path), table, [DataFile("f", 0, None, "A")], [Scope("A", hours[1], hours[2])])
+    assert rows.equals(table.conform({"turbine": "A", "time": hours[1:2], "a": [2.0]}))
+
+
+def test_a_draft_reads_through_and_changes_nothing(store):
+    store.replace(DAYS, "north", day_rows("A", 1, 3))
+    store.replace(STORE_FORMAT, "all", [{"format": FORMAT}])
+    before = sorted(Path(store.location).rglob("*"))
+    with store.draft([DAYS]) as draft:
+        draft.replace(DAYS, "south", day_rows("B", 1, 2))
+        assert (draft.read(DAYS)["turbine"].to_pylist(), draft.count(STORE_FORMAT)) == (["B"], 1)
+    assert sorted(Path(store.location).rglob("*")) == before
 
 
 def test_a_plain_delta_reader_sees_the_current_rows(store):

@@ -16,7 +16,7 @@ from windsift.engine.on_store import StoreEngine
 from windsift.engine.session import is_local
 from windsift.engine.stage import Frame, Key, Stored, interim
 from windsift.engine.steps import Outputs
-from windsift.engine.tagged import KEY
+from windsift.engine.tagged import KEY, tag_of
 from windsift.engine.udf import Udf
 from windsift.store.on_spark import SparkStore
 from windsift.store.schema import TEXT, TIME, Table
@@ -34,6 +34,7 @@ class DeltaSparkEngine(StoreEngine):
     def save(
         self, table: Table, outputs: Sequence[Outputs], rows: pa.Table, scopes: Sequence[Scope], farms: Collection[str]
     ) -> None:
+        outputs = [each for each in outputs if each.tagged is not None and tag_of(table) in each.tagged.columns]
         if not outputs:
             self._store.replace(table, None, rows, scopes, self.run_id)
             return

@@ -139,7 +139,11 @@ def is_connect(spark: "SparkSession") -> bool:
 
 def is_local(spark: "SparkSession") -> bool:
     """Whether the session runs its tasks in its own JVM."""
-    return not is_connect(spark) and re.fullmatch(r"local(\[.*\])?", spark.sparkContext.master) is not None
+    try:
+        master = spark.conf.get("spark.master", "") if is_connect(spark) else spark.sparkContext.master
+    except Exception:  # serverless compute hides this setting
+        return False
+    return re.fullmatch(r"local(\[.*\])?", master or "") is not None
 
 
 def check_version(spark: "SparkSession") -> None:

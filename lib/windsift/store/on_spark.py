@@ -1,5 +1,6 @@
 """The delta-spark writer: tables by path or in a catalog, through the session alone."""
 
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -27,6 +28,7 @@ from windsift.store.schema import BINARY, REALS, RowsLike, Table, reshape
 from windsift.store.scopes import Scope, as_expression, as_sql, in_farm, sql_text
 
 _PROPERTIES = TABLE_PROPERTIES | {"delta.enableDeletionVectors": "false", "delta.columnMapping.mode": "none"}
+_CHECK_S = 10
 _WHOLE = "whole"
 _SMALL_ROWS = 20_000
 _SCRATCH = "windsift_scratch_"
@@ -216,7 +218,7 @@ class SparkStore(Store):
                 with suppress(PySparkException):  # a user may be allowed to use a schema, but not to create one
                     self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self._schema}")
                 self.spark.sql(f"CREATE TABLE IF NOT EXISTS {name} USING delta AS SELECT '' AS holder")
-        return lease(_TableSlot(self.spark, name), self.location)
+        return _checked_now_and_then(lease(_TableSlot(self.spark, name), self.location))
 
     def _whole(self, table: Table) -> pa.Table | None:
         """All of a small table, which the lock's holder asks Spark for once. None for any other."""
@@ -301,6 +303,21 @@ class SparkStore(Store):
     def _explained(self, name: str, action: str) -> AbstractContextManager[None]:
         way_out = f" {REPAIR}" if action in ("open", "read") else ""
         return spark_explained(f"{self.location}: can't {action} the table {name}", StoreError, way_out)
+
+
+@contextmanager
+def _checked_now_and_then(lock: AbstractContextManager[Callable[[], None]]) -> Iterator[Callable[[], None]]:
+    """Each check is a query, and a lease that was this run's a moment ago has minutes left."""
+    with lock as check:
+        last = time.time()
+
+        def check_if_due() -> None:
+            nonlocal last
+            if not 0 <= (now := time.time()) - last < _CHECK_S:
+                check()
+                last = now
+
+        yield check_if_due
 
 
 class _TableSlot:
