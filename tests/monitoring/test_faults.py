@@ -81,15 +81,18 @@ def test_a_rise_that_is_too_slow_for_the_margin_meets_the_limit(tmp_path):
 
 def test_a_passing_fault_clears_and_a_fall_is_an_alert_too(tmp_path):
     frame = step(step(registers(), "T1", OIL, 80, 8, stop=100), "T2", WINDING, 90, -9)
-    passing, fall = table(monitored(tmp_path, frame), "alerts").itertuples()
+    passing, fall = table(monitored(tmp_path, frame, monitor={"detectors": "drift"}), "alerts").itertuples()
     assert date(82) <= passing.raised <= date(85)
     assert date(100) < passing.cleared <= date(107)
     assert passing.cleared_by == "recovery"
     assert (fall.turbine, fall.peak_deviation) == ("T2", pytest.approx(-9, abs=1))
 
 
-def test_two_hot_days_raise_nothing(tmp_path):
-    assert not alerts(monitored(tmp_path, step(registers(), "T1", OIL, 80, 15, stop=82)))
+def test_two_hot_days_are_a_surge_and_no_drift(tmp_path):
+    (alert,) = table(monitored(tmp_path, step(registers(), "T1", OIL, 80, 15, stop=82)), "alerts").itertuples()
+    assert (alert.turbine, alert.raised) == ("T1", date(80))
+    assert "surge" in alert.detectors
+    assert "drift" not in alert.detectors
 
 
 @pytest.mark.parametrize("turbines", [1, 4])
