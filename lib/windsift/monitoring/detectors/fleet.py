@@ -45,7 +45,7 @@ class FleetParameters:
         air_gain: the share of an air that is warmer than the sisters' that is put down to the site.
         watch_share: the share of the threshold from which an offset is on `watch`.
         release_share: an alert clears at this share of the least threshold, and no threshold is lower...
-        calm_days: ...after this many assessed days. An offset that grows with load hides in a calm spell.
+        calm_days, calm_imbalance_days: ...after this many assessed days. An imbalance hides in light winds.
     """
 
     least_turbines: int = 3
@@ -64,7 +64,8 @@ class FleetParameters:
     air_gain: float = 0.7
     watch_share: float = 0.9
     release_share: float = 0.5
-    calm_days: int = 21
+    calm_days: int = 5
+    calm_imbalance_days: int = 21
 
 
 FLEET = FleetParameters()
@@ -200,14 +201,14 @@ class Standing:
         self.beyond_days = (
             self.beyond_days + 1 if value > threshold and low > parameters.steady_share * threshold else 0
         )
-        self.calm_days = self.calm_days + 1 if value < release else 0
-        if self.calm_days >= parameters.calm_days:
+        self.calm_days = self.calm_days + 1 if min(value, offset - float(day["centre"])) < release else 0
+        if self.calm_days >= (parameters.calm_imbalance_days if signal.options else parameters.calm_days):
             self.since = None
         elif self.since is None and self.beyond_days >= rules.confirm_days and not day.warming_up:
             self.since = day.number
         if self.since is None and value <= parameters.watch_share * threshold:
             return Finding("normal", value, threshold)
-        if self.calm_days:
+        if self.calm_days and value < threshold:
             finding = Finding("watch", value, reason="back among its sisters", cause="over", sensor=_sensor(signal))
         else:
             finding = self._explained(signal, day, value, cause)
