@@ -1,237 +1,245 @@
-"""Faults planted in real and simulated registers, and the false alerts of the same fleets left as they are.
+"""Faults planted in real and simulated registers, and the alerts of the same fleets left as they are.
 
-    python benchmarks/monitoring.py [faults] [fleets]
+    python benchmarks/monitoring.py [edp] [alone] [simulated] [sisters] [baita]
 
-Nothing here is timed, and nothing is scored on the real failures: `windsift backtest` reports those.
+All detectors run together, with their defaults. Nothing here is timed, and nothing is scored on the real failures:
+`windsift backtest` reports those.
 """
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+import monitoring_fleets as fleets
 from harness import print_table
-from monitoring_fleets import Scored, baita, edp, simulated
-from windsift.monitoring.methods.rules import Rules
-from windsift.monitoring.methods.slots import LOOKBACK_DAYS
+from monitoring_runs import DAY, Scored
 
-FAULT_DAYS = 60
-EVERY_DAYS = 50
-SHORT_STARTS = (0, 90, 180, 270, 365, 430)
+RAMPS = {"gearbox": (10, 1.5), "generator": (10, 1.5), "transformer": (20, 4), "generator_bearing": (20, 8)}
+"""Each subsystem's rise in °C over 60 days, and the size by which it should be found."""
 
-
-def ramp(target):
-    return lambda values, days: {target: values[target] + np.clip(days, 0, None) * 10 / FAULT_DAYS}
+FOLLOW_DAYS = 42
+SHORT_STARTS = (0, 135, 270, 405)
 
 
-def step(target, size):
-    return lambda values, days: {target: values[target] + size * (days >= 0)}
+def trainings(fleet, **monitor):
+    """A year and then the next; and two months in each of four seasons, each followed for seven."""
+    start = fleet.start
+    yield "a year", [Scored(fleet, start, start + 366 * DAY, start + 730 * DAY, **monitor)]
+    firsts = [start + days * DAY for days in SHORT_STARTS]
+    yield "two months", [Scored(fleet, first, first + 60 * DAY, first + 270 * DAY, **monitor) for first in firsts]
 
 
-def with_load(target, power):
-    def change(values, days):
-        return {target: values[target] + np.clip(days, 0, None) * 10 / FAULT_DAYS * values[power] / 2000}
-
-    return change
-
-
-def frozen(name):
-    def change(values, days):
-        last = values[name][np.isfinite(values[name]) & (days >= 0)][0]
-        return {name: np.where((days >= 0) & np.isfinite(values[name]), last, values[name])}
-
-    return change
-
-
-def heat_wave(names):
-    """Ten degrees on the air and on every target, for two weeks: more than any model expects of a cooled gearbox."""
-    return lambda values, days: {name: values[name] + 10 * np.clip(np.minimum(days, 14 - days), 0, 1) for name in names}
+def plantings(runs, every_weeks, days):
+    """Each run and start, with a sensor of another subsystem for each turbine. They rotate from start to start."""
+    count = 0
+    for scored in runs:
+        subsystems = list(scored.fleet.planted.items())
+        for start in scored.mondays(every_weeks, days):
+            count, chosen = count + 1, {}
+            for place, turbine in enumerate(scored.fleet.registers):
+                subsystem, sensors = subsystems[(place + count) % len(subsystems)]
+                if subsystem not in scored.alerted(turbine, start - DAY, start + DAY):
+                    chosen[turbine] = subsystem, sensors[(place + count // 4) % len(sensors)]
+            yield scored, start, chosen
 
 
-def starts(scored):
-    return range(scored.days.start + 10, scored.days.stop - FAULT_DAYS, EVERY_DAYS)
+def added(sensor, size):
+    return lambda frame, days: frame.assign(**{sensor: frame[sensor] + size(days)})
 
 
-def cases(scored, keys):
-    """Each turbine, target and date at which the target has a model and is not in alert already."""
-    for turbine, models in scored.models.items():
-        for key in (model.key for model in models if model.key in keys):
-            for start in starts(scored):
-                if scored.memories[turbine, start].targets[key].detector.since is None:
-                    yield turbine, key, start
+def ramp(subsystem, sensor):
+    return added(sensor, lambda days: np.clip(days, 0, None) * RAMPS[subsystem][0] / 60)
 
 
-def days_until(scored, turbine, key, start, change, statuses=("alert",)):
-    """The days from the fault's start to the first with one of `statuses`, and which that was."""
-    for day in scored.planted({turbine: change}, start, FAULT_DAYS)[turbine]:
-        for row in day.health:
-            if (row["subsystem"], row["target"]) == key and row["status"] in statuses:
-                return day.day - start, row["status"]
-    return np.inf, None
+def first_alert(alerts, subsystem):
+    """Its day, detector and sensor. A logbook line finds nothing."""
+    for day, detector, signal, finding in alerts:
+        if signal.subsystem == subsystem and detector != "log":
+            return day, detector, finding.sensor or signal.name
+    return np.inf, None, None
 
 
-def delays(scored, keys, fault):
-    return np.array([days_until(scored, *case, fault(case[1][1]))[0] for case in cases(scored, keys)])
-
-
-def degrees(days):
-    """A ramp's mean on the day of the alert."""
-    return float(np.median((days + 0.5) * 10 / FAULT_DAYS))
-
-
-def false_alerts(scored):
-    """Alerts raised in the 60 days before one of their subsystem's logbook lines count neither for nor against."""
-    return sum(
-        not any(0 <= day - episode.raised <= 60 for day in scored.fleet.logged(turbine, episode.subsystem))
-        for turbine, episodes in scored.episodes.items()
-        for episode in episodes
-    )
-
-
-def turbine_years(scored):
-    return sum(len({row["day"] for row in rows if "deviation" in row}) for rows in scored.health.values()) / 365.25
-
-
-def added_alerts(scored, changes, start, length):
-    """The subsystems that a change puts in alert, and the count of each status."""
-    added, statuses = 0, Counter()
-    for turbine, days in scored.planted(changes, start, length).items():
-        rows = [row for day in days for row in day.health]
-        anyway = {e.subsystem for e in scored.episodes[turbine] if e.open_between(start, start + length)}
-        added += len({row["subsystem"] for row in rows if row["status"] == "alert"} - anyway)
-        statuses.update(row["status"] for row in rows if row["running_h"] and row["running_h"] >= 3)
-    return added, statuses
-
-
-def heat_wave_alerts(scored):
-    names = [name for name, role in scored.fleet.roles.items() if role == "ambient"] + [
-        key[1] for key in scored.fleet.keys
-    ]
-    changes = dict.fromkeys(scored.fleet.slots, heat_wave(names))
-    return [added_alerts(scored, changes, start, 25)[0] for start in starts(scored)]
-
-
-def after_a_year(fleet, rules=Rules()):  # noqa: B008
-    first = fleet.first_day + LOOKBACK_DAYS
-    return Scored(fleet, range(first, first + 366), range(first + 366, first + 730), rules)
-
-
-def after_two_months(fleet, rules=Rules()):  # noqa: B008
-    """Trained in each season in turn, and scored for the eight months that follow."""
-    firsts = [fleet.first_day + LOOKBACK_DAYS + start for start in SHORT_STARTS]
-    return [Scored(fleet, range(day, day + 60), range(day + 60, day + 300), rules) for day in firsts]
-
-
-def gearbox(fleet):
-    return [key for key in fleet.keys if key[0] == "GEARBOX"]
-
-
-def faults():
-    """Every kind of fault, on every EDP turbine and target."""
-    fleet = edp()
-    scored, rows = after_a_year(fleet), []
-    for key in fleet.keys:
-        ramps, steps = delays(scored, [key], ramp), delays(scored, [key], lambda target: step(target, 5))
-        loads = delays(scored, [key], lambda target: with_load(target, fleet.variable("load")))
-        stuck = [days_until(scored, *c, frozen(key[1]), ("alert", "sensor_fault")) for c in cases(scored, [key])]
-        found = np.mean([status == "sensor_fault" for _, status in stuck])
-        rows.append(
-            {
-                "target": key[1],
-                "cases": len(ramps),
-                "ramp caught": f"{np.isfinite(ramps).mean():.0%}",
-                "at, °C": degrees(ramps),
-                "step caught": f"{np.isfinite(steps).mean():.0%}",
-                "after, days": float(np.median(steps)),
-                "load caught": f"{np.isfinite(loads).mean():.0%}",
-                "at full load, °C": degrees(loads),
-                "frozen is sensor_fault": f"{found:.0%}",
-            }
-        )
-    print_table(rows)
-    print_table(
-        list(broken_ambient(scored, "with sisters"))
-        + list(broken_ambient(after_a_year(fleet, Rules(sisters=False)), "alone"))
-    )
-
-
-def broken_ambient(scored, label):
-    air = scored.fleet.variable("ambient")
-
-    def drift(values, days):
-        return {air: values[air] - np.clip(days, 0, None) * 10 / FAULT_DAYS}
-
-    for name, change in {
-        "frozen": frozen(air),
-        "-10 °C": step(air, -10),
-        "+10 °C": step(air, 10),
-        "drift": drift,
-    }.items():
-        runs = [added_alerts(scored, {t: change}, s, FAULT_DAYS) for t in scored.models for s in starts(scored)]
-        statuses = sum((statuses for _, statuses in runs), Counter())
-        share = f"{statuses['sensor_fault'] / statuses.total():.0%}"
+def ramps(runs):
+    """A ramp is found at its mean on the day of the alert."""
+    found = defaultdict(list)
+    for scored, start, chosen in plantings(runs, 3 if len(runs) == 1 else 6, FOLLOW_DAYS):
+        alerts = scored.planted({turbine: ramp(*place) for turbine, place in chosen.items()}, start, FOLLOW_DAYS)
+        for turbine, (subsystem, sensor) in chosen.items():
+            day, detector, named = first_alert(alerts[turbine], subsystem)
+            found[subsystem].append(((day + 0.5) * RAMPS[subsystem][0] / 60, named == sensor, detector))
+    for subsystem in (name for name in RAMPS if name in found):
+        sizes, named, detectors = zip(*found[subsystem], strict=True)
         yield {
-            "ambient": name,
-            "": label,
-            "cases": len(runs),
-            "alerts": sum(n for n, _ in runs),
-            "days sensor_fault": share,
+            "ramp on": subsystem,
+            "runs": len(sizes),
+            "median, °C": float(np.quantile(sizes, 0.5, method="inverted_cdf")),
+            "9 in 10, °C": float(np.quantile(sizes, 0.9, method="inverted_cdf")),
+            "by the goal": f"{np.mean(np.array(sizes) <= RAMPS[subsystem][1]):.0%}",
+            "sensor named": f"{np.mean(named):.0%}",
+            "first seen by": counted(filter(None, detectors)),
         }
 
 
-def fleets():
-    """The goal, with the same defaults, on other fleets and with less to go on."""
-    rows, real, alone = [], edp(), Rules(sisters=False)
-    runs = {
-        "EDP": (real, Rules()),
-        "EDP, no sisters": (real, alone),
-        "simulated, the demo's physics": (simulated(seed=1), Rules()),
-        "simulated, harsh": (simulated(seed=2, harsh=True), Rules()),
-    }
-    for name, (fleet, rules) in runs.items():
-        rows.append({"fleet": name, "trained on": "a year", **goal([after_a_year(fleet, rules)])})
-        rows.append({"fleet": name, "trained on": "two months", **goal(after_two_months(fleet, rules))})
-    print_table(rows)
-    print_table(list(short_lives()))
+def steps(runs):
+    """25 °C from a running register on, with the data cut two running hours later."""
+    found = []
+    for scored, start, chosen in plantings(runs, 5 if len(runs) == 1 else 10, 7):
+        changes, power = {}, scored.monitoring.setup.roles.power
+        for turbine, (_, sensor) in chosen.items():
+            frame = scored.fleet.registers[turbine][start + len(found) % 24 * DAY / 24 : start + 6 * DAY]
+            running = (frame.index[frame[power] > 0] - start) / DAY
+            if len(running) >= 12:
+                changes[turbine] = cut(added(sensor, lambda days, at=running[0]: 25.0 * (days >= at)), running[11])
+        for turbine, alerts in scored.planted(changes, start, 7).items():
+            found.append(any(s.subsystem == chosen[turbine][0] and f.urgency == "now" for _, _, s, f in alerts))
+    return f"{sum(found)} of {len(found)}"
 
 
-def goal(runs):
-    ramps = np.concatenate([delays(scored, gearbox(scored.fleet), ramp) for scored in runs])
-    rates = [false_alerts(scored) / turbine_years(scored) for scored in runs]
-    years, waves = sum(map(turbine_years, runs)), [count for scored in runs for count in heat_wave_alerts(scored)]
+def cut(change, last):
+    return lambda frame, days: change(frame, days)[days <= last]
+
+
+def events(fleet):
+    """What happens to a whole farm. The curtailment leaves the temperatures as they were, which is the harder case."""
+    power, warmed = fleet.farm["roles"]["power"], [fleet.farm["roles"]["ambient"], *fleet.targets]
+
+    def heat_wave(frame, days):
+        frame[warmed] += 10 * np.clip(np.minimum(days, 14 - days), 0, 1)[:, None]
+        return frame
+
+    def curtailment(frame, days):
+        return frame.assign(**{power: np.where((days > 0) & (days < 5), frame[power].clip(upper=800), frame[power])})
+
     return {
-        "ramps": len(ramps),
-        "caught": f"{np.isfinite(ramps).mean():.0%}",
-        "median, °C": degrees(ramps),
-        "turbine-years": years,
-        "false alerts per turbine-year": sum(map(false_alerts, runs)) / years,
-        "worst season": max(rates) if len(runs) > 1 else "",
-        "alerts in heat waves": f"{sum(waves)} in {len(waves)}",
+        "heat waves": heat_wave,
+        "curtailments": curtailment,
+        "outages": lambda frame, days: frame[(days < 0) | (days > 7)],
     }
 
 
-def short_lives():
-    """The baita turbines have a month or two each, so they train on 60% of it, and a step stands in for the ramp."""
-    for fleet in baita():
-        (turbine,) = fleet.slots
-        days = fleet.slots[turbine].days[fleet.slots[turbine].present]
-        split = int(days[0] + 0.6 * len(days))
-        scored = Scored(fleet, range(int(days[0]), split), range(split, int(days[-1]) + 1))
-        caught = [days_until(scored, turbine, key, split + 5, step(key[1], 10))[0] for key in gearbox(fleet)]
-        yield {
-            "turbine": turbine,
-            "train days": split - int(days[0]),
-            "scored days": len(scored.days),
-            "alerts as it is": ", ".join(episode.subsystem for episode in scored.episodes[turbine]) or "none",
-            "gearbox threshold, °C": float(
-                np.median(
-                    [r["threshold"] for r in scored.health[turbine] if r["subsystem"] == "GEARBOX" and "threshold" in r]
-                )
-            ),
-            "10 °C gearbox steps caught": f"{np.isfinite(caught).sum()} of {len(caught)}",
-        }
+def event_alerts(runs, change):
+    """The subsystems that it puts in alert, of those that stay out of it otherwise."""
+    count, cases = Counter(), [(scored, start) for scored in runs for start in scored.mondays(27, 21)]
+    for scored, start in cases:
+        for turbine, alerts in scored.planted(dict.fromkeys(scored.fleet.registers, change), start, 21).items():
+            anyway = scored.alerted(turbine, start - DAY, start + 35 * DAY)
+            count.update({s.subsystem: detector for _, detector, s, _ in alerts if s.subsystem not in anyway}.values())
+    return f"{count.total()} in {len(cases)}" + f" ({counted(count.elements())})" * bool(count)
 
+
+def untouched(runs):
+    """Every alert counts, also one before a real failure. Those that only repeat the logbook do not."""
+    alerts = pd.concat([scored.alerts for scored in runs])
+    alerts = alerts[[list(detectors) != ["log"] for detectors in alerts.detectors] or slice(0)]
+    years, urgent = sum(scored.turbine_years for scored in runs), alerts[alerts.urgency != "plan"]
+    return {
+        "turbine-years": years,
+        "`now` or `soon` a year": len(urgent) / years,
+        "`plan` a year": (len(alerts) - len(urgent)) / years,
+        "alerts seen by": counted(detector for own in alerts.detectors for detector in own if detector != "log"),
+    }
+
+
+def counted(names):
+    return ", ".join(f"{name} {count}" for name, count in Counter(names).most_common())
+
+
+def goals(fleet, **monitor):
+    for label, runs in trainings(fleet, **monitor):
+        print_table([{"trained on": label, **row} for row in ramps(runs)])
+        shared = {name: event_alerts(runs, change) for name, change in events(fleet).items()}
+        print_table([{"trained on": label, "steps found": steps(runs), **untouched(runs), **shared}])
+
+
+def alone():
+    """With no sisters, on the two subsystems that have a goal for that."""
+    fleet, kept = fleets.edp(), ("gearbox", "generator")
+    farm = fleet.farm | {"subsystems": {name: fleet.farm["subsystems"][name] for name in kept}}
+    goals(replace(fleet, farm=farm, planted={name: fleet.planted[name] for name in kept}), sisters=False)
+
+
+def among_sisters(fleet, first):
+    """12 °C on one subsystem of four of eleven turbines. Only `fleet` runs, since no other detector needs no past."""
+    split, names, found = first + 30 * DAY, list(fleet.registers), []
+    for case in ("from the first day", "after a repair", "on a new turbine"):
+        registers, lines, begins = (
+            dict(fleet.registers),
+            [],
+            split if case == "from the first day" else split + 21 * DAY,
+        )
+        chosen = {names[(first.month + 3 * place) % len(names)]: own for place, own in enumerate(fleet.planted.items())}
+        for turbine, (subsystem, sensors) in chosen.items():
+            frame = registers[turbine][begins if case == "on a new turbine" else first :].copy()
+            frame.loc[first if case == "from the first day" else begins :, sensors] += 12
+            component = (fleet.farm["subsystems"][subsystem].get("failures") or [subsystem])[0]
+            registers[turbine] = frame
+            lines += [(turbine, begins, component, "replaced", "repair")] * (case == "after a repair")
+        logbook = pd.DataFrame(lines, columns=list(fleets.LOGBOOK)).astype(fleets.LOGBOOK)
+        planted = replace(fleet, registers=registers, logbook=logbook)
+        alerts = Scored(planted, first, split, begins + 14 * DAY, detectors=["fleet"]).alerts.query("cleared.isna()")
+        seen = set(zip(alerts.turbine, alerts.subsystem, strict=True))
+        wanted = {(turbine, own[0]) for turbine, own in chosen.items()}
+        found += [(case, place[1], place in seen, len(seen - wanted) / len(wanted)) for place in wanted]
+    return found
+
+
+def sisters():
+    real, rows = fleets.edp(), []
+    for make in (lambda seed: fleets.resampled(real, 11, seed), lambda seed: fleets.simulated(11, 65, seed)):
+        found = []
+        for seed in range(4):
+            fleet = make(seed)
+            found += among_sisters(fleet, fleet.start + (0 if fleet.name == "simulated" else 20 + 190 * seed) * DAY)
+        for case, own in pd.DataFrame(found, columns=["case", "subsystem", "seen", "others"]).groupby(
+            "case", sort=False
+        ):
+            shares = {name: f"{seen.sum()} of {len(seen)}" for name, seen in own.groupby("subsystem").seen}
+            rows.append({"fleet": fleet.name, "12 °C": case, **shares, "other alerts a run": own.others.mean() * 4})
+    print_table(rows)
+
+
+def baita():
+    """Each turbine has a month or three, so it trains on the first half."""
+    rows = []
+    for fleet in fleets.baita():
+        (frame,) = fleet.registers.values()
+        stop = frame.index[-1].ceil("D")
+        scored = Scored(fleet, fleet.start, (fleet.start + (stop - fleet.start) / 2).ceil("D"), stop)
+        start, row = scored.mondays(1, 0)[0], {"turbine": fleet.name, "days scored": (stop - scored.split).days}
+        row["alerts"] = counted(f"{a.urgency} {'+'.join(a.detectors)}" for a in scored.alerts.itertuples()) or "none"
+        days, found = (stop - start).days, []
+        for subsystem, sensors in fleet.planted.items():
+            alerts = scored.planted({fleet.name: added(sensors[-1], lambda days: 25.0 * (days >= 0.5))}, start, 3)
+            found.append(any(s.subsystem == subsystem and f.urgency == "now" for _, _, s, f in alerts[fleet.name]))
+            if subsystem != "generator_bearing":
+                alerts = scored.planted({fleet.name: ramp(subsystem, sensors[-1])}, start, days)
+                size = (first_alert(alerts[fleet.name], subsystem)[0] + 0.5) / 6
+                row[f"{subsystem} ramp, °C"] = size if np.isfinite(size) else f"not by {days / 6:.1f}"
+        rows.append(row | {"steps found": f"{sum(found)} of {len(found)}"})
+    print_table(rows)
+    lines = fleets.baita_alarms()
+    time = pd.date_range(lines.start.min().floor("D"), lines.start.max(), freq="1h")
+    farm = {"events": {"files": "none"}, "subsystems": {}}
+    running = fleets.Fleet("baita", dict.fromkeys(lines.turbine, pd.DataFrame({"any": 1.0}, index=time)), farm, {})
+    scored = Scored(running, time[0], time[0] + 90 * DAY, time[-1], events=lines)
+    counts = {
+        f"`{name}` a year": (scored.alerts.urgency == name).sum() / scored.turbine_years for name in ("soon", "plan")
+    }
+    print_table([{"alarm lines": len(lines), "turbine-years": scored.turbine_years, **counts}])
+
+
+PARTS = {
+    "edp": lambda: goals(fleets.edp()),
+    "alone": alone,
+    "simulated": lambda: goals(fleets.simulated(seed=2)),
+    "sisters": sisters,
+    "baita": baita,
+}
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["faults", "fleets"]:
-        {"faults": faults, "fleets": fleets}[part]()
+    for part in sys.argv[1:] or PARTS:
+        print(f"\n{part}")
+        PARTS[part]()
