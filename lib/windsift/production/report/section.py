@@ -103,7 +103,8 @@ def _headline(tables: FarmTables, production: pd.DataFrame) -> str:
         text += (
             f" Stops cost {number(total.lost_stopped_mwh, 'MWh')} and curtailment "
             f"{number(total.lost_curtailed_mwh, 'MWh')}{worth}. "
-            f"Availability was {_share(total.by_time)} by time and {_share(total.by_energy)} by energy."
+            f"Availability was {_share(total.by_time)} by time and {_share(total.by_energy)} by energy, "
+            "where only stops count against it."
         )
     if total.no_data >= 0.001:
         text += f" There is no data for {percent(total.no_data)} of the time."

@@ -126,7 +126,7 @@ def _derate_finding(model: Mapping[str, Any], day: Day, derate: State) -> Findin
         "alert",
         100 * (1 - cap),
         round(100 * (1 - RULE.highest_cap), 6),
-        reason=f"a derate: its power is capped at {cap:.0%} of rated",
+        reason=f"a derate holds its power at {cap:.0%} of rated",
         cause="derate",
         urgency="soon" if derate["sure"] and not is_habit else "plan",
         sensor=day.setup.roles.power,
@@ -140,7 +140,7 @@ def _loss_finding(model: Mapping[str, Any], day: Day, verdict: LossVerdict) -> F
         return Finding("not_assessed", reason="too few days of free running in wind", cause="idle")
     if verdict.cause == ANEMOMETER:
         side = "high" if loss > 0 else "low"
-        reason = f"the anemometer has drifted: it reads too {side}, while power still matches the sisters'"
+        reason = f"the anemometer has drifted and reads too {side}, while power still matches the sisters'"
         return Finding(
             "sensor_fault",
             loss,
