@@ -223,7 +223,7 @@ def _warn(finding: Finding, model: Row, day: Day, raised: float, state: State) -
     finding.reason = f"a fault is likely within {model['lead_time_h']:g} h: {'; '.join(looks)}"
     finding.raised_at, finding.alert_since = as_time(raised), min(int(raised // 24), day.number)
     finding.severity = state["peak"] / model["threshold"]
-    finding.details = (finding.details or {}) | {"for": [record]}
+    finding.details = {**(finding.details or {}), "for": [record]}
 
 
 def _why_not_assessed(model: Row, day: Day) -> tuple[str, str | None, str]:

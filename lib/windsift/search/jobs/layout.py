@@ -77,7 +77,8 @@ def _picks(labels: Labels, screened: Screened, plan: FarmPlan) -> tuple[dict[str
     stored = labels.history.inputs["rankings"].sort_by("rank").to_pylist() if labels.history.inputs else []
     stored = [row for row in stored if row.items() >= labels.key.items()]
     is_stale = not {row["basis"] for row in stored} <= {labels.basis}
-    count, picks = max(plan.select.n_features, plan.search.max_size), {}
+    count = max(plan.select.n_features, plan.search.max_size)
+    picks: dict[str, list[int]] = {}
     for criterion in plan.select.criteria:
         names = [row["variable"] for row in stored if row["criterion"] == criterion and not is_stale]
         is_long_enough = len(names) >= (1 if criterion == "condmi" else min(plan.search.max_size, len(screened.kept)))

@@ -156,7 +156,7 @@ def _shortlist_group(
             np.concatenate(list(episodes.values())), settings.lead_time_h, settings.min_episodes
         )
         features = map(Feature, *(prominences[name].to_pylist() for name in Feature._fields))
-        starts = map(episodes.get, prominences["turbine"].to_pylist())
+        starts = (episodes[turbine] for turbine in prominences["turbine"].to_pylist())
         found = map(Prominence, features, starts, arrays_of(prominences["rise"]), arrays_of(prominences["fall"]))
         row["features"] = [feature._asdict() for feature in shortlist(list(found), row["until"])]
         if not row["features"]:

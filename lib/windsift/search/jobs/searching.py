@@ -54,7 +54,7 @@ def _search_study(
 def result_rows(outline: Mapping[str, Any], outcome: Outcome, wide_lead_ups: pa.Table) -> Iterator[Rows]:
     """A study's `RESULTS`, from its row of `OUTLINES`."""
     key, names = {name: outline[name] for name in BY_STUDY}, outline["variables"]
-    rows = [
+    rows: list[dict[str, Any]] = [
         key
         | {"evaluation": evaluation, "method": entry.method, "size": len(entry.variables), "rank": entry.rank, "k": k}
         | {"variables": [names[variable] for variable in entry.variables], **figures._asdict()}

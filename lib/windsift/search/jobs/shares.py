@@ -77,7 +77,8 @@ def _run_round(
     laid_out: Outputs, outlines: Mapping[Key, Outline], asked: Mapping[Key, list[Request]]
 ) -> dict[Key, list[np.ndarray]]:
     assert laid_out.engine is not None
-    shares, most = {}, -(-SHARING.shares_per_slot * laid_out.engine.slots // len(asked))
+    shares: dict[Key, tuple[list[Request], Share]] = {}
+    most = -(-SHARING.shares_per_slot * laid_out.engine.slots // len(asked))
     for key, requests in asked.items():
         parts = int(np.clip(seconds_for_round(outlines[key], requests) / SHARING.share_s, 1, most))
         shares |= {(*key, number): (requests, Share(number, parts)) for number in range(parts)}

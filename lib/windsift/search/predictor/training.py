@@ -235,7 +235,8 @@ def _best_threshold(pool: Pool, subset: tuple[int, ...]) -> tuple[float, float]:
     """The threshold whose warnings do best, and their skill. Each block of time is held against the others' rows."""
     starts = np.sort(pool.episodes % STRIDE_H)
     middles = (starts[1:] + starts[:-1]) / 2
-    edges = np.unique(middles[np.arange(1, TRAINING.folds) * len(middles) // TRAINING.folds]) if len(middles) else []
+    places = np.arange(1, TRAINING.folds) * len(middles) // TRAINING.folds
+    edges = np.unique(middles[places[places < len(middles)]])
     likeness = np.full(len(pool.times), np.nan)
     for start, end in pairwise([-np.inf, *edges, np.inf]):
         apart = (pool.clock < start - pool.lead_h) | (pool.clock >= end + pool.lead_h)
