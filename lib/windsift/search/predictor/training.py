@@ -282,7 +282,7 @@ def _objection(record: TrackRecord, power_alone: TrackRecord | None, p_value: fl
         f"with {counted(record.false, 'false warning')}"
     )
     if record.warned < max(2, TRAINING.min_warned_share * record.episodes):
-        return f"{did}, which is too few episodes"
+        return f"{did}, so it missed too many"
     if p_value > TRAINING.max_p:
         return f"{did}, and {p_value:.0%} of labels shifted in time did as well"
     if power_alone is not None and record.skill <= power_alone.skill:

@@ -40,7 +40,7 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
         return
     answered = {(one.subsystem, one.protocol): one for one in questions if one.turbines}
     subsystems = sorted({*predictors, *(name for name, _ in answered)})
-    yield Text(_finding(subsystems, answered, predictors), "finding")
+    yield Text(_finding(subsystems, answered, predictors, tables.farm.roles.power), "finding")
     yield from warnings(tables, "search")
     yield from [Text(method_in_words(k), "aside") for k in tables.read(STUDIES)["k"].drop_null()[:1].to_pylist()]
     yield glossary(tables.read(SUBSETS)["method"].unique().to_pylist())
@@ -70,14 +70,18 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
 
 
 def _finding(
-    subsystems: Sequence[str], answered: Mapping[tuple[str, str], FleetFinding], predictors: Mapping[str, list[Row]]
+    subsystems: Sequence[str],
+    answered: Mapping[tuple[str, str], FleetFinding],
+    predictors: Mapping[str, list[Row]],
+    power: str | None,
 ) -> str:
     sentences = []
     for name in subsystems[:MOST_SUBSYSTEMS_IN_FINDING]:
         clauses = [clause(predictors[name])] if name in predictors else []
         if paper := answered.get((name, "paper")):
             top, turbines = paper.recurring[0], counted(len(paper.turbines), "turbine")
-            clauses.append(f"a fault under way shows best in {top.variable}, on {top.in_smallest:,} of {turbines}")
+            where = f"{top.variable}, which may be only the stop itself" if top.variable == power else top.variable
+            clauses.append(f"a fault under way shows best in {where}, on {top.in_smallest:,} of {turbines}")
         sentences.append(
             f"For {name}, {'; '.join(clauses) or 'no early warning has been tested: run the search again'}."
         )
