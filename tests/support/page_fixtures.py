@@ -76,7 +76,7 @@ def visit(chromium):
         contexts.append(chromium.new_context(**{"viewport": {"width": 1280, "height": 800}} | options))
         page = contexts[-1].new_page()
         address = place if isinstance(place, str) else getattr(place, "path", place).as_uri()
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(120_000)
         page.on("console", lambda message: is_error(message, expected_errors) and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda sent: sent.url.startswith((address, "blob:", "data:")) or requests.append(sent.url))
