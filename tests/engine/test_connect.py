@@ -1,0 +1,88 @@
+"""The shape of Databricks serverless: Spark Connect, delta-spark with jars from Maven, and tables in a catalog."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from pyspark.sql import SparkSession
+from sklearn.cross_decomposition import PLSRegression
+
+import windsift
+from support.notebooks import run_notebook
+from support.servers import connect_server
+from support.small_fleet import EVERY_RESULT, TODAY, assert_same_tables
+
+ROLES = {"power": "Active_Power", "wind": "Wind_Speed", "ambient": "Ambient_Temp", "speed": "Generator_Speed"}
+TARGET, INPUTS = "Generator_Winding_Temp", ["Active_Power", "Ambient_Temp", "Generator_Speed"]
+NAMES = {"by": "Turbine", "time": "Timestamp"}
+
+
+@pytest.fixture(scope="module")
+def remote(tmp_path_factory):
+    with connect_server(tmp_path_factory.mktemp("server"), delta=True) as url:
+        session = SparkSession.builder.remote(url).create()
+        session.conf.set("spark.sql.session.timeZone", "Europe/Madrid")  # a user's own session may be in any zone
+        yield session
+        session.stop()
+
+
+@pytest.fixture(scope="module")
+def exported(small_fleet):
+    files = sorted((small_fleet.conf.parent / "exports/scada").glob("*.csv"))
+    rows = pd.concat(pd.read_csv(file, usecols=[*NAMES.values(), TARGET, *ROLES.values()]) for file in files)
+    rows["Timestamp"] = pd.to_datetime(rows["Timestamp"], utc=True)
+    return rows.assign(Hot=rows[TARGET] > rows[TARGET].quantile(0.9)).reset_index(drop=True)
+
+
+@pytest.fixture(scope="module")
+def df(remote, exported, tmp_path_factory):
+    exported.to_parquet(path := tmp_path_factory.mktemp("frame") / "rows.parquet", coerce_timestamps="us")
+    return remote.read.parquet(f"file:{path}")
+
+
+@pytest.mark.platform
+def test_a_whole_run_in_a_catalog_gives_the_embedded_engines_results(small_fleet, remote, tmp_path):
+    conf = small_fleet.copy(tmp_path, store={"catalog": "spark_catalog", "schema": "wind"}, spark={"tasks": 1})
+    assert not windsift.run(conf, spark=remote, as_of=TODAY).skipped
+    assert not [row for row in remote.sql("SHOW TABLES IN wind").collect() if "scratch" in row.tableName]
+    alerts = windsift.spark_table(conf, "alerts", spark=remote)
+    assert "SIM05" in {row.turbine for row in alerts.collect()}
+
+    # A second engine reads what Spark wrote, which also spares a query per table.
+    location = next(row for row in remote.sql("DESCRIBE SCHEMA wind").collect() if row.info_name == "Location")
+    as_folder = yaml.safe_load(conf.read_text()) | {"store": location.info_value.removeprefix("file:")}
+    assert small_fleet.result
+    assert_same_tables(as_folder, small_fleet.conf, EVERY_RESULT)
+
+
+def test_statistics_and_filters(df, exported):
+    found = windsift.describe_variables(df, [TARGET], exact=True, **NAMES).toPandas().set_index("Turbine")
+    expected = exported.groupby("Turbine")[TARGET]
+    np.testing.assert_allclose(found["median"].sort_index(), expected.median())
+    kept = windsift.filter_outliers(df.select("Turbine", TARGET), "esd", by="Turbine", t=2).dropna().count()
+    assert kept == ((exported[TARGET] - expected.transform("mean")).abs() <= 2 * expected.transform("std")).sum()
+
+
+@pytest.mark.platform
+def test_pls_is_a_pandas_udf_that_agrees_with_scikit_learn(df, exported, capsys):
+    models = windsift.train_pls(df, TARGET, INPUTS, components=2, **NAMES)
+    models.explain()
+    assert "FlatMapGroupsInPandas" in capsys.readouterr().out
+    found = windsift.predict_pls(df, models, by="Turbine").where("Turbine = 'SIM01'").toPandas().dropna()
+    own = exported[exported["Turbine"] == "SIM01"].dropna(subset=[TARGET, *INPUTS])
+    expected = PLSRegression(2).fit(own[INPUTS], own[TARGET]).predict(found[INPUTS])
+    np.testing.assert_allclose(found["expected"], expected, rtol=1e-6)
+
+
+@pytest.mark.platform
+def test_the_notebook_that_needs_no_store(remote, df):
+    df.createOrReplaceTempView("scada")
+    roles = ", ".join(f"{role}={name}" for role, name in ROLES.items())
+    answers = {"table": "scada", "target": TARGET, "label": "Hot", "roles": roles, "train_until": "2024-06-13"}
+    shown, _ = run_notebook("own_dataframe", remote, **answers, **NAMES, max_size="2", splits="2")
+    _, audit, _, rankings, subsets, alerts = shown
+    assert {row["filter"] for row in audit.collect()} >= {"none", "esd", "quantile", "hampel"}
+    # The label is the target above a limit.
+    assert [row.variable for row in rankings.collect() if row["rank"] == 1] == [TARGET] * 3
+    assert [row.variables for row in subsets.collect() if row["size"] == 1] == [[TARGET]] * 3
+    assert {row.Turbine for row in alerts.collect()} == {"SIM05"}
