@@ -7,6 +7,7 @@ from functools import cached_property
 from statistics import median
 
 from windsift.core.text import counted, listed
+from windsift.monitoring.detectors.registry import BUILT_IN
 from windsift.monitoring.methods.findings import URGENCIES
 from windsift.monitoring.visits.findings import Row, amount, by_signal, is_assessed
 from windsift.report.wording import sentence
@@ -178,8 +179,11 @@ def _sentence(finding: Row) -> str:
             f"{signal} is {amount(finding['health']['deviation'], unit)} from expected "
             f"(trend {amount(value, unit)}, threshold {amount(threshold, unit)})."
         )
+    is_difference = finding["detector"] in BUILT_IN and finding["on_target"] and finding["cause"] != "limit"
     sizes = [("", value), ("threshold ", threshold)]
-    numbers = ", ".join(label + amount(size, unit, signed=False) for label, size in sizes if size is not None)
+    numbers = ", ".join(label + amount(size, unit, signed=is_difference) for label, size in sizes if size is not None)
     reason = (finding["reason"] or finding["status"]).rstrip(".")
-    lead_in = "" if signal in reason else f"{signal} " if ":" in signal else f"{signal}: "
-    return lead_in + reason + (f" ({numbers})." if numbers else ".")
+    stands_alone = signal in reason or (":" in reason and not finding["on_target"] and ":" not in signal)
+    lead_in = "" if stands_alone else f"{signal} " if ":" in signal else f"{signal}: "
+    text = lead_in + reason + (f" ({numbers})." if numbers else ".")
+    return text if finding["on_target"] else sentence(text)

@@ -105,7 +105,7 @@ def _inputs(tables: FarmTables, found: Evidence) -> Listing:
             move.variable,
             *(number_cell(mean, tables.unit(move.variable)) for mean in (move.before, move.mean)),
             number_cell(move.shift, tables.unit(move.variable), signed=True),
-            number_cell(move.explains, tables.unit(found.target), signed=True),
+            number_cell(move.explains and round(move.explains, 2), tables.unit(found.target), signed=True),
         ]
         for move in found.inputs
     ]
