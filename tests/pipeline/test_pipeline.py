@@ -73,9 +73,8 @@ def test_a_farm_that_fails_does_not_stop_the_next(small_fleet, tmp_path, inline,
     def fail_on_one_farm(job):
         if job.farm.name == "broken":
             raise windsift.WindsiftError("out of order")
-        real(job)
 
-    monkeypatch.setattr(ingest, "run", fail_on_one_farm)
+    monkeypatch.setattr(ingest, "run", lambda job: (job.each(fail_on_one_farm), real(job)))
     with pytest.raises(windsift.WindsiftError, match="out of order"):
         windsift.run(conf, spark=inline, jobs=["ingest", "profile"])
     runs = windsift.read_table(conf, "runs")
