@@ -43,6 +43,7 @@ class FleetParameters:
         after_repair: so is a rise of `least` across a repair, if it leaves the turbine this far above the sisters.
         memory: EWMA weight of the newest day in the offset that a repair is compared with.
         air_gain: the share of an air that is warmer than the sisters' that is put down to the site.
+        lighter_load: the most that a lighter load than the sisters' adds to an offset. The power may read low.
         watch_share: the share of the threshold from which an offset is on `watch`.
         release_share: an alert clears at this share of the least threshold, and no threshold is lower...
         calm_days, calm_imbalance_days: ...after this many assessed days. An imbalance hides in light winds.
@@ -62,6 +63,7 @@ class FleetParameters:
     after_repair: float = 4.0
     memory: float = 0.02
     air_gain: float = 0.7
+    lighter_load: float = 4.0
     watch_share: float = 0.9
     release_share: float = 0.5
     calm_days: int = 5
@@ -153,7 +155,10 @@ def daily_offsets(
     hours = hours * np.isfinite(excess)
     warmer = air - quantile(air, 0.5, parameters.least_turbines)
     site = parameters.air_gain * np.fmax(weighted_mean(warmer, np.isfinite(warmer)), 0)
-    return np.where(hours.sum(axis=-1) >= least_h - ROUNDING_H, weighted_mean(excess, hours) - site, np.nan)
+    same_hour = hourly - quantile(hourly, 0.5, parameters.least_turbines)
+    at_most = weighted_mean(same_hour, np.isfinite(same_hour)) + parameters.lighter_load
+    offsets = np.fmin(weighted_mean(excess, hours), at_most) - site
+    return np.where(hours.sum(axis=-1) >= least_h - ROUNDING_H, offsets, np.nan)
 
 
 @dataclass

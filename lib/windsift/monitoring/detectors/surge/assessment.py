@@ -39,6 +39,7 @@ class SurgeParameters:
             many times. They answer the same weather or curtailment unequally.
         elevated: a surge goes on while the day's mean is this far above the baseline that it started from.
         neighbour_share: another sensor of the subsystem followed if it rose by this share of the surge.
+        witness_share, least_witness: another subsystem rose with it by this share, and at least this much.
         calm_days: assessed days back to normal that clear an alert.
     """
 
@@ -51,6 +52,8 @@ class SurgeParameters:
     common_noise: float = 2.5
     elevated: float = 6.0
     neighbour_share: float = 0.2
+    witness_share: float = 0.25
+    least_witness: float = 3.0
     calm_days: int = 3
 
 

@@ -19,7 +19,7 @@ from windsift.monitoring.methods.findings import WHOLE_TURBINE, Finding, Signal
 from windsift.monitoring.methods.hourly import median_of_others
 from windsift.monitoring.methods.sensors import Cause, Sensor
 from windsift.monitoring.methods.setup import Limit, Setup
-from windsift.monitoring.methods.slots import LOOKBACK_DAYS, MEMORY_DAYS, PER_DAY, by_hour
+from windsift.monitoring.methods.slots import LOOKBACK_DAYS, MEMORY_DAYS, PER_DAY, by_hour, smooth
 from windsift.monitoring.methods.units import degree
 
 
@@ -58,7 +58,7 @@ class Surge(Detector):
             peaks = np.sort(np.where(is_fit, np.nan_to_num(sizes), 0.0).max(axis=1))
             return float(peaks[-min(SURGE.usual_peak_rank, len(peaks))])
 
-        size = degree(signal.name, signal.unit, model.target.sd)
+        size = _degree(turbine, model)
         return {"peak": usual_peak(found.level), "peak_step": usual_peak(found.step), "degree": size, "end": model.end}
 
     def measure(self, turbine: TurbineData, signal: Signal, model: Any) -> Mapping[str, Any] | None:
@@ -94,13 +94,10 @@ def _model(turbine: TurbineData, key: tuple[str, str]) -> Model | None:
 def _excursions(turbine: TurbineData, model: Model) -> Excursions:
     def measure() -> Excursions:
         readings, target = turbine.readings, model.target
-        residuals, doubt = slot_residuals(model, readings), np.zeros(())
-        for sensor in model.inputs:
-            checked = readings.checked(sensor)
-            residuals = np.where(((checked.cause != Cause.NONE) | checked.held)[:, None], np.nan, residuals)
-            if sensor.role == "load":
-                doubt = _unseen_load(turbine, sensor) * (target.high - target.low)
-        size = degree(target.name, turbine.setup.units.get(target.name), target.sd)
+        is_unsettled = turbine.cached(("unsettled", model.inputs), lambda: _unsettled(turbine, model.inputs))
+        residuals, size = np.where(is_unsettled, np.nan, slot_residuals(model, readings)), _degree(turbine, model)
+        load = next((sensor for sensor in model.inputs if sensor.role == "load"), None)
+        doubt = 0.0 if load is None else _unseen_load(turbine, load) * (target.high - target.low)
         phases = [other for other in _neighbours(turbine, model) if named_alike(other.target.name, target.name)]
         hottest = np.fmax.reduce([slot_residuals(other, readings) for other in phases]) if len(phases) > 1 else np.nan
         return excursions(residuals, readings.checked(target).values, turbine.slots.hours, doubt, hottest, size)
@@ -140,13 +137,32 @@ def _levels(turbine: TurbineData, model: Model) -> np.ndarray:
 
 
 def _moved_together(turbine: TurbineData, model: Model) -> np.ndarray:
-    """The hours of a wrong input: half the other components rose too, and the target is no hotter than it has been."""
-    raised: dict[str, np.ndarray] = {}
+    """The hours of a wrong input: half the other components rose too, and the target is hardly hotter than ever."""
+    own, raised = _excursions(turbine, model), dict[str, np.ndarray]()
+    baseline, size = np.maximum(own.baseline, 0)[:, None], _degree(turbine, model)
+    needed = np.fmax(SURGE.witness_share * (own.level + baseline) / size, SURGE.least_witness)
     for other in turbine.models:
         if other.subsystem != model.subsystem and other.target.name != model.target.name:
-            size = degree(other.target.name, turbine.setup.units.get(other.target.name), other.target.sd)
-            raised[other.subsystem] = raised.get(other.subsystem, False) | (
-                _levels(turbine, other) > SURGE.elevated * size
-            )
+            # An input that stays wrong goes into both baselines.
+            shared = np.clip(_excursions(turbine, other).baseline[:, None], 0, baseline)
+            has_risen = (_levels(turbine, other) + shared) / _degree(turbine, other) > needed
+            raised[other.subsystem] = raised.get(other.subsystem, False) | has_risen
     hottest = np.fmax.reduce(by_hour(turbine.readings.checked(model.target).values), axis=-1)
-    return np.asarray((sum(raised.values()) >= max(2, len(raised) / 2)) & (hottest <= model.target.high))
+    is_usual = hottest <= model.target.high + SURGE.elevated * size
+    return np.asarray((sum(raised.values()) >= max(1, len(raised) / 2)) & is_usual)
+
+
+def _degree(turbine: TurbineData, model: Model) -> float:
+    return degree(model.target.name, turbine.setup.units.get(model.target.name), model.target.sd)
+
+
+def _unsettled(turbine: TurbineData, inputs: tuple[Sensor, ...]) -> np.ndarray:
+    """The slots in which an input is faulty, missing or unlike any seen, or was so lately that the model still errs."""
+    is_bad = np.zeros(turbine.slots.hours.shape, dtype=bool)
+    for sensor in inputs:
+        checked = turbine.readings.checked(sensor)
+        if sensor.role == "ambient":
+            is_bad |= np.maximum(checked.values - sensor.high, sensor.low - checked.values) > EXCURSIONS.unseen_air
+        is_bad |= ((checked.cause != Cause.NONE) | checked.held)[:, None] | np.isnan(checked.values)
+    lately = smooth((is_bad & (turbine.slots.hours > 0)).astype(float), EXCURSIONS.recovery_h)
+    return np.asarray(is_bad | (lately > EXCURSIONS.recovered_share))

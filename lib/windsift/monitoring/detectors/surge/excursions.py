@@ -25,6 +25,9 @@ class ExcursionParameters:
         baseline_range: ...within these bounds, so that a slow fault becomes a surge once it is large.
         gap_time_constant_h, gap_doubt: a model takes missing registers for a stop, and so expects a cool part after
             them. This share of the heat that they might have made is allowed for, and fades at this pace.
+        unseen_air: a model says nothing of air that is this far outside the train part's range.
+        recovery_h, recovered_share: after a faulty input, a model is trusted again once the share of faulty slots,
+            lagged by so many hours, is below this.
     """
 
     hold_slots: int = 4
@@ -38,6 +41,9 @@ class ExcursionParameters:
     baseline_range: tuple[float, float] = (-6.0, 12.0)
     gap_time_constant_h: float = 2.0
     gap_doubt: float = 0.3
+    unseen_air: float = 15.0
+    recovery_h: float = 6.0
+    recovered_share: float = 0.1
 
 
 EXCURSIONS = ExcursionParameters()
