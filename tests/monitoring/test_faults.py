@@ -199,8 +199,9 @@ def test_repair_closes_the_alert_and_a_new_level_is_learned_but_damage_does_neit
 
 @pytest.mark.parametrize("day", [45, 57])
 def test_repair_in_the_train_part_shifts_the_level_that_scores(tmp_path, day):
+    monitor = {"before_failure_days": 5, "detectors": "drift"}  # `fleet` rightly sees 7 degrees above the sisters
     frame = step(registers(3), "T1", OIL, day, 7)
-    settings = {"monitor": {"before_failure_days": 5}, "failures": logbook(("T1", day, "gearbox", "repair"))}
+    settings = {"monitor": monitor, "failures": logbook(("T1", day, "gearbox", "repair"))}
     config = monitored(tmp_path, frame, **settings)
     assert not alerts(config)
     assert health(config, "T1", OIL, 80).deviation.abs().mean() < 0.5
