@@ -138,10 +138,13 @@ def test_the_sisters_are_named_lines_with_their_own_deviations(planted):
     np.testing.assert_allclose(np.array(sister.y, float), stored[list(sister.x)], rtol=1e-3)
 
 
-def test_before_a_repair_is_where_the_target_really_ran(report):
+def test_before_a_repair_is_where_the_target_really_ran(planted, report):
     (row,) = (row for row in report.rows["alerts"] if row[:4] == [REPAIRED, "gearbox", OIL, "2023-03-20"])
     before, after = (float(cell.removesuffix(" °C")) for cell in row[4:])
-    assert (before, after) == (pytest.approx(12, abs=1), pytest.approx(0, abs=1))
+    health = rows_of(planted, "health", turbine=REPAIRED, target=OIL)
+    last_days = health[health["day"].astype(str) < "2023-03-20"]["deviation"].dropna().tail(5)
+    assert 6 < before < 12  # 12 degrees were planted at full load, and half of them at any
+    assert (before, after) == (pytest.approx(last_days.median(), abs=0.01), pytest.approx(0, abs=1))
 
 
 def test_a_turbine_with_no_alert_has_its_daily_charts_and_the_map_leads_there(planted, report):

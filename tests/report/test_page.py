@@ -25,7 +25,17 @@ from windsift.store.tables import CHANGES, PROBLEMS, RUNS
 
 
 def test_every_section_has_figures_and_says_what_it_cannot_show(report):
-    assert list(report.words) == ["overview", "alerts", "audit", "search", "backtest", "quality", "about"]
+    assert list(report.words) == [
+        "overview",
+        "alerts",
+        "turbines",
+        "production",
+        "audit",
+        "search",
+        "backtest",
+        "quality",
+        "about",
+    ]
     for section in list(report.words)[:-1]:
         assert report.figures[section]
         assert "What this can't show." in report.text(section)
@@ -64,7 +74,9 @@ def test_before_any_job_each_section_gives_its_command_and_nothing_is_normal(tmp
 def test_one_turbine_with_nothing_configured(tmp_path, inline):
     rows = pd.DataFrame({"turbine": "T1", "time": pd.date_range("2023-04-01", TODAY.date(), freq="10min"), "x": 1.0})
     config = stored_farm(tmp_path, rows.drop(index=range(100, 244)))
-    windsift.run(config, spark=inline, jobs=["profile", "audit", "select", "search", "train", "score", "backtest"])
+    windsift.run(
+        config, spark=inline, jobs=["profile", "audit", "select", "search", "train", "production", "score", "backtest"]
+    )
     report = Page(config)
     assert "1 Not assessed 0 Normal" in report.text("overview")
     assert "10.0% of the intervals have none. The farm has no alarm log and no logbook." in report.text("quality")
