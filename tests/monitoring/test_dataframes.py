@@ -16,7 +16,7 @@ LINES = logbook(("T1", 90, "gearbox", "repair"))
 
 def assert_same(found, config, table):
     key = ["turbine", "subsystem", "raised"] if table is ALERTS else list(table.key)
-    expected = results(config, table.name).drop(columns=["farm", "alert_id"], errors="ignore")
+    expected = results(config, table.name).drop(columns=["farm", "alert_id", "model_id"], errors="ignore")
     found = table.conform(found).to_pandas()[expected.columns]
     assert len(expected)
     pd.testing.assert_frame_equal(*(rows.sort_values(key, ignore_index=True) for rows in (found, expected)))

@@ -132,14 +132,14 @@ def test_corrected_registers_withdraw_an_alert_and_a_late_repair_closes_one(tmp_
     assert table(config, "problems").message.str.contains("withdrawn").any()
 
 
-def test_a_new_week_reads_three_weeks_and_nothing_new_reads_nothing(tmp_path, monkeypatch, inline):
+def test_a_new_week_reads_a_month_back_and_nothing_new_reads_nothing(tmp_path, monkeypatch, inline):
     frame, exports, read = registers(2), Exports(tmp_path / "farm"), []
     exports.update(frame[during(frame, None, 0, 123)])
     data = stage.TurbineData
     monkeypatch.setattr(stage, "TurbineData", lambda h, *more: read.append((h.turbine, h.time[0])) or data(h, *more))
     config = exports.update(frame[during(frame, None, 123)])
     assert {turbine for turbine, _ in read} == {"T1", "T2"}
-    assert min(first for _, first in read) >= at(123 - 21).tz_localize(None)
+    assert min(first for _, first in read) >= at(123 - 31).tz_localize(None)
     before = {name: table(config, name) for name in TABLES}
     windsift.run(config, spark=inline, jobs=["train", "score"])
     assert inline.jobs == 0

@@ -102,7 +102,8 @@ def join_findings(
     }
     cleared_from = joining["write_from"]
     yield Rows(
-        PROGRESS, [progress | alert_digest(alerts.rows, cleared_from) | visibility(monitoring, health, days.stop - 1)]
+        PROGRESS,
+        [progress | alert_digest(alerts.rows, cleared_from) | visibility(monitoring, health, findings, days.stop - 1)],
     )
 
 

@@ -14,7 +14,8 @@ class VisibilityParameters:
 
     Attributes:
         summary_days: the last days that the job's summary speaks of.
-        unusable_days: days in a row, not counting idle ones, on which a target's values must have been unusable.
+        unusable_days: days in a row on which a target's values must have been unusable. Idle days, and those on
+            `watch`, do not count.
         idle_days: days in a row on which a whole farm must have stood for its power signal to be doubted.
     """
 
@@ -31,15 +32,23 @@ _UNUSABLE = {"missing", "no_power", "out_of_range", "frozen", "jumping", "input_
 
 
 def visibility(
-    monitoring: Monitoring, health: Sequence[Row], last_day: int, parameters: VisibilityParameters = VISIBILITY
+    monitoring: Monitoring,
+    health: Sequence[Row],
+    findings: Sequence[Row],
+    last_day: int,
+    parameters: VisibilityParameters = VISIBILITY,
 ) -> Row:
-    """A turbine's `assessed`, `sensor_faults`, `unusable` and `blind` for `scoring`, from its last days of health."""
+    """A turbine's `assessed`, `sensor_faults`, `unusable` and `blind` for `scoring`, from its last days.
+
+    Drift's findings tell whether a target's values are usable. In `health`, another detector's alert would cover them.
+    """
     latest = [row for row in health if row["day"] > last_day - parameters.summary_days]
-    week = [row for row in health if row["day"] > last_day - parameters.idle_days]
+    week = [row for row in findings if row["detector"] == "drift" and row["day"] > last_day - parameters.idle_days]
+    week.sort(key=lambda row: (row["day"], row["subsystem"], row["signal"]))
     by_target = defaultdict(list)
     for row in week:
-        if row["cause"] not in ("idle", "no_data", "no_model", "relearning"):
-            by_target[row["target"]].append(row)
+        if row["cause"] not in ("idle", "no_data", "no_model", "relearning") and row["status"] != "watch":
+            by_target[row["signal"]].append(row)
     last = {target: rows[-parameters.unusable_days :] for target, rows in by_target.items()}
     unusable = {
         target: rows[-1]

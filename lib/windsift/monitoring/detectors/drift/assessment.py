@@ -126,7 +126,7 @@ def _conclude(
             reason = f"the model of {name} is so poor that a fault would have to pass {observed.margin:.3g}"
             return Outcome("not_assessed", "blind", reason, name), None
         return Outcome(status), None
-    side = "above" if state.alarm.trend >= 0 else "below"
+    side = "above" if state.alarm.trend >= 0 or observed.deviation > observed.limit else "below"
     return Outcome(status, side, f"{side} the expected value"), None
 
 

@@ -111,6 +111,9 @@ class SurgeState:
         cause = Cause(day["cause"])
         if cause is Cause.JUMPING or (math.isnan(peak) and math.isnan(day["peak_step"])):
             return _unassessed(name, cause)
+        if "shifted" in day.columns and day["shifted"]:
+            reason = f"{name} is far off on most of its sisters too, as after a change of unit"
+            return Finding("not_assessed", reason=reason, cause="blind")
         usual = _crossing(day, thresholds, degree, parameters)
         if usual.hour is not None and self.baseline is None:
             self.baseline = float(day["baseline"])

@@ -16,7 +16,7 @@ from windsift.monitoring.detectors.surge.limits import breaches
 from windsift.monitoring.detectors.turbine_data import TurbineData
 from windsift.monitoring.detectors.twins.pairs import named_alike
 from windsift.monitoring.methods.findings import WHOLE_TURBINE, Finding, Signal
-from windsift.monitoring.methods.hourly import median_of_others
+from windsift.monitoring.methods.hourly import median_of_others, trailing
 from windsift.monitoring.methods.sensors import Cause, Sensor
 from windsift.monitoring.methods.setup import Limit, Setup
 from windsift.monitoring.methods.slots import LOOKBACK_DAYS, MEMORY_DAYS, PER_DAY, by_hour, smooth
@@ -28,7 +28,7 @@ class Surge(Detector):
 
     name = "surge"
     lookback_days = LOOKBACK_DAYS + EXCURSIONS.baseline_days + MEMORY_DAYS + SURGE.peak_delay_days
-    shared = ("served",)
+    shared = ("served", "is_gross")
     needs_models = True
     needs_past = False
 
@@ -75,7 +75,10 @@ class Surge(Detector):
     def compare(self, setup: Setup, signal: Signal, group: Mapping[str, Columns]) -> Mapping[str, Columns]:
         common = median_of_others(np.array([columns["served"] for columns in group.values()]))
         common[..., 1:] = np.fmax(common[..., 1:], common[..., :-1])
-        return {name: {"common": own} for name, own in zip(group, common, strict=True)} if len(group) > 1 else {}
+        gross = np.array([np.fmax.reduce(trailing(own["is_gross"], MEMORY_DAYS + 1)) for own in group.values()])
+        shifted = median_of_others(gross) > 0.5
+        columns = ({"common": hourly, "shifted": daily} for hourly, daily in zip(common, shifted, strict=True))
+        return dict(zip(group, columns, strict=True)) if len(group) > 1 else {}
 
     def assess(self, signal: Signal, model: Any, day: Day, state: State) -> Finding | None:
         if day.repaired:
@@ -120,7 +123,9 @@ def _measured(turbine: TurbineData, model: Model) -> dict[str, np.ndarray]:
     rows, peak_hour = np.arange(len(days)), np.nan_to_num(found.level, nan=-np.inf).argmax(axis=1)
     neighbours = [_levels(turbine, other)[rows, peak_hour] for other in _neighbours(turbine, model)]
     rises = np.diff(checked.values.ravel(), prepend=np.nan).reshape(-1, PER_DAY)
+    is_gross = np.where(np.isnan(found.residual), np.nan, found.residual > SURGE.level.most * _degree(turbine, model))
     return found._asdict() | {
+        "is_gross": np.where(checked.cause == Cause.OUT_OF_RANGE, 1.0, is_gross),
         "served": _levels(turbine, model),
         "peak": found.level[rows, peak_hour],
         "peak_step": np.fmax.reduce(found.step, axis=1),
