@@ -57,7 +57,7 @@ def assert_each_recovers(conf, stores, spark):
 
 
 def test_a_first_run_killed_before_any_commit_is_finished_by_the_next(small_fleet, tmp_path, inline, kill_points):
-    conf = small_fleet.copy(tmp_path)
+    conf = small_fleet.copy(tmp_path, monitor={"detectors": ["drift", "power"]})  # enough to fill every table
     assert_each_recovers(conf, kill_points(conf, inline, SCHEDULED), inline)
 
 
