@@ -10,7 +10,7 @@ from sklearn.cross_decomposition import PLSRegression
 import windsift
 from support.notebooks import run_notebook
 from support.servers import connect_server
-from support.small_fleet import EVERY_RESULT, TODAY, assert_same_tables
+from support.small_fleet import EVERY_RESULT, TODAY
 
 ROLES = {"power": "Active_Power", "wind": "Wind_Speed", "ambient": "Ambient_Temp", "speed": "Generator_Speed"}
 TARGET, INPUTS = "Generator_Winding_Temp", ["Active_Power", "Ambient_Temp", "Generator_Speed"]
@@ -40,7 +40,22 @@ def df(remote, exported, tmp_path_factory):
     return remote.read.parquet(f"file:{path}")
 
 
+def as_folder(conf, remote, schema):
+    """A second engine reads what Spark wrote, which also spares a query per table."""
+    location = next(row for row in remote.sql(f"DESCRIBE SCHEMA {schema}").collect() if row.info_name == "Location")
+    return yaml.safe_load(conf.read_text()) | {"store": location.info_value.removeprefix("file:")}
+
+
+def test_ingest_and_profile_in_a_catalog_give_the_embedded_engines_results(small_fleet, remote, tmp_path):
+    conf = small_fleet.copy(tmp_path, store={"catalog": "spark_catalog", "schema": "first"}, spark={"tasks": 1})
+    assert not windsift.run(conf, spark=remote, jobs=["ingest", "profile"], as_of=TODAY).skipped
+    stored = as_folder(conf, remote, "first")
+    small_fleet.assert_same(stored, ["registers", "events", "failures", "turbines", "statistics"])
+    assert len(windsift.read_table(stored, "origins"))  # its UDF gives arrays of strings
+
+
 @pytest.mark.platform
+@pytest.mark.timeout(2400)
 def test_a_whole_run_in_a_catalog_gives_the_embedded_engines_results(small_fleet, remote, tmp_path):
     conf = small_fleet.copy(tmp_path, store={"catalog": "spark_catalog", "schema": "wind"}, spark={"tasks": 1})
     assert not windsift.run(conf, spark=remote, as_of=TODAY).skipped
@@ -48,11 +63,7 @@ def test_a_whole_run_in_a_catalog_gives_the_embedded_engines_results(small_fleet
     alerts = windsift.spark_table(conf, "alerts", spark=remote)
     assert "SIM05" in {row.turbine for row in alerts.collect()}
 
-    # A second engine reads what Spark wrote, which also spares a query per table.
-    location = next(row for row in remote.sql("DESCRIBE SCHEMA wind").collect() if row.info_name == "Location")
-    as_folder = yaml.safe_load(conf.read_text()) | {"store": location.info_value.removeprefix("file:")}
-    assert small_fleet.result
-    assert_same_tables(as_folder, small_fleet.conf, EVERY_RESULT)
+    small_fleet.assert_same(as_folder(conf, remote, "wind"), EVERY_RESULT)
 
 
 def test_statistics_and_filters(df, exported):

@@ -137,7 +137,7 @@ class SparkStore(Store):
     ) -> None:
         """`replace`, for rows that are in Spark. A new table is made by the same commit."""
         with self._explained(table.name, "write"):
-            writer = frame.write.format("delta").option("userMetadata", run_id or "")
+            writer = _with_plain_strings(frame).write.format("delta").option("userMetadata", run_id or "")
             scopes = [Scope()] if scopes is None else scopes
             if not self.exists(table):
                 writer = writer.partitionBy(table.partition).options(**_PROPERTIES)
@@ -345,3 +345,18 @@ def _test(table: Table, farm: str | None, scopes: Sequence[Scope]) -> pc.Express
 
 def _sql_type(field: pa.Field) -> str:
     return str(from_arrow_type(field.type).simpleString())
+
+
+def _with_plain_strings(frame: DataFrame) -> DataFrame:
+    """On Spark Connect a UDF's strings name their collation, and Delta would store a type that only Spark can read.
+
+    A cast from string to string keeps the collation, so they go by way of binary.
+    """
+
+    def plain(name: str, kind: str) -> str:
+        kind = kind.replace(" collate UTF8_BINARY", "")
+        if kind not in ("string", "array<string>"):
+            return name
+        return f"CAST(CAST({name} AS {kind.replace('string', 'binary')}) AS {kind}) AS {name}"
+
+    return frame.selectExpr(*(plain(quoted(name), kind) for name, kind in frame.dtypes))
