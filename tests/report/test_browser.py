@@ -173,7 +173,7 @@ def test_csv_keeps_numbers_as_numbers_and_formulas_as_text(visit, report):
 
     assert [row["Turbine"] for row in saved("Where to look")] == [WARMING, "2017-01", f"'{FROZEN}"]
     assert saved("Each failure")[0]["Logbook"] == f"'{REMARK}"
-    assert all(8 < float(row["Peak deviation"]) < 15 for row in saved("Every alert"))
+    assert all(8 < float(row["Peak"]) < 15 for row in saved("Every alert"))
 
 
 def test_500_turbines_can_be_searched_sorted_and_followed(visit, large_report):
@@ -189,7 +189,7 @@ def test_500_turbines_can_be_searched_sorted_and_followed(visit, large_report):
 
     page.get_by_text("Find a turbine").click()
     listing(page, "Every turbine").get_by_role("searchbox").fill("WTG497")
-    listing(page, "Every turbine").get_by_role("link").click()
+    listing(page, "Every turbine").get_by_role("link", name="map", exact=True).click()
     assert "WTG497" in drawn(page, "Health by turbine").locator(".ytick text").all_text_contents()
 
     visits = listing(page, "Where to look")

@@ -116,7 +116,8 @@
       show();
     };
     addEventListener("beforeprint", () => show(MOST_PRINTED_ROWS));
-    addEventListener("afterprint", () => show());
+    // A frame later, when the page has the screen's width again.
+    addEventListener("afterprint", () => requestAnimationFrame(() => show()));
     show();
     watcher.observe(listing);
   }
