@@ -200,7 +200,7 @@ def _cards(tables: FarmTables, entries: Iterable[Visit]) -> Iterator[Card]:
         yield Card(
             tables.name,
             visit,
-            episode and address("/evidence", farm=tables.name, id=episode.anchor),
+            address("/evidence", farm=tables.name, id=episode.anchor) if episode else None,
             _signals(tables, visit.turbine, episode),
             verdict_form(tables, visit.alert_id),
         )

@@ -65,7 +65,8 @@ def write_demo(folder: Path, today: date, turbines: tuple[str, ...] = TURBINES, 
 
 def _simulate(turbine: str, weather: Weather, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], list[LogLine]]:
     day = np.arange(DAYS * PER_DAY) / PER_DAY
-    lines, heat = list(_routine_stops(rng)), {}
+    lines = list(_routine_stops(rng))
+    heat: dict[str, np.ndarray] = {}
     if turbine == "SIM02":
         wear = np.clip((day - _FAILURE_DAY) / 45 + 1, 0, 1) * (day < _FAILURE_DAY)
         heat = {"Gearbox_Bearing_Temp": 18 * wear, "Gearbox_Oil_Temp": 7 * wear}

@@ -100,7 +100,7 @@ class _Notifier:
 
     def _record(self, notices: Sequence[Notice], to: Sequence[str]) -> None:
         now, names = datetime.now(UTC), ("topic", "urgency", "kind", "turbine", "alert_id", "title")
-        rows = [
+        rows: list[dict[str, Any]] = [
             {"destination": one, "sent": now} | {name: getattr(notice, name) for name in names}
             for one in to
             for notice in notices

@@ -56,7 +56,10 @@ def time_figures(
             lines.append(_estimate(overlays.estimates.time, values[-1]))
         ends, off_axis = _extent(np.concatenate(values), headroom=0.2 if marks else 0.05)
         y = style.axis(range=ends, fixedrange=True, automargin=False)
-        layout = {"yaxis2": _STRIP, "shapes": _alert_spans(tables, overlays.alerts, variable, period[1])}
+        layout: dict[str, Any] = {
+            "yaxis2": _STRIP,
+            "shapes": _alert_spans(tables, overlays.alerts, variable, period[1]),
+        }
         layout |= {"showlegend": True, "legend": {"traceorder": "normal"}, "margin": _MARGINS, "height": 300}
         caption = _nothing_of(registers, [variable]) or off_axis
         yield Figure(
@@ -166,9 +169,14 @@ def _log_marks(events: pa.Table, selection: Selection) -> Iterator[Trace]:
             + (f" (and {count - 1:,} more)" if count > 1 else "")
             for line, count in zip(own.take(firsts).to_pylist(), counts, strict=True)
         ]
-        shared = {"yaxis": "y2", "legendgroup": severity}
+        shared: dict[str, Any] = {"yaxis": "y2", "legendgroup": severity}
         x = [when for pair in zip(_times(starts[firsts]), _times(ends), strict=True) for when in (*pair, None)]
-        bar = {"line": {"color": colour, "width": 3}, "opacity": 0.5, "showlegend": False, "hoverinfo": "skip"}
+        bar: dict[str, Any] = {
+            "line": {"color": colour, "width": 3},
+            "opacity": 0.5,
+            "showlegend": False,
+            "hoverinfo": "skip",
+        }
         yield style.trace(name, x, [height] * len(x), **bar, **shared)
         marker = {
             "color": colour,

@@ -27,8 +27,14 @@ def blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterator[Bloc
     for signal, rows in frequent.items():
         lines = [line for line in events if alarm_name(line["code"], line["description"]) == signal]
         counts = Counter(line["start"].date() for line in lines)
-        bars = {"type": "bar", "name": "Lines a day", "x": style.compact(counts), "y": list(counts.values())}
-        bars |= {"marker": {"color": style.BLUE}, "width": 0.8 * 86_400_000}
+        bars = {
+            "type": "bar",
+            "name": "Lines a day",
+            "x": style.compact(counts),
+            "y": list(counts.values()),
+            "marker": {"color": style.BLUE},
+            "width": 0.8 * 86_400_000,
+        }
         data = [bars, *against_threshold(f"Bursts in {RATES.window_days} days", rows)]
         title = (
             f"{signal}: {lines[-1]['description']}"
