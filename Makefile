@@ -4,7 +4,7 @@ RUN := scripts/with-java
 UV := .venv/bin/uv --quiet
 export UV_NATIVE_TLS := true
 
-.PHONY: demo test lint test-platforms test-floor docs dist lock clean
+.PHONY: demo test lint test-slow test-platforms test-floor docs dist lock clean
 
 demo: .venv/installed
 	@$(RUN) windsift demo
@@ -17,6 +17,10 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# A kill before every commit, a year of weekly runs, and the examples on real data.
+test-slow: .venv/installed
+	$(RUN) pytest -n 2 --dist loadgroup -m "slow and not platform"
 
 # A standalone cluster, Spark Connect, delta-spark, S3, and installs from a wheel and from git.
 test-platforms: .venv/installed .tools/minio

@@ -139,6 +139,7 @@ def test_a_wheel_task_returns_or_raises(conf, monkeypatch):
         task()
 
 
+@pytest.mark.slow
 def test_the_number_of_spark_jobs_does_not_grow_with_the_fleet(small_fleet, tmp_path):
     def jobs_for(turbines):
         folder = tmp_path / str(turbines)

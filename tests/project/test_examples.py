@@ -11,6 +11,7 @@ EXAMPLES = Path(__file__).parents[2] / "conf" / "examples"
 
 
 @pytest.mark.parametrize(("name", "registers", "turbines"), [("edp", 289_343, 4), ("baita", None, 6)])
+@pytest.mark.slow
 def test_an_example_runs_every_job(shared, tmp_path, inline, monkeypatch, name, registers, turbines):
     monkeypatch.setenv(f"{name.upper()}_DATA", str(shared / name))
     places = [f"store={tmp_path}/store", f"report.path={tmp_path}/report.html"]

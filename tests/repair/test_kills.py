@@ -2,12 +2,15 @@
 
 import shutil
 
+import pytest
+
 from support.small_fleet import assert_same_tables
 from windsift.store.embedded import EmbeddedStore
 
 TABLES = ("registers", "failures", "turbines", "readings", "origins", "models", "health", "findings", "alerts")
 
 
+@pytest.mark.slow
 def test_every_kill_leaves_the_new_alert_new(sound, hot, farm, tmp_path_factory, monkeypatch):
     store, states, commit = farm.folder / "store", [], EmbeddedStore._transact
 

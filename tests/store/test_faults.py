@@ -56,6 +56,7 @@ def assert_each_recovers(conf, stores, spark):
         assert not (store / "_scratch").exists()
 
 
+@pytest.mark.slow
 def test_a_first_run_killed_before_any_commit_is_finished_by_the_next(small_fleet, tmp_path, inline, kill_points):
     conf = small_fleet.copy(tmp_path, monitor={"detectors": ["drift", "power"]})  # enough to fill every table
     assert_each_recovers(conf, kill_points(conf, inline, SCHEDULED), inline)
@@ -73,6 +74,7 @@ def test_so_is_an_update_with_new_and_corrected_registers(small_fleet, tmp_path,
     assert len(windsift.read_table(conf, "registers", turbine="SIM05")) == len(registers)
 
 
+@pytest.mark.slow
 def test_a_study_killed_before_any_commit_leaves_whole_results(small_fleet, tmp_path, inline, kill_points):
     conf = small_fleet.copy(tmp_path, with_store=True)
     for store in kill_points(conf, inline, ["profile", "audit", "select", "search", "backtest"]):

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import windsift
 from support.small_fleet import assert_same_tables
@@ -23,6 +24,7 @@ def files_and_bytes(folder):
     return len(sizes), sum(sizes)
 
 
+@pytest.mark.slow
 def test_after_a_year_of_weekly_runs_a_tidied_store_is_like_a_new_one(tmp_path, inline):
     rng, days = np.random.default_rng(0), FIRST_DAYS + 7 * WEEKS
     time = pd.date_range("2020-01-01", periods=days * PER_DAY, freq="10min")

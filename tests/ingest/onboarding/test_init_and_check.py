@@ -322,6 +322,7 @@ def test_edp(shared, drafted):
     assert np.array_equal(stored, published, equal_nan=True)
 
 
+@pytest.mark.slow
 def test_baita(shared, drafted):
     site, farm = drafted(shared / "baita")
     assert {"temp_1", "temp_2", "Generation_active"} <= set(farm["registers"]["exclude"])
