@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from windsift.search.knn.kernel import ONE_HIT
-from windsift.search.knn.scoring import TestCounts
+from windsift.search.knn.scoring import SplitCounts
 from windsift.search.methods.intervals import on_held_out, on_splits
 from windsift.search.methods.protocols import Minimums, hold_out, label_ahead, label_now, shortfall
 from windsift.search.methods.shortlist import ScreeningRules, screen_variables
@@ -116,7 +116,7 @@ def test_the_margin_is_the_corrected_resampled_t_tests():
     rng = np.random.default_rng(0)
     rows = np.full((20, 2), 100)
     right, best = rng.integers(70, 90, (20, 2)), rng.uniform(0.8, 0.9, 20)
-    figures = on_splits(TestCounts(rows, rows), right * ONE_HIT, False, best)
+    figures = on_splits(SplitCounts(rows, rows), right * ONE_HIT, False, best)
     gaps = best - right.mean(axis=1) / 100
     assert figures.behind == pytest.approx(gaps.mean())
     assert figures.noise == pytest.approx(stats.t.ppf(0.975, 19) * np.sqrt((1 / 20 + 3 / 7) * gaps.var(ddof=1)))
@@ -124,5 +124,5 @@ def test_the_margin_is_the_corrected_resampled_t_tests():
 
 def test_the_held_out_interval_over_equal_blocks_is_students():
     rows, right = np.full((6, 2), 50), np.random.default_rng(1).integers(20, 40, (6, 2))
-    figures, scores = on_held_out(TestCounts(rows, rows), right * ONE_HIT, draws=1), right.mean(axis=1) / 50
+    figures, scores = on_held_out(SplitCounts(rows, rows), right * ONE_HIT, draws=1), right.mean(axis=1) / 50
     assert (figures.low, figures.high) == pytest.approx(stats.t.interval(0.95, 5, scores.mean(), stats.sem(scores)))

@@ -14,7 +14,7 @@ from sklearn.utils import ClassifierTags, Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, check_scalar, validate_data
 
 from windsift.search.estimators.inputs import cleaned_columns, fault_label
-from windsift.search.knn.scoring import Scorer, TestCounts, threaded
+from windsift.search.knn.scoring import Scorer, SplitCounts, threaded
 from windsift.search.methods.criteria import CRITERIA
 from windsift.search.methods.quasi_optimal import Level, SearchPlan, run_rounds, search
 from windsift.search.methods.refinement import refine
@@ -206,7 +206,7 @@ def _threads(n_jobs: int | None) -> int:
     return n_jobs if n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + n_jobs)
 
 
-def _rows(level: Level, counts: TestCounts, names: np.ndarray) -> pd.DataFrame:
+def _rows(level: Level, counts: SplitCounts, names: np.ndarray) -> pd.DataFrame:
     rates = counts.rates(level.hits)
     return pd.DataFrame(
         {

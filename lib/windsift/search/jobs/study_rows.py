@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from windsift.engine.stage import Rows, arrays_of, interim, summary
 from windsift.search.jobs.study_setup import FarmPlan
-from windsift.search.knn.scoring import TestCounts
+from windsift.search.knn.scoring import SplitCounts
 from windsift.search.methods.splits import Split
 from windsift.search.methods.study import Entry, Outline, Study
 from windsift.search.tables import STUDIES
@@ -31,7 +31,7 @@ OUTLINES = summary(
     held_out_counts=INTS,
     slowness=REAL,
 )
-"""A study's row of `studies` so far, and what it takes to direct it. Counts are flattened `TestCounts`."""
+"""A study's row of `studies` so far, and what it takes to direct it. Counts are flattened `SplitCounts`."""
 
 PIECES = interim("pieces", **STUDY_KEY, first_row=INT, values=REALS, label=pa.list_(BOOL))
 """Consecutive registers of a study. `values` is rows by variables, flattened."""
@@ -55,7 +55,7 @@ def outline_columns(outline: Outline) -> dict[str, Any]:
 def outline_of(row: Mapping[str, Any], plan: FarmPlan) -> Outline:
     """From a row of `OUTLINES`."""
     counts, held_out = (
-        TestCounts(*np.reshape(row[name], (2, -1, 2))) if row[name] else None for name in ("counts", "held_out_counts")
+        SplitCounts(*np.reshape(row[name], (2, -1, 2))) if row[name] else None for name in ("counts", "held_out_counts")
     )
     assert counts is not None
     rivals = [Entry(rival["method"], 1, tuple(rival["variables"])) for rival in row["rivals"]]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windsift.search.knn.kernel import ONE_HIT
-from windsift.search.knn.scoring import ALL, NONE, Depth, Request, TestCounts
+from windsift.search.knn.scoring import ALL, NONE, Depth, Request, SplitCounts
 
 # The share of the test rows that has been classified after each round.
 ROUNDS = (1 / 200, 1 / 32, 1 / 8, 1 / 3, 5 / 8, 1)
@@ -40,7 +40,7 @@ class Goal(NamedTuple):
 class Race:
     """Subsets of one size. Call `request` and `record` in turn until `request` gives None."""
 
-    def __init__(self, subsets: np.ndarray, counts: TestCounts, goal: Goal) -> None:
+    def __init__(self, subsets: np.ndarray, counts: SplitCounts, goal: Goal) -> None:
         self.subsets, self.counts, self.goal = subsets, counts, goal
         self.running = np.arange(len(subsets))
         self.hits = np.zeros((len(subsets), *counts.tested.shape), np.int64)  # of those running
@@ -100,7 +100,7 @@ class Race:
         self._in_doubt[self.running[settled]] = False
 
 
-def _depths(counts: TestCounts, weights: np.ndarray) -> list[Depth]:
+def _depths(counts: SplitCounts, weights: np.ndarray) -> list[Depth]:
     """Where each round but the last ends. A class gets rows in proportion to its weight in the score."""
     rows = counts.tested.sum(axis=0)
     wanted = [share * rows.sum() for share in ROUNDS[:-1] if share * rows.sum() >= FEWEST_ROWS]

@@ -55,7 +55,7 @@ class Rates(NamedTuple):
     balanced_accuracy: np.ndarray
 
 
-class TestCounts(NamedTuple):
+class SplitCounts(NamedTuple):
     """Splits by class: the rows that are classified, and those of the test part that they stand for."""
 
     tested: np.ndarray
@@ -87,10 +87,10 @@ def rates_of(right: np.ndarray, sizes: np.ndarray) -> Rates:
         return Rates(right.sum(axis=-1) / sizes.sum(axis=-1), f1, (right / sizes).mean(axis=-1))
 
 
-def counts_of(label: np.ndarray, splits: Sequence[Split]) -> TestCounts:
+def counts_of(label: np.ndarray, splits: Sequence[Split]) -> SplitCounts:
     """Count the splits' test rows."""
     tested = [np.bincount(label[split.test], minlength=2) for split in splits]
-    return TestCounts(np.array(tested), np.array([split.sizes for split in splits]))
+    return SplitCounts(np.array(tested), np.array([split.sizes for split in splits]))
 
 
 class Scorer:

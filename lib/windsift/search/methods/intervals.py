@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from windsift.search.knn.scoring import TestCounts, rates_of
+from windsift.search.knn.scoring import SplitCounts, rates_of
 from windsift.search.methods.splits import TEST_SHARE
 
 
@@ -22,13 +22,13 @@ class Figures(NamedTuple):
     noise: float = np.nan
 
 
-def ranking_scores(counts: TestCounts, hits: np.ndarray, balanced: bool) -> np.ndarray:
+def ranking_scores(counts: SplitCounts, hits: np.ndarray, balanced: bool) -> np.ndarray:
     """The score that the protocol ranks by, on each split."""
     rates = counts.rates(hits)
     return rates.balanced_accuracy if balanced else rates.cr
 
 
-def on_splits(counts: TestCounts, hits: np.ndarray, balanced: bool, best: np.ndarray) -> Figures:
+def on_splits(counts: SplitCounts, hits: np.ndarray, balanced: bool, best: np.ndarray) -> Figures:
     """Means over the splits, the spread, and the gap to the `best` subset's ranking scores.
 
     The splits share their rows, so more of them does not make a gap certain. Its margin is that of the corrected
@@ -44,7 +44,7 @@ def on_splits(counts: TestCounts, hits: np.ndarray, balanced: bool, best: np.nda
     return figures._replace(sd=scores.std(ddof=1), low=low, high=high, noise=stdtrit(count - 1, 0.975) * error)
 
 
-def on_held_out(counts: TestCounts, hits: np.ndarray, draws: int) -> Figures:
+def on_held_out(counts: SplitCounts, hits: np.ndarray, draws: int) -> Figures:
     """Figures over the whole held-out part, whose splits are its blocks, `draws` times over.
 
     Neighbouring registers are not independent, so the interval comes from how much the blocks disagree.

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from windsift.search.knn.racing import Goal, Race
-from windsift.search.knn.scoring import Request, TestCounts
+from windsift.search.knn.scoring import Request, SplitCounts
 
 Result = TypeVar("Result")
 Rounds = Generator[list[Request], list[np.ndarray], Result]
@@ -55,7 +55,7 @@ class Level(NamedTuple):
     pool: frozenset[int]  # the variables of which every subset was considered
 
 
-def search(variables: int, counts: TestCounts, plan: SearchPlan, balanced: bool = False) -> Rounds[list[Level]]:
+def search(variables: int, counts: SplitCounts, plan: SearchPlan, balanced: bool = False) -> Rounds[list[Level]]:
     """Search the first so many variables, by CR or by balanced accuracy."""
     pools, pool = plan.pools(variables), list(range(variables))
     levels: list[Level] = []

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from windsift.search.knn.racing import Goal, Race
-from windsift.search.knn.scoring import TestCounts
+from windsift.search.knn.scoring import SplitCounts
 from windsift.search.methods.quasi_optimal import Level, Rounds, SearchPlan, level_of, run_races
 
 SEEDS = 3
@@ -17,7 +17,7 @@ SEEDS = 3
 
 
 def refine(
-    levels: Sequence[Level], variables: int, counts: TestCounts, plan: SearchPlan, balanced: bool = False
+    levels: Sequence[Level], variables: int, counts: SplitCounts, plan: SearchPlan, balanced: bool = False
 ) -> Rounds[list[Level]]:
     """The paper's levels, with every better subset that is one step from the best ones. Sizes run side by side."""
     best = dict(enumerate(levels, start=1))

@@ -15,7 +15,7 @@ from windsift.search.knn.scoring import (
     Request,
     Scorer,
     Share,
-    TestCounts,
+    SplitCounts,
     counts_of,
     require_neighbours,
 )
@@ -58,8 +58,8 @@ class Outline(NamedTuple):
     rivals: Sequence[Entry]
     k: int
     max_k: int
-    counts: TestCounts
-    held_out: TestCounts | None
+    counts: SplitCounts
+    held_out: SplitCounts | None
     train_rows: float
 
     @property
@@ -67,7 +67,7 @@ class Outline(NamedTuple):
         """Whether subsets are ranked by balanced accuracy, as under `forecast`, rather than by CR."""
         return self.held_out is not None
 
-    def counts_for(self, request: Request) -> TestCounts:
+    def counts_for(self, request: Request) -> SplitCounts:
         """Those of the splits that a request is about."""
         return self.held_out if request.held_out and self.held_out else self.counts
 
@@ -213,7 +213,7 @@ def _by_subset(requests: list[Request], answers: list[np.ndarray]) -> dict[tuple
     }
 
 
-def _hits_of(entry: Entry, by_subset: Mapping[tuple[int, ...], np.ndarray], counts: TestCounts) -> np.ndarray:
+def _hits_of(entry: Entry, by_subset: Mapping[tuple[int, ...], np.ndarray], counts: SplitCounts) -> np.ndarray:
     if entry.method == ALWAYS_NORMAL:
         return counts.tested * np.array([ONE_HIT, 0])
     return by_subset[tuple(sorted(entry.variables))]
