@@ -44,6 +44,8 @@ def test_an_operator_goes_from_the_list_down_to_single_registers_and_back(visit,
         page.go_back()
         page.get_by_text("Each point is the mean over").wait_for()
         assert page.url == wide
+        until_the_view_changes(page, drawn(page, OIL).dblclick)
+        assert query_of(page)["from"] < parse_qs(urlsplit(wide).query)["from"]
         until_the_view_changes(page, lambda: page.get_by_label("Against").select_option("Generator_Speed"))
         assert drawn(page, "against").locator(".xtitle").text_content() == "Generator_Speed"
         assert page.evaluate("window.hacked") is None
@@ -74,4 +76,10 @@ def test_on_a_phone_one_signs_in_gives_a_verdict_and_pinches_a_signal(visit, ser
         month = query_of(page)
         until_the_view_changes(page, lambda: touch(page, plot, ((-20, 0), (-100, 0)), ((20, 0), (100, 0))))
         assert month["from"] < query_of(page)["from"] < query_of(page)["until"] < month["until"]
+        plot = drawn(page, OIL)
+        plot.evaluate("plot => { plot.on('plotly_doubleclick', () => window.zoomedOut = true) }")
+        page.evaluate("addEventListener('mouseup', () => window.tapped = true)")
+        plot.tap()
+        page.wait_for_function("window.tapped")
+        assert page.evaluate("window.zoomedOut") is None
         assert not cut_off(page)

@@ -60,12 +60,16 @@
   }
 
   document.addEventListener("drawn", ({ target: plot }) => {
+    // A double click also resets the axes, which is no zoom to follow.
+    let isLeft = false;
+    plot.addEventListener("pointerdown", () => (isLeft = false));
     plot.on("plotly_doubleclick", () => {
-      setTimeout(() => clearTimeout(settling), SETTLE_MS / 2);
+      isLeft = true;
+      clearTimeout(settling);
       show(explorer().querySelector('[rel="up"]').href);
     });
     plot.on("plotly_relayout", (changes) => {
-      if (!Object.keys(changes).some((key) => /^[xy]axis\.range/.test(key))) return;
+      if (isLeft || !Object.keys(changes).some((key) => /^[xy]axis\.range/.test(key))) return;
       clearTimeout(settling);
       settling = setTimeout(zoomed, SETTLE_MS, plot);
     });

@@ -23,6 +23,7 @@ function addTouchZoom(plot) {
 
   // Magnifies by `factor`, and brings what lay under `from` to `to`.
   function zoom(axes, factor, from, to) {
+    if (!plot._fullLayout) return;
     const ranges = axes.map((one) => {
       const [low, high] = one.ends, span = (high - low) / factor;
       const first = low + along(one, from) * (high - low) - along(one, to) * span;
@@ -54,6 +55,9 @@ function addTouchZoom(plot) {
   }
 
   for (const type of ["pointerdown", "pointermove", "pointerup", "pointercancel"]) plot.addEventListener(type, follow);
+  // Plotly counts each finger that lands as a click, so a quick pinch would be a double click, and a scroll a click.
+  // It still learns of a tap, from the mouse events that the browser sends after one.
+  plot.addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
   plot.addEventListener("touchmove", (event) => fingers.size > 1 && event.cancelable && event.preventDefault(), { passive: false });
 
   const bar = Object.assign(document.createElement("span"), { className: "zoom" });
