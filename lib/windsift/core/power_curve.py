@@ -232,7 +232,9 @@ def median_of(turbines: np.ndarray) -> np.ndarray:
 def medians_by(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
     """The upper median of the values in each of the groups 0, 1, ... NaN for an empty one."""
     counts = np.bincount(group, minlength=groups)
-    ordered = np.append(values[np.lexsort((values, group))], np.nan)
+    order = np.argsort(values)
+    order = order[np.argsort(group[order].astype(np.min_scalar_type(len(counts))), kind="stable")]  # a radix sort
+    ordered = np.append(values[order], np.nan)
     return np.where(counts > 0, ordered[np.cumsum(counts) - counts + counts // 2], np.nan)
 
 

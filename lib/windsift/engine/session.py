@@ -43,13 +43,19 @@ _LOCAL_SETTINGS = {
     "spark.sql.execution.arrow.maxBytesPerBatch": str(2**23),
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "8",
     "spark.databricks.delta.snapshotPartitions": "1",
+    # Workers reuse the memory of the arrays that they free. Getting it from the kernel anew is a tenth of their time.
+    "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(2**27),
 }
-# The work is in Python, so the JVM's optimising compiler and parallel collector would only take cores from it.
-# Without that compiler the code cache is 48 MB by default, which Spark overflows, and then runs interpreted.
-LIGHT_JVM = (
-    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC -XX:MetaspaceSize=400m -Xmn200m "
-    "-XX:InitialRAMPercentage=5 -Darrow.enable_unsafe_memory_access=true -Darrow.enable_null_check_for_get=false"
+# The work is in Python, so a parallel collector would only take cores from it.
+_JVM = (
+    "-XX:+UseSerialGC -XX:MetaspaceSize=400m -Xmn200m -XX:InitialRAMPercentage=5 "
+    "-Darrow.enable_unsafe_memory_access=true -Darrow.enable_null_check_for_get=false"
 )
+# So would the optimising compiler. Without it the code cache is 48 MB, which Spark overflows, and is then interpreted.
+LIGHT_JVM = f"{_JVM} -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+# With delta-spark every register passes through the JVM, in generated methods that are huge for a wide farm.
+_DELTA_JVM = f"{_JVM} -XX:-DontCompileHugeMethods"
 _GET_JAVA = (
     f"Spark needs Java {OLDEST_JAVA} or later. Install a JDK (`apt install openjdk-17-jdk-headless`, "
     "`brew install openjdk@17` or `conda install -c conda-forge openjdk=17`), or point JAVA_HOME at one. "
@@ -84,7 +90,9 @@ def get_session(config: Config) -> "SparkSession":
     check_java()
     settings: dict[str, Any] = dict(_SETTINGS)
     if master.startswith("local"):
-        settings |= _LOCAL_SETTINGS | {"spark.driver.extraJavaOptions": LIGHT_JVM}
+        settings |= _LOCAL_SETTINGS | {
+            "spark.driver.extraJavaOptions": _DELTA_JVM if needs_delta(config) else LIGHT_JVM
+        }
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     if needs_delta(config):

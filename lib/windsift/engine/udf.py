@@ -1,24 +1,21 @@
 """A step as it runs in an executor: the work is called once per group, and a group's failure is its own."""
 
 import os
-import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Any, Protocol
-from zipimport import zipimporter
 
 import numpy as np
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
 from windsift.core.errors import Skip, StoreError, WindsiftError, in_words
 from windsift.engine.spool import Spool
 from windsift.engine.stage import Interim, Key, Problem, Work, summary
 from windsift.engine.tagged import KEY, tag, tag_of, tagged_schema, untag
+from windsift.engine.worker import on_one_core
 from windsift.store.files import ColumnReader
 from windsift.store.schema import BOOL, TEXT, Table
 
@@ -174,26 +171,3 @@ def _runs(batches: Batches, key: pa.Schema) -> Iterator[tuple[Key, pa.RecordBatc
 def _readable(spool: Spool) -> pa.Table | ColumnReader:
     names = spool.schema.names
     return ColumnReader(spool.read, names) if spool.is_on_disk else spool.read(tuple(names))
-
-
-@contextmanager
-def on_one_core() -> Iterator[None]:
-    """A task owns one core, so libraries must not start threads for the others."""
-    threads = pa.cpu_count()
-    pa.set_cpu_count(1)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        pa.set_cpu_count(threads)
-        _forget_zip_importers()
-
-
-def _forget_zip_importers() -> None:
-    """Before each task, a reused worker of Spark 4.0 has every cached zip importer read its archive again.
-
-    With Spark's own archives that is most of a task's fixed cost. Python makes a forgotten importer anew when needed.
-    """
-    for path, importer in list(sys.path_importer_cache.items()):
-        if isinstance(importer, zipimporter):
-            del sys.path_importer_cache[path]

@@ -23,7 +23,8 @@ from windsift.store.base import explained
 from windsift.store.schema import DAY, TEXT, Table
 from windsift.store.scopes import Scope, as_expression
 
-ROW_GROUP = 16_384
+ROW_GROUP = 65_536
+"""Holds a year of 10-minute registers, which four smaller groups would take twice as long to read."""
 COLUMN_BLOCK = 16
 _PARQUET = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us")  # as Spark writes times
 _STATISTICS_STEP = np.timedelta64(1, "ms")  # Delta rounds a file's first and last time down to this

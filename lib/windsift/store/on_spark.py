@@ -28,6 +28,8 @@ from windsift.store.schema import BINARY, REALS, RowsLike, Table, reshape
 from windsift.store.scopes import Scope, as_expression, as_sql, in_farm, sql_text
 
 _PROPERTIES = TABLE_PROPERTIES | {"delta.enableDeletionVectors": "false", "delta.columnMapping.mode": "none"}
+# Files are only ever skipped by time, and statistics of 30 variables would slow every write.
+_REGISTERS_PROPERTIES = {"delta.dataSkippingNumIndexedCols": "2"}
 _CHECK_S = 10
 _WHOLE = "whole"
 _SMALL_ROWS = 20_000
@@ -140,7 +142,8 @@ class SparkStore(Store):
             writer = _with_plain_strings(frame).write.format("delta").option("userMetadata", run_id or "")
             scopes = [Scope()] if scopes is None else scopes
             if not self.exists(table):
-                writer = writer.partitionBy(table.partition).options(**_PROPERTIES)
+                own = _REGISTERS_PROPERTIES if table.partition == "turbine" else {}
+                writer = writer.partitionBy(table.partition).options(**_PROPERTIES, **own)
             elif self._may_hold(table, farm, scopes):
                 writer = writer.mode("overwrite").options(mergeSchema="true", replaceWhere=as_sql(table, farm, scopes))
             else:  # a fifth of the cost
