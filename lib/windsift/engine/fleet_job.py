@@ -104,8 +104,8 @@ class FleetJob:
         if table.partition != "farm":
             return self.store.scan(table, None, scopes, columns)
         rows = self.store.scan_once(table, scopes, columns and list(dict.fromkeys(["farm", *columns])))
-        rows = rows.filter(pc.field("farm").isin([farm] if farm else list(self.farms)))
-        return rows.select(columns) if columns else rows
+        is_own = pc.is_in(rows["farm"], pa.array([farm] if farm else list(self.farms), pa.string()))
+        return (rows.select(columns) if columns else rows).filter(is_own)
 
     def save(
         self, table: Table, *parts: Any, scopes: Mapping[str, Sequence[Scope]] | Sequence[Scope] | None = None
