@@ -18,6 +18,7 @@ RESULT = "turbine string, kind string, name string, time timestamp, numbers arra
 def run_job(spark, folder, out, farms):
     """Seconds by step."""
     seconds = Counter()
+    spark.conf.set("spark.sql.legacy.parquet.nanosAsLong", "true")  # as pandas writes times
 
     def saved(frame, name, *partition):
         frame.write.format("delta").partitionBy(*partition).save(str(out / name))
@@ -27,6 +28,7 @@ def run_job(spark, folder, out, farms):
         started = time.perf_counter()
         exports = spark.read.parquet(f"{folder / farm}/*.parquet")
         exports = exports.withColumn("turbine", F.regexp_extract("_metadata.file_name", r"([A-Z]\d+)_", 1))
+        exports = exports.withColumn("Timestamp", F.expr("timestamp_micros(Timestamp div 1000)"))
         exports = exports.repartition("turbine").dropDuplicates(["turbine", "Timestamp"])
         registers = saved(exports, f"registers_{farm}", "turbine")
         log = spark.read.csv(str(folder / farm / "log.csv"), header=True, inferSchema=True).dropDuplicates()

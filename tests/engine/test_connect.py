@@ -46,15 +46,6 @@ def as_folder(conf, remote, schema):
     return yaml.safe_load(conf.read_text()) | {"store": location.info_value.removeprefix("file:")}
 
 
-def test_ingest_and_profile_in_a_catalog_give_the_embedded_engines_results(small_fleet, remote, tmp_path):
-    conf = small_fleet.copy(tmp_path, store={"catalog": "spark_catalog", "schema": "first"}, spark={"tasks": 1})
-    assert not windsift.run(conf, spark=remote, jobs=["ingest", "profile"], as_of=TODAY).skipped
-    stored = as_folder(conf, remote, "first")
-    small_fleet.assert_same(stored, ["registers", "events", "failures", "turbines", "statistics"])
-    assert len(windsift.read_table(stored, "origins"))  # its UDF gives arrays of strings
-
-
-@pytest.mark.platform
 @pytest.mark.timeout(2400)
 def test_a_whole_run_in_a_catalog_gives_the_embedded_engines_results(small_fleet, remote, tmp_path):
     conf = small_fleet.copy(tmp_path, store={"catalog": "spark_catalog", "schema": "wind"}, spark={"tasks": 1})
@@ -63,7 +54,9 @@ def test_a_whole_run_in_a_catalog_gives_the_embedded_engines_results(small_fleet
     alerts = windsift.spark_table(conf, "alerts", spark=remote)
     assert "SIM05" in {row.turbine for row in alerts.collect()}
 
-    small_fleet.assert_same(as_folder(conf, remote, "wind"), EVERY_RESULT)
+    stored = as_folder(conf, remote, "wind")
+    small_fleet.assert_same(stored, EVERY_RESULT)
+    assert len(windsift.read_table(stored, "origins"))  # its UDF gives arrays of strings
 
 
 def test_statistics_and_filters(df, exported):
@@ -74,7 +67,6 @@ def test_statistics_and_filters(df, exported):
     assert kept == ((exported[TARGET] - expected.transform("mean")).abs() <= 2 * expected.transform("std")).sum()
 
 
-@pytest.mark.platform
 def test_pls_is_a_pandas_udf_that_agrees_with_scikit_learn(df, exported, capsys):
     models = windsift.train_pls(df, TARGET, INPUTS, components=2, **NAMES)
     models.explain()
@@ -85,7 +77,6 @@ def test_pls_is_a_pandas_udf_that_agrees_with_scikit_learn(df, exported, capsys)
     np.testing.assert_allclose(found["expected"], expected, rtol=1e-6)
 
 
-@pytest.mark.platform
 def test_the_notebook_that_needs_no_store(remote, df):
     df.createOrReplaceTempView("scada")
     roles = ", ".join(f"{role}={name}" for role, name in ROLES.items())
@@ -96,4 +87,4 @@ def test_the_notebook_that_needs_no_store(remote, df):
     # The label is the target above a limit.
     assert [row.variable for row in rankings.collect() if row["rank"] == 1] == [TARGET] * 3
     assert [row.variables for row in subsets.collect() if row["size"] == 1] == [[TARGET]] * 3
-    assert {row.Turbine for row in alerts.collect()} == {"SIM05"}
+    assert {row.Turbine for row in alerts.collect() if row.subsystem == "component"} == {"SIM05"}

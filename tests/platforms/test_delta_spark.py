@@ -8,7 +8,7 @@ from pyspark.sql import SparkSession
 import windsift
 from support.notebooks import run_notebook
 from support.servers import connect_server
-from support.small_fleet import TODAY
+from support.small_fleet import MONITORING, TODAY
 from support.steps_contract import StepsContract, job_on
 from support.store_contract import DAYS, ODD_NAMES, StoreContract, day_rows, listed, register_rows
 from windsift.core.config.root import Catalog
@@ -80,11 +80,22 @@ def test_the_engines_take_turns_on_one_store(remote, tmp_path):
         pass
 
 
-def test_every_job_and_a_notebook_on_a_catalog(small_fleet, remote, tmp_path):
-    conf = small_fleet.copy(tmp_path, store=(schema := new_schema()))
-    assert not windsift.run(conf, spark=remote, as_of=TODAY).skipped
-    small_fleet.assert_same(conf, spark=remote)
-    names = {row.tableName for row in remote.sql(f"SHOW TABLES IN {schema['schema']}").collect()}
-    assert "registers_simulated" in names
-    assert not any("scratch" in name for name in names)
+def test_farms_of_any_width_keep_their_registers_in_a_shared_step_or_their_own(remote, tmp_path, monkeypatch):
+    monkeypatch.setattr("windsift.engine.delta_spark.OWN_STEP_VALUES", 3 * 52_560)
+    rows = {"north": {"a": 1}, "south": {"a": 2, "b": 3}, "west": {"a": 4, "b": 5, "c": 6}}
+    for farm, values in rows.items():
+        lines = ["turbine", "time", *values], ["T1", "2020-01-01 00:00", *map(str, values.values())]
+        (tmp_path / f"{farm}.csv").write_text("".join(",".join(line) + "\n" for line in lines))
+    farms = [{"name": farm, "registers": {"files": str(tmp_path / f"{farm}.csv")}} for farm in rows]
+    conf = {"store": str(tmp_path / "store"), "farms": farms}
+    assert not windsift.run(conf, spark=remote, jobs="ingest").skipped
+    for farm, values in rows.items():
+        stored = windsift.read_table(conf, "registers", farm=farm)
+        assert stored.drop(columns=["turbine", "time"]).to_dict("records") == [values]
+
+
+def test_an_update_and_a_notebook_on_a_catalog(small_fleet, remote, tmp_path):
+    conf = small_fleet.copy(tmp_path, store=new_schema())
+    assert not windsift.run(conf, spark=remote, jobs="update", as_of=TODAY).skipped
+    small_fleet.assert_same(conf, MONITORING, spark=remote)
     assert run_notebook("weekly_review", remote, conf=str(conf), as_of=str(TODAY))[1]

@@ -22,6 +22,9 @@ from windsift.store.on_spark import SparkStore
 from windsift.store.schema import TEXT, TIME, Table
 from windsift.store.scopes import Scope, in_farm
 
+OWN_STEP_VALUES = 25_000_000
+"""From this many values, a farm's registers take longer to pass through Spark than a further step takes to start."""
+
 
 class DeltaSparkEngine(StoreEngine):
     """Uses only what serverless compute allows."""
@@ -31,6 +34,11 @@ class DeltaSparkEngine(StoreEngine):
         self._store = store
         self._scratch: list[str] = []
 
+    def farms_together(self, values: Mapping[str, int]) -> list[list[str]]:
+        """Farms that share a step are padded to the widest, and each one's commit goes through the rows of all."""
+        small = [farm for farm, count in values.items() if count < OWN_STEP_VALUES]
+        return [small, *([farm] for farm in values if farm not in small)]
+
     def save(
         self, table: Table, outputs: Sequence[Outputs], rows: pa.Table, scopes: Sequence[Scope], farms: Collection[str]
     ) -> None:
@@ -38,10 +46,10 @@ class DeltaSparkEngine(StoreEngine):
         if not outputs:
             self._store.replace(table, None, rows, scopes, self.run_id)
             return
-        frames = [each[table].where(F.col("farm").isin(list(farms))) for each in outputs]
         if table.partition == "turbine":
-            names = table.schema.names
-            frames = [frame.select(*frame.columns[1 : len(names) + 1]).toDF(*names) for frame in frames]
+            frames = [self._registers_of(each.tagged, table, farms) for each in outputs]
+        else:
+            frames = [each[table].where(F.col("farm").isin(list(farms))) for each in outputs]
         if rows.num_rows:
             frames.append(self.frames.from_arrow(rows))
         self._store.write(table, None, self.frames.union(frames), scopes, self.run_id)
@@ -49,6 +57,12 @@ class DeltaSparkEngine(StoreEngine):
     def close(self) -> None:
         while self._scratch:
             self._store.drop(self._scratch.pop())
+
+    def _registers_of(self, tagged: DataFrame, table: Table, farms: Collection[str]) -> DataFrame:
+        """A tagged row holds one farm's registers, so those of the others are passed over whole."""
+        own = tagged.where(F.get(tag_of(table), 0)["farm"].isin(list(farms)))
+        rows, names = self.frames.untagged(own, tag_of(table)), table.schema.names
+        return rows.select(*rows.columns[1 : len(names) + 1]).toDF(*names)
 
     def _once(self, tagged: Frame) -> Frame:
         """Not `cache`: serverless compute has none, and a commit to a table empties the cache of what read it."""

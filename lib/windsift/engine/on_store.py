@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
@@ -42,6 +42,10 @@ class StoreEngine(Engine, ABC):
     @property
     def slots(self) -> int:
         return self._slots or self.frames.slots
+
+    def farms_together(self, values: Mapping[str, int]) -> list[list[str]]:
+        """The farms that should share a step which gives their registers, by how many values each may give."""
+        return [list(values)]
 
     @abstractmethod
     def save(

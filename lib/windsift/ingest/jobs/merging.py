@@ -1,6 +1,6 @@
 """The second half of ingest: runs the merges of every farm, and commits what they changed."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -26,31 +26,40 @@ Groups = Mapping[tuple[str, ...], Group]
 """By farm, source, turbine and period."""
 
 _BY = ("farm", "source", "turbine", "period")
+_REGISTERS_A_YEAR = 52_560
 
 
 class Merges:
-    """Merges the groups in executors: the registers in one step, and logs and logbooks in another."""
+    """Merges the groups in executors: first the registers, then logs and logbooks."""
 
     def __init__(self, job: FleetJob, groups: Groups, read: Sequence[Outputs]) -> None:
         self._job, self._groups, self._read = job, groups, read
-        self._registers = self._merge_registers({key: g for key, g in groups.items() if g.source == "registers"})
+        registers = {key: group for key, group in groups.items() if group.source == "registers"}
+        values = Counter[str]()
+        for key, group in registers.items():
+            values[key[0]] += _REGISTERS_A_YEAR * len(group.plan.columns)
+        self._registers = [
+            self._merge_registers({key: group for key, group in registers.items() if key[0] in farms})
+            for farms in job.engine.farms_together(values)
+        ]
         self._lines = self._merge_lines({key: g for key, g in groups.items() if g.source != "registers"})
+        self._steps = [*self._registers, self._lines]
 
     def unfinished(self, farm: str) -> set[str]:
         """The farm's sources of which a merge failed."""
-        return {key[1] for step in (self._registers, self._lines) for key in step.failed if key[0] == farm}
+        return {key[1] for step in self._steps for key in step.failed if key[0] == farm}
 
     def overlaps(self, farm: str) -> dict[tuple[str, str], Overlap]:
         """How the rows of each of the farm's files met others, by source and file."""
         overlaps: dict[tuple[str, str], Overlap] = defaultdict(Overlap)
-        for step in (self._registers, self._lines):
+        for step in self._steps:
             for row in step.collect(OVERLAPS, farm).to_pylist():
                 overlaps[row["source"], row["file"]] += Overlap(row["repeats"], row["conflicts"], row["corrections"])
         return overlaps
 
     def commit(self) -> None:
         """`changes` goes first, so that scoring misses nothing, and `origins` last, so that no merge is forgotten."""
-        rows = [row for step in (self._registers, self._lines) for row in step.collect(MERGED).to_pylist()]
+        rows = [row for step in self._steps for row in step.collect(MERGED).to_pylist()]
         done = [(self._groups[tuple(row[name] for name in _BY)], row) for row in rows]
         changed = [(group, row) for group, row in done if row["since"] is not None]
         self._save_changes(changed)
@@ -60,13 +69,14 @@ class Merges:
             scopes[group.source][row["farm"]] += [replace(s, since=since or s.since) for s in _rows_of(group)]
         for farm, table in {row["farm"]: group.plan.registers for group, row in done}.items():
             if own := scopes["registers"].get(farm):
-                self._job.save(table, self._registers, scopes={farm: own})
+                step = next(step for step in self._registers if any(key[0] == farm for key in step.done))
+                self._job.save(table, step, scopes={farm: own})
         for source, table in DERIVED.items():
             self._job.save(table, self._lines, scopes=scopes[source])
         groups = [group for group, _ in done]
         self._save(LINES, [self._lines], (g for g in groups if g.source != "registers"), _lines_of)
-        self._save(READINGS, [self._registers], (g for g in groups if g.source == "registers"), _rows_of)
-        steps = [step for step in (self._registers, self._lines) if step.done]
+        self._save(READINGS, self._registers, (g for g in groups if g.source == "registers"), _rows_of)
+        steps = [step for step in self._steps if step.done]
         self._save(ORIGINS, steps, groups, _origins_of)
 
     def _merge_registers(self, groups: Groups) -> Outputs:
