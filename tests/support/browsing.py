@@ -33,7 +33,11 @@ def cut_off(page):
 
 
 def touch(page, plot, *fingers):
-    """Each finger is where it starts and where it ends, in pixels from the figure's middle."""
+    """Each finger is where it starts and where it ends, in pixels from the figure's middle.
+
+    The page's clock stands from here on, so that a gesture is a quick one on any machine.
+    """
+    page.clock.set_fixed_time("2024-01-01")
     plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
     box, screen = plot.bounding_box(), page.context.new_cdp_session(page)
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
