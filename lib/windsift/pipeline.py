@@ -102,7 +102,12 @@ def run(
     if "notify" in names and not config.channels():
         names.remove("notify")
     if "ingest" in names:
-        import_module("windsift.ingest.jobs.precheck").precheck(config)
+        try:
+            import_module("windsift.ingest.jobs.precheck").precheck(config)
+        except WindsiftError as error:
+            if "notify" in names:
+                _notify_of_refusal(config, spark, options, error)
+            raise
     with _progress_shown(), spark_explained():
         runner = _runner_of(config, spark, options, names)
         store = runner.store
@@ -119,6 +124,20 @@ def run(
                 store.clear_scratch()
                 runner.run_jobs(names)
     return runner.outcome()
+
+
+def _notify_of_refusal(config: Config, spark: "SparkSession | None", options: Options, error: WindsiftError) -> None:
+    """A feed that changes can fail the first check of a scheduled run, at which no one is looking."""
+    with suppress(WindsiftError), _progress_shown(), spark_explained():
+        runner = _runner_of(config, spark, options, ["notify"])
+        if runner.store.exists(TURBINES):
+            with runner.store.lock():
+                records = RunRecords(config, runner.store)
+                run_id = records.start("ingest", config.farms)
+                for farm in config.farms:
+                    records.finish(run_id, farm.name, "failed", str(error))
+                records.flush()
+                runner.run_jobs(["notify"])
 
 
 @contextmanager
@@ -164,14 +183,17 @@ class _Runner:
     failures: dict[str, BaseException] = field(default_factory=dict)
 
     def run_jobs(self, names: Sequence[str]) -> None:
-        """A farm whose job fails goes no further. The other farms do."""
+        """A farm whose job fails goes no further, but for `notify`, which tells of that. The other farms do."""
         records = RunRecords(self.config, self.store)
         try:
             for name in names:
                 farms = [farm for farm in self.config.farms if farm.name not in self.failures]
-                if not farms:
-                    break
-                if name == "tidy":
+                if name == "notify":
+                    records.flush()  # it learns of failures from `runs`
+                    self._run_job(name, self.config.farms, records)
+                elif not farms:
+                    continue
+                elif name == "tidy":
                     self.result.summary.append(import_module("windsift.store.tidy").tidy(self.config, self.store))
                 elif name == "report":
                     self._run_report(records)
@@ -224,7 +246,7 @@ class _Runner:
         for farm in farms:
             title = name if len(self.config.farms) == 1 else f"{name} {farm.name}"
             if failure := job.failures.get(farm.name) or failures.get(farm.name):
-                self.failures[farm.name] = failure
+                self.failures.setdefault(farm.name, failure)
                 records.finish(run_id, farm.name, "failed", str(failure) or type(failure).__name__)
                 if len(job.failures) + len(failures) < len(farms):
                     log.info("%s: failed: %s", title, failure)

@@ -1,7 +1,9 @@
 """Who is told what, and when, over a farm with an open alert, a cleared one and a silent turbine."""
 
 import logging
+from contextlib import nullcontext
 from datetime import date, timedelta
+from pathlib import Path
 
 import pytest
 import yaml
@@ -15,6 +17,7 @@ from windsift.monitoring.tables import FINDINGS
 from windsift.monitoring.visits.acknowledging import acknowledge
 from windsift.notify import job
 from windsift.store.opening import open_store
+from windsift.store.tables import TURBINES
 
 OPEN = {("new_alert", WARMING), ("silent_turbine", SILENT)}
 
@@ -152,6 +155,47 @@ def test_a_dead_feed_is_told_once_even_to_those_who_want_only_the_urgent(farm, h
     for days, expected in ((0, set()), (5, {("dead_feed", None)}), (12, set())):
         notify(farm, {"webhook": hook.url, "urgency": "now"}, as_of=TODAY + timedelta(days))
         assert told(hook) - OPEN == expected
+
+
+def test_a_failed_job_is_told_once_for_each_spell_with_what_is_open(farm, hook, monkeypatch):
+    def fail(_):
+        raise windsift.StoreError("the disk is full")
+
+    config = changed(farm, notify=[{"webhook": hook.url}])
+    failed = {("failed_run", None)}
+    for work, expected in ((fail, OPEN | failed), (fail, set()), (lambda _: None, set()), (fail, failed)):
+        monkeypatch.setattr("windsift.monitoring.jobs.score.run", work)
+        with pytest.raises(windsift.StoreError, match="disk") if work is fail else nullcontext():
+            windsift.run(config, jobs=["score", "notify"], as_of=TODAY)
+        assert all(body["evidence"] == ["the disk is full"] for body in hook.accepted if not body["turbine"])
+        assert told(hook) == expected
+
+
+def test_exports_that_are_refused_at_once_are_told_of(farm, hook, monkeypatch):
+    def refuse(_):
+        raise windsift.InputError("no file has a column Code")
+
+    monkeypatch.setattr("windsift.ingest.jobs.precheck.precheck", refuse)
+    with pytest.raises(windsift.InputError):
+        windsift.run(changed(farm, notify=[{"webhook": hook.url, "urgency": "now"}]), jobs="update", as_of=TODAY)
+    assert [body["evidence"] for body in hook.accepted] == [["no file has a column Code"]]
+
+
+def test_results_that_are_damaged_are_told_of(farm, hook):
+    max(Path(farm.store, "alerts/_delta_log").glob("*.json")).write_text("")
+    for expected in ({("failed_run", None)}, set()):
+        with pytest.raises(windsift.StoreError, match="windsift repair"):
+            notify(farm, {"webhook": hook.url})
+        assert told(hook) == expected
+
+
+def test_a_farm_that_cannot_be_seen_is_one_urgent_notice_each_time(farm, hook):
+    store = open_store(farm)
+    turbines, dead = store.read(TURBINES).to_pylist(), {("dead_feed", None)}
+    for suspect, expected in (("its rows are empty", dead), ("they still are", set()), (None, set()), ("again", dead)):
+        store.replace(TURBINES, "north", [row | {"suspect": suspect} for row in turbines])
+        notify(farm, {"webhook": hook.url, "urgency": "now"})
+        assert told(hook) == expected
 
 
 def test_update_ends_with_3_while_unsent_and_no_secret_is_kept_or_shown(

@@ -6,11 +6,15 @@ failed, or was cut short by a killed run, goes with the next.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
+from pyarrow.compute import field
+
+from windsift.core.errors import StoreError
 from windsift.core.text import counted
 from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
@@ -21,12 +25,13 @@ from windsift.monitoring.visits.verdicts import standings
 from windsift.monitoring.visits.visit_list import visit_list
 from windsift.notify.delivery import DeliveryError, deliver, destinations
 from windsift.notify.messages import batches
-from windsift.notify.notices import Ledger, Notice, cleared_notice, standing
+from windsift.notify.notices import Ledger, Notice, cleared_notice, failure_notice, in_spell, standing
 from windsift.notify.settings import Channel
 from windsift.notify.tables import NOTIFICATIONS, NOTIFIED
 from windsift.report.wording import day
 from windsift.store.catalogue import units_of
 from windsift.store.scopes import Scope
+from windsift.store.tables import RUNS
 
 MOST_LOG_LINES = 2
 
@@ -41,25 +46,47 @@ def _notify_farm(job: Job) -> None:
     for place, channel in enumerate(job.config.notify):
         if not channel.farms or job.farm.name in channel.farms:
             notifier.tell(channel, f"notify[{place}] ({channel.style})")
+    if notifier.unreadable:
+        raise notifier.unreadable
     if not (job.findings or job.problems):
         job.found("nothing new to send")
 
 
+def _last_failure(job: Job) -> Notice | None:
+    """A farm's run ends with the job that fails, so it has failed if its latest job did."""
+    runs = job.read(RUNS, columns=["job", "status", "message", "started"])
+    runs = runs.filter(~field("job").isin(["notify", "report"])).sort_by("started").to_pylist()[-1:]
+    return next((failure_notice(job.farm.name, r["job"], r["message"]) for r in runs if r["status"] == "failed"), None)
+
+
 class _Notifier:
+    """`unreadable` is why the results can't be read, if so. That alone is then told."""
+
     def __init__(self, job: Job) -> None:
-        self.job, self.farm, store = job, job.farm.name, job.store
-        visits = visit_list(job.config, store, job.farm, job.options.as_of)
-        self.day, self.units = visits.day, units_of(job.config, store, job.farm)
+        self.job, self.farm = job, job.farm.name
+        self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
+        for row in job.read(NOTIFIED).to_pylist():
+            self.ledgers[row["destination"]] = Ledger(day=row["day"], owed=row["owed"], spells=row["spells"] or ())
+        self._enter(job.read(NOTIFICATIONS).to_pylist())
+        self._from_records = cache(self._in_brief)
+        self.unreadable: StoreError | None = None
+        failure, results = _last_failure(job), []
+        try:
+            results = self._results()
+        except StoreError as error:
+            self.unreadable, failure = error, failure or failure_notice(self.farm, job.name, str(error))
+        spells = {topic for ledger in self.ledgers.values() for topic in ledger.spells}
+        self.notices = [in_spell(notice, spells, job.run_id) for notice in filter(None, [failure, *results])]
+
+    def _results(self) -> list[Notice]:
+        job = self.job
+        visits = visit_list(job.config, job.store, job.farm, job.options.as_of)
+        self.day, self.units = visits.day, units_of(job.config, job.store, job.farm)
         alerts = [row for row in job.read(ALERTS).to_pylist() if row["turbine"] in job.turbines]
         self.alerts = {row["alert_id"]: row for row in alerts}
         seen = standings(alerts, job.read(ACKNOWLEDGEMENTS).to_pylist())
         over = [row for row in alerts if self.day and row["cleared"] and row["cleared"] <= self.day]
-        self.notices = [*standing(visits), *(cleared_notice(row) for row in over if row["alert_id"] not in seen)]
-        self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
-        for row in job.read(NOTIFIED).to_pylist():
-            self.ledgers[row["destination"]] = Ledger(day=row["day"], owed=row["owed"])
-        self._enter(job.read(NOTIFICATIONS).to_pylist())
-        self._from_records = cache(self._in_brief)
+        return [*standing(visits), *(cleared_notice(row) for row in over if row["alert_id"] not in seen)]
 
     def tell(self, channel: Channel, name: str) -> None:
         """Destinations that are owed the same share their messages."""
@@ -79,11 +106,20 @@ class _Notifier:
 
     def _note_owed(self, owed: Mapping[str, Sequence[Notice]]) -> None:
         """Before anything is sent, so that an alert stays owed even if it clears before the next run."""
-        marks = {one: (self.day, [notice.topic for notice in notices]) for one, notices in owed.items()}
-        if any((self.ledgers[one].day, list(self.ledgers[one].owed)) != mark for one, mark in marks.items()):
-            rows = [{"destination": one, "day": last, "owed": topics} for one, (last, topics) in marks.items()]
-            scopes = [Scope(match={"destination": one}) for one in marks]
-            self.job.store.replace(NOTIFIED, self.farm, rows, scopes, self.job.run_id)
+        changed = []
+        for one, notices in owed.items():
+            ledger = self.ledgers[one]
+            before = {"day": ledger.day, "owed": sorted(ledger.owed), "spells": sorted(ledger.spells)}
+            topics, spells = {notice.topic for notice in notices}, {n.topic for n in self.notices if n.is_spell}
+            if self.unreadable:  # nothing is known to have ended
+                now = before | {"spells": sorted(spells.union(ledger.spells))}
+            else:
+                now = {"day": self.day, "owed": sorted(topics), "spells": sorted(spells)}
+            if now != before:
+                changed.append({"destination": one} | now)
+        if changed:
+            scopes = [Scope(match={"destination": row["destination"]}) for row in changed]
+            self.job.store.replace(NOTIFIED, self.farm, changed, scopes, self.job.run_id)
 
     def _send(self, channel: Channel, notices: Sequence[Notice], to: Sequence[str]) -> Iterator[str]:
         """Yields the cause of each failure. A receiver that is down is not tried with the remaining messages."""
@@ -116,7 +152,9 @@ class _Notifier:
                 self.ledgers[row["destination"]].sent.setdefault(topic, []).append(row["urgency"])
 
     def _with_records(self, notice: Notice) -> Notice:
-        more = self._from_records(notice.alert_id, bool(notice.cleared)) if notice.alert_id else ()
+        more: tuple[str, ...] = ()
+        with suppress(StoreError):  # an alert goes out even if a log's table is damaged
+            more = self._from_records(notice.alert_id, bool(notice.cleared)) if notice.alert_id else ()
         return replace(notice, evidence=(*notice.evidence, *more))
 
     def _in_brief(self, alert_id: str, is_over: bool) -> tuple[str, ...]:

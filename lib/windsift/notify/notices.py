@@ -12,6 +12,7 @@ from windsift.monitoring.visits.visit import URGENCY_WORDS, Visit
 from windsift.monitoring.visits.visit_list import VisitList
 from windsift.report.wording import day, moment
 
+_SINCE = " since run "
 _UNRATED = "soon"
 """The urgency of a silent turbine, and of an alert that was stored without one."""
 
@@ -24,6 +25,7 @@ class Notice:
         kind: as in the table `notifications`, or `test`.
         topic: the same for every notice about one alert or one silence.
         evidence: a few sentences for and against.
+        is_spell: it is about a state that the tables give no start of, and that may end and come again.
     """
 
     kind: str
@@ -37,6 +39,7 @@ class Notice:
     since: date | None = None
     cleared: date | None = None
     evidence: tuple[str, ...] = ()
+    is_spell: bool = False
 
     @property
     def id(self) -> str:
@@ -51,7 +54,8 @@ class Notice:
             "new_alert": f"New alert: {place}, {URGENCY_WORDS[self.urgency]}",
             "escalated": f"Escalated: {place}, {URGENCY_WORDS[self.urgency]}",
             "cleared_alert": f"Alert raised and cleared: {place}",
-            "dead_feed": f"Dead feed: no data from farm {place}",
+            "dead_feed": f"Dead feed: no usable data from farm {place}",
+            "failed_run": f"Failed run: farm {place} is not being monitored",
             "silent_turbine": f"No usable data from {place}",
             "test": "Test of windsift's notifications",
         }[self.kind]
@@ -68,13 +72,33 @@ def standing(visits: VisitList) -> Iterator[Notice]:
     if visits.stale and (last := visits.last_register):
         summary = f"No turbine has sent a register since {moment(last)} UTC, so the data is stale. Check the feed."
         yield Notice("dead_feed", f"feed {last.isoformat()}", "now", visits.farm, summary, since=last.date())
+    if visits.is_unseen:
+        causes = tuple(f"{visit.turbine}: {visit.summary}" for visit in visits.visits if visit.unseen)
+        summary = "No turbine can be seen, although rows arrive."
+        yield Notice("dead_feed", "unseen", "now", visits.farm, summary, evidence=causes, is_spell=True)
     for visit in visits.visits:
         if visit.status == "alert" and visit.returned:
             yield _about(visits.farm, visit, "escalated", f"{visit.alert_id} back on {visit.returned}")
         elif visit.status == "alert" and visit.alert_id:
             yield _about(visits.farm, visit, "new_alert", visit.alert_id)
-        elif visit.status == "no_data":
+        elif visit.status == "no_data" and not visit.unseen:
             yield _about(visits.farm, visit, "silent_turbine", f"silence {visit.turbine} {visit.since}")
+        elif visit.unseen and not visits.is_unseen:
+            yield replace(_about(visits.farm, visit, "silent_turbine", f"unseen {visit.turbine}"), is_spell=True)
+
+
+def failure_notice(farm: str, job: str, cause: str) -> Notice:
+    """For a job that failed on a farm."""
+    summary = f"The job {job} failed, so a new fault may go unseen until a run succeeds."
+    return Notice("failed_run", f"failure of {job}", "now", farm, summary, evidence=(cause,), is_spell=True)
+
+
+def in_spell(notice: Notice, spells: Iterable[str], run_id: str) -> Notice:
+    """With the topic that its spell has among `spells`, or else with a new one."""
+    if not notice.is_spell:
+        return notice
+    known = (topic for topic in spells if topic.rpartition(_SINCE)[0] == notice.topic)
+    return replace(notice, topic=max(known, default=f"{notice.topic}{_SINCE}{run_id}"))
 
 
 def cleared_notice(alert: Mapping[str, Any]) -> Notice:
@@ -101,11 +125,13 @@ class Ledger:
         sent: the urgencies with which it has had each topic.
         day: the last scored day when it was last told. None before the first time, so that it hears only what is open.
         owed: the topics that were due then.
+        spells: the topics of the spells that lasted then.
     """
 
     sent: dict[str, list[str]] = field(default_factory=dict)
     day: date | None = None
     owed: Sequence[str] = ()
+    spells: Sequence[str] = ()
 
     def due(self, notices: Iterable[Notice], least_urgency: str) -> list[Notice]:
         """Those that are news to it, most urgent first."""

@@ -10,9 +10,11 @@ NOTIFICATIONS = Table(
     key=("destination", "topic", "urgency"),
     columns=(
         DESTINATION,
-        Column("topic", TEXT, "Names the alert or the silence that it is about."),
+        Column("topic", TEXT, "Names the alert, the silence or the failure that it is about."),
         Column("urgency", TEXT, "`now`, `soon` or `plan`. A topic is sent again only with a higher one."),
-        Column("kind", TEXT, "`new_alert`, `escalated`, `cleared_alert`, `dead_feed` or `silent_turbine`."),
+        Column(
+            "kind", TEXT, "`new_alert`, `escalated`, `cleared_alert`, `dead_feed`, `silent_turbine` or `failed_run`."
+        ),
         TURBINE,
         Column("alert_id", TEXT, "The alert, if it is about one."),
         Column("title", TEXT, "Its headline."),
@@ -29,5 +31,6 @@ NOTIFIED = Table(
         DESTINATION,
         Column("day", DAY, "The last scored day when notify last ran."),
         Column("owed", TEXTS, "The topics that were due then. Those not in `notifications` are still owed."),
+        Column("spells", TEXTS, "The topics of the silences and failures that lasted then."),
     ),
 )

@@ -59,6 +59,13 @@ class VisitList:
     record: str
     dismissed: list[Visit]
 
+    @property
+    def is_unseen(self) -> bool:
+        """Whether rows arrive, and yet nothing current is known of any turbine."""
+        blind = {visit.turbine for visit in self.visits if visit.status == "no_data"}
+        others = {visit.turbine for visit in (*self.visits, *self.dismissed)}.union(self.normal) - blind
+        return not others and any(visit.unseen for visit in self.visits)
+
 
 def visit_list(config: Config, store: Store, farm: Farm, as_of: datetime | None = None) -> VisitList:
     """The list as it stands, or as it stood on the day `as_of`, under today's verdicts."""
