@@ -1,6 +1,7 @@
 """The delta-spark writer, through a Spark Connect server with Delta's jars: the shape of Databricks serverless."""
 
 import uuid
+from datetime import UTC, datetime
 
 import pytest
 from pyspark.sql import SparkSession
@@ -11,8 +12,11 @@ from support.servers import connect_server
 from support.small_fleet import MONITORING, TODAY
 from support.steps_contract import StepsContract, job_on
 from support.store_contract import DAYS, ODD_NAMES, StoreContract, day_rows, listed, register_rows
+from windsift.core.config.loading import load_config
 from windsift.core.config.root import Catalog
 from windsift.core.errors import StoreError
+from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
+from windsift.repair.store_repair import repair
 from windsift.store.embedded import EmbeddedStore
 from windsift.store.on_spark import SparkStore
 from windsift.store.schema import registers_table
@@ -78,6 +82,20 @@ def test_the_engines_take_turns_on_one_store(remote, tmp_path):
         assert listed(store.read(DAYS), "value", "tags") == [(1, ["x"]), (1, ["x"]), (2, ["x"])]
     with embedded.lock(), pytest.raises(StoreError, match="another run"), on_spark.lock():
         pass
+
+
+def test_repair_mends_a_table_or_says_what_to_do_if_its_files_are_out_of_reach(remote, tmp_path, monkeypatch):
+    farms = [{"name": "north", "registers": {"files": "none"}}]
+    config = load_config({"store": str(tmp_path), "engine": "delta-spark", "farms": farms})
+    note = {"alert_id": "a", "turbine": "T1", "time": datetime(2024, 1, 1, tzinfo=UTC), "note": "Crew booked"}
+    for rows in ([], [note]):
+        SparkStore(remote, str(tmp_path)).replace(ACKNOWLEDGEMENTS, "north", rows)
+    max(tmp_path.glob("acknowledgements/_delta_log/*.json")).unlink()
+    with monkeypatch.context() as patch, pytest.raises(StoreError, match=r"acknowledgements: .* is missing.*RESTORE"):
+        patch.setattr(SparkStore, "folder", lambda *_: None)
+        repair(config, remote)
+    assert "acknowledgements: the log entry of version 1 is missing" in repair(config, remote).findings[0]
+    assert windsift.spark_table(config, "acknowledgements", spark=remote).collect()[0].note == "Crew booked"
 
 
 def test_farms_of_any_width_keep_their_registers_in_a_shared_step_or_their_own(remote, tmp_path, monkeypatch):

@@ -60,6 +60,12 @@ def test_damage_is_noticed_and_the_way_out_is_named(farm, damage, table, capsys)
         assert "windsift repair" in capsys.readouterr().err
 
 
+def test_a_lost_newest_entry_is_not_read_as_a_farm_with_no_alert(farm, capsys):
+    lost_entry(farm, "alerts")
+    assert farm.command("status") == 1
+    assert "is missing, so rows would be missing. `windsift repair" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("table", "damage"),
     [
@@ -67,6 +73,7 @@ def test_damage_is_noticed_and_the_way_out_is_named(farm, damage, table, capsys)
         ("registers_north", lost_entry),
         ("registers_north", cut_file),
         ("alerts", empty_entry),
+        ("findings", lost_entry),
         ("files", empty_entry),
         ("store_format", empty_entry),
         ("health", cut_file),
@@ -104,12 +111,13 @@ def test_a_damaged_checkpoint_is_set_aside(farm):
     assert windsift.read_table(farm.path, "runs").equals(runs)
 
 
-def test_notes_outlive_their_log_entry_and_their_alerts_table(farm):
+@pytest.mark.parametrize("damage", [empty_entry, lost_entry])
+def test_notes_outlive_their_log_entry_and_their_alerts_table(farm, damage):
     (alert,) = farm.table("alerts").alert_id
     for note in ("Crew booked", "Oil sampled"):
         assert main(["acknowledge", str(farm.path), alert, "--note", note]) == 0
     notes = farm.table("acknowledgements")
-    empty_entry(farm, "acknowledgements")
+    damage(farm, "acknowledgements")
     deleted(farm, "alerts")
     assert farm.command("repair") == 0
     assert farm.table("acknowledgements").equals(notes)

@@ -55,6 +55,15 @@ def remedy_of(table: Table, lines_are_whole: bool) -> Remedy:
     return Remedy.KEEP if owner_of(table) in _KEPT_OWNERS or table.name == "scoring" else Remedy.CLEAR
 
 
+def way_out_of(table: Table) -> str:
+    """What a user can do in SQL about a table whose files windsift can't reach."""
+    job = job_of(table)
+    if job and remedy_of(table, lines_are_whole=True) is Remedy.CLEAR:
+        return f"Drop it: {job} works it out again."
+    loss = f"{job} fills it anew, from what is still there" if job else "its rows are lost"
+    return f"`RESTORE` the last version that can be read (see `DESCRIBE HISTORY`). If you drop it, {loss}."
+
+
 def newest_rows(rows: pa.Table, table: Table) -> pa.Table:
     """One row for each farm and key: that of the latest run."""
     if not (key := _KEY_OF_TABLE.get(table.name, table.key)):

@@ -14,11 +14,11 @@ from windsift.core.config.root import Config
 from windsift.core.days import parse_moment
 from windsift.core.errors import InputError, StoreError
 from windsift.core.text import counted, listed
-from windsift.engine.failures import spark_explained
+from windsift.engine.failures import spark_cause, spark_explained
 from windsift.engine.session import get_session, needs_delta, session_is_given
 from windsift.ingest.tables import FILES, LINES, UNREAD
 from windsift.monitoring.tables import DETECTOR_MODELS, MODELS, SCORING
-from windsift.repair.remedies import Remedy, job_of, newest_rows, remedy_of
+from windsift.repair.remedies import Remedy, job_of, newest_rows, remedy_of, way_out_of
 from windsift.store.catalogue import declared_tables
 from windsift.store.mending import Damage, TableFolder
 from windsift.store.opening import open_store
@@ -74,10 +74,12 @@ class _Repair:
             raise InputError(f"{self._store.location}: there is no store here to repair. `windsift run` makes one.")
         with self._store.lock(checked=False):
             if (damage := self._examine(STORE_FORMAT)).causes:
+                self._refuse_out_of_reach({STORE_FORMAT: damage})
                 self._mend(STORE_FORMAT, damage)
             self._store.check_format()
             found = {table: self._examine(table) for table in self._tables}
             found = {table: damage for table, damage in found.items() if damage.causes}
+            self._refuse_out_of_reach(found)
             self._damaged = {table.name for table in found}
             self.done.checked = sum(map(self._is_there, self._tables))
             # What must be done again is marked before the rest is mended, so that a killed repair hides nothing.
@@ -131,10 +133,25 @@ class _Repair:
         if folder := self._folder(table):
             return folder.examine()
         assert self._spark is not None
-        way_out = " Its files are the catalog's to manage: `RESTORE` an earlier version or drop it, and repair again."
-        with spark_explained(f"{self._store.location}: can't read the table {table.name}", StoreError, way_out):
-            self._store.dataframe(table, self._spark).selectExpr("bit_xor(xxhash64(*))").collect()
+        try:
+            with spark_explained(kind=StoreError):
+                self._store.dataframe(table, self._spark).selectExpr("bit_xor(xxhash64(*))").collect()
+        except StoreError as error:
+            return Damage([spark_cause(error.__cause__ or error)])
         return Damage()
+
+    def _refuse_out_of_reach(self, found: dict[Table, Damage]) -> None:
+        """Spark alone can't tell damage from an outage, so nothing is dropped unasked."""
+        lines = [
+            f"{table.name}: {damage.causes[0].rstrip('.')}. {way_out_of(table)}"
+            for table, damage in found.items()
+            if self._folder(table) is None
+        ]
+        if lines:
+            raise StoreError(
+                f"{self._store.location}: {counted(len(lines), 'table')} can't be read, and only Spark can reach the "
+                "files. Unless that is an outage, do as follows in SQL, and repair again.\n" + "\n".join(lines)
+            )
 
     def _mend(self, table: Table, damage: Damage) -> None:
         folder = self._folder(table)

@@ -21,7 +21,7 @@ from windsift.core.locations import delta_rs_location, filesystem, is_uri, witho
 from windsift.engine.frames import Frames
 from windsift.store.base import TABLE_PROPERTIES, Store, explained, is_in_volume
 from windsift.store.files import ROW_GROUP, DataFile, bounded_columns, read_files, trim_file, write_files
-from windsift.store.integrity import FILE_ACTIONS, check_log
+from windsift.store.integrity import FILE_ACTIONS, check_log, note_version
 from windsift.store.locks import folder_lock
 from windsift.store.schema import RowsLike, Table, registers_table
 from windsift.store.scopes import Scope, as_expression
@@ -263,6 +263,7 @@ class EmbeddedStore(Store):
         with self._turn, explained(folder, "commit", DeltaError):
             delta = self._open(table)
             if delta is None:
+                note_version(folder, -1)  # a deleted log may have left its note behind
                 delta = DeltaTable.create(
                     delta_rs_location(folder, create=True),
                     table.schema,
@@ -276,9 +277,11 @@ class EmbeddedStore(Store):
             if actions:
                 about = {FILE_ACTIONS: str(len(actions))} | ({"userMetadata": run_id} if run_id else {})
                 tag = CommitProperties(custom_metadata=about)
+                version = delta.version() + 1
                 delta.create_write_transaction(
                     actions, "append", delta.schema(), partition_by=[table.partition], commit_properties=tag
                 )
+                note_version(folder, version, run_id)
 
     def _forget_versions(self, delta: DeltaTable, folder: str, keep: timedelta) -> None:
         """Delete the files and log entries that only versions older than `keep` need, and those never committed."""

@@ -3,41 +3,59 @@
 import json
 import posixpath
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from windsift.core.errors import StoreError
-from windsift.core.locations import filesystem
+from windsift.core.locations import filesystem, is_uri
+from windsift.store.scopes import Scope
+from windsift.store.tables import RUNS
 
 REPAIR = "`windsift repair CONF` checks the store, and restores or rebuilds what is damaged."
 FILE_ACTIONS = "windsiftFileActions"
 """The key in a commit's metadata that counts the files which it adds and removes."""
 
-_LOG_FILE = re.compile(r"(\d{20})\.(json|checkpoint\..*parquet)")
+_LOG_FILE = re.compile(r"(\d{20})\.(json|crc|checkpoint\..*parquet)")
+_NEWEST = "_newest_version"
+_REDONE = re.compile(r"files|scoring|runs|registers_.*")
+"""The tables whose newest commit, if it is lost, the next run makes good."""
 
 
 @dataclass(frozen=True)
 class Log:
-    """The files of a table's `_delta_log`: the path and size of each entry and checkpoint, by version."""
+    """The files of a table's `_delta_log`: the path and size of each entry and checkpoint, by version.
+
+    Attributes:
+        reached: a version beyond the entries that the table had, by `note_version` or by delta-spark's checksum.
+    """
 
     folder: str
     entries: dict[int, tuple[str, int]]
     checkpoints: dict[int, tuple[str, int]]
+    reached: int = -1
 
     @classmethod
     def of(cls, table_folder: str) -> "Log":
         """One listing. A table that does not exist has an empty log."""
         fs, path = filesystem(f"{table_folder}/_delta_log")
         fs.invalidate_cache(path)
-        log = cls(table_folder, {}, {})
+        log, is_checked = cls(table_folder, {}, {}), not _REDONE.fullmatch(posixpath.basename(table_folder))
+        reached, run_id = _noted(table_folder) if is_checked else (-1, "")  # before the listing, which must have it
         try:
             listed = fs.ls(path, detail=True)
         except FileNotFoundError:
             return log
         for file in listed:
             if found := _LOG_FILE.fullmatch(posixpath.basename(file["name"])):
-                (log.entries if found[2] == "json" else log.checkpoints)[int(found[1])] = file["name"], file["size"]
-        return log
+                if found[2] != "crc":
+                    (log.entries if found[2] == "json" else log.checkpoints)[int(found[1])] = file["name"], file["size"]
+                elif is_checked and int(found[1]) > reached:
+                    reached, run_id = int(found[1]), ""
+        # A listing that is taken during a commit may have the checksum and not the entry.
+        is_lost = log.entries and reached > max(log.entries) and not fs.exists(f"{path}/{reached:020}.json")
+        return replace(log, reached=reached) if is_lost and not _is_unfinished(table_folder, run_id) else log
 
     def first_damage(self, after: int, known_whole: set[tuple[str, int]] | None = None) -> tuple[int, str] | None:
         """The first version above `after` whose entry is missing or not whole, and what is wrong with it.
@@ -46,7 +64,7 @@ class Log:
         """
         fs, _ = filesystem(self.folder)
         whole = set() if known_whole is None else known_whole
-        for version in range(after + 1, max(self.entries, default=-1) + 1):
+        for version in range(after + 1, max([self.reached, *self.entries]) + 1):
             if (entry := self.entries.get(version)) is None:
                 return version, "is missing"
             if entry not in whole and (fault := _fault_of(fs.cat_file(entry[0]) if entry[1] else b"")):
@@ -63,6 +81,34 @@ def check_log(table_folder: str, known_whole: set[tuple[str, int]] | None = None
             f"{table_folder}: the table is damaged: its log entry _delta_log/{damage[0]:020}.json {damage[1]}, "
             f"so rows would be missing. {REPAIR}"
         )
+
+
+def note_version(table_folder: str, version: int, run_id: str | None = None) -> None:
+    """After a commit. Without this, a log that has lost its newest entry looks like that of a killed run."""
+    fs, path = filesystem(f"{table_folder}/{_NEWEST}")
+    with suppress(OSError):  # the commit stands
+        if not is_uri(table_folder):
+            Path(path).unlink(missing_ok=True)  # a snapshot of the store may share the file by a hard link
+        fs.pipe_file(path, f"{version} {run_id or ''}".encode())
+
+
+def _noted(table_folder: str) -> tuple[int, str]:
+    fs, path = filesystem(f"{table_folder}/{_NEWEST}")
+    try:
+        version, _, run_id = fs.cat_file(path).decode().partition(" ")
+        return int(version), run_id
+    except (FileNotFoundError, ValueError):
+        return -1, ""
+
+
+def _is_unfinished(table_folder: str, run_id: str) -> bool:
+    """A run that is not recorded as complete is done again, so losing its last commits is the same as killing it."""
+    from windsift.store.embedded import EmbeddedStore
+
+    with suppress(StoreError):
+        complete = Scope(match={"run_id": run_id, "status": "complete"})
+        return bool(run_id) and not EmbeddedStore(posixpath.dirname(table_folder)).scan(RUNS, None, [complete]).num_rows
+    return False
 
 
 def _fault_of(entry: bytes) -> str | None:
