@@ -2,6 +2,7 @@
 
 import os
 import zipfile
+from dataclasses import replace
 
 import fsspec
 import numpy as np
@@ -13,6 +14,9 @@ from hypothesis import strategies as st
 
 from support.exports import Site, utc
 from windsift.core.errors import ConfigError, InputError
+from windsift.ingest.jobs import reading
+from windsift.ingest.jobs.file_records import planned_record
+from windsift.ingest.readers.sources import reading_of
 from windsift.store.embedded import EmbeddedStore
 
 
@@ -288,3 +292,16 @@ def test_a_table_in_the_catalog_beside_a_log_file(site, spark):
     assert list(site.table("files").rows_stored) == [1, 100]
     with pytest.raises(InputError, match="can't open this table"):
         site.configure({"table": "absent"}).ingest(spark)
+
+
+def test_what_earlier_readers_misread_is_read_again_once_and_archived_rows_stay(site, monkeypatch):
+    site.write("scada/old.csv", export("00,9,49", day="2017-03-24"))
+    site.write("scada/new.csv", export("00,1,50", "10,2,51"))
+    with monkeypatch.context() as earlier:
+        earlier.setattr(reading, "planned_record", lambda *given: replace(planned_record(*given), readers=None))
+        earlier.setattr(reading, "reading_of", lambda *given: replace(reading_of(*given), timezone="Asia/Tokyo"))
+        site.ingest()
+    (site.folder / "scada/old.csv").unlink()
+    assert "1 file read" in site.ingest().summary[0]
+    assert list(site.registers().time) == utc("2017-03-23 15:00", "2017-03-25 00:00", "2017-03-25 00:10")
+    assert "nothing new" in site.ingest().summary[0]

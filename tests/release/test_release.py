@@ -68,7 +68,7 @@ def test_an_update_keeps_alert_ids(released, updated):
     pd.testing.assert_frame_equal(after.loc[before.index, ["turbine", "subsystem"]], before[["turbine", "subsystem"]])
 
 
-def test_an_update_reads_only_the_new_files(released, updated):
+def test_an_update_changes_only_the_new_weeks(released, updated):
     before, after = (windsift.read_table(conf, "changes") for conf in (released, updated))
     new = after[after["number"] > before["number"].max()]
     assert set(new["source"]) == {"registers"}

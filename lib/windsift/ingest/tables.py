@@ -46,6 +46,7 @@ FILES = Table(
         Column("version", TEXT, "For a log that has only grown: the version that its lines have in `lines`."),
         Column("checksum", INT, "For a log in plain text: its CRC-32, which shows whether it has only grown."),
         Column("lines", INT, "For such a log: its lines of text."),
+        Column("readers", INT, "The edition of windsift's readers that read it. Null for the first."),
     ),
 )
 

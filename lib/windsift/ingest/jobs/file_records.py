@@ -18,6 +18,9 @@ from windsift.ingest.settings import NEXT_LINE
 
 _NOT_ABOUT_READING = {"files", "table", "exclude", "severity", "repairs", "covers"}
 
+READERS = 2
+"""Goes up with a release that reads some file differently, so that every file which is still there is read again."""
+
 
 @dataclass
 class FileRecord:
@@ -44,21 +47,23 @@ class FileRecord:
     version: str | None = None
     checksum: int | None = None
     lines: int | None = None
+    readers: int | None = READERS
 
     @property
     def origin(self) -> Origin:
         """This reading of this file."""
-        return Origin(self.file, self.version or digest(self.source, self.file, self.size, self.stamp, self.settings))
+        how = (self.settings, self.readers) if self.readers else (self.settings,)
+        return Origin(self.file, self.version or digest(self.source, self.file, self.size, self.stamp, *how))
 
     def is_current(self, planned: "FileRecord") -> bool:
         """Whether reading the file again would give the same. A file with no stamp can't show that."""
         is_same_file = bool(planned.stamp) and (self.size, self.stamp) == (planned.size, planned.stamp)
-        return is_same_file and (self.settings, self.selection) == (planned.settings, planned.selection)
+        return is_same_file and self._is_read_like(planned)
 
     def may_have_grown_to(self, planned: "FileRecord") -> bool:
         """Whether the file's checksum can show that it only gained lines."""
-        is_read_alike = (self.settings, self.selection) == (planned.settings, planned.selection)
-        return is_read_alike and self.checksum is not None and self.rows_stored > 0 and self.size < planned.size
+        has_lines = self.checksum is not None and self.rows_stored > 0
+        return self._is_read_like(planned) and has_lines and self.size < planned.size
 
     def has_moved_on_to(self, new: "FileRecord") -> bool:
         """Whether the file both starts and ends later than it did, as a window over the last few weeks does."""
@@ -67,11 +72,13 @@ class FileRecord:
         return new.first > self.first and new.last > self.last
 
     def is_redone_by(self, new: "FileRecord") -> bool:
-        """Whether `new` read the same rows with other settings. A file that was overwritten with others is not."""
-        if self.settings == new.settings or self.first is None or self.last is None:
+        """Whether `new` read the same rows in another way. A file that was overwritten with others is not."""
+        if self.first is None or self.last is None:
             return False
         if (self.size, self.stamp) == (new.size, new.stamp):
-            return True
+            return self.settings != new.settings or (self.readers != new.readers and bool(self.stamp))
+        if self.settings == new.settings:
+            return False
         middle = self.first + (self.last - self.first) / 2
         is_same_span = new.first is not None and new.last is not None and new.first <= middle <= new.last
         return is_same_span or ((self.size, self.rows_read) == (new.size, new.rows_read) and self._is_near(new))
@@ -112,6 +119,9 @@ class FileRecord:
             count = counted(overlap.corrections, "value")
             notes.append(f"{count} in conflict with the file as it was before. The new content wins.")
         return notes
+
+    def _is_read_like(self, other: "FileRecord") -> bool:
+        return (self.settings, self.selection, self.readers) == (other.settings, other.selection, other.readers)
 
     def _is_near(self, new: "FileRecord") -> bool:
         return bool(self.first and new.first and abs(self.first - new.first) < timedelta(days=1))
