@@ -247,6 +247,8 @@ def test_check_names_the_cause_of_repeats_and_the_detectors(site, capsys):
         ("Event type", "Alarm log (A)", "Warning log (W)", "Operation log (O)"),
         ("Type", "A", "W", "I"),
         ("Meldungsart", "Störung", "Warnung", "Statusmeldung"),
+        ("Art", "Störmeldung", "Warnmeldung", "Betriebsmeldung"),
+        ("Group", "ERR", "WRN", "INF"),
         ("Tipo de evento", "Alarma", "Aviso", "Información"),
     ],
 )

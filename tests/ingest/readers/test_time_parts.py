@@ -40,6 +40,12 @@ CLOCKS = {
     "seconds": lambda t: 60 * minutes(t),
     "14h30": lambda t: f"{t.hour}h{t.minute:02}",
     "range": lambda t: f"{t:%H:%M}-{t + pd.Timedelta(minutes=10):%H:%M}",
+    "14.30.00": lambda t: f"{t:%H.%M.%S}",
+    "unpadded": lambda t: f"{t.hour}:{t.minute}",
+    "Uhr": lambda t: f"{t:%H:%M} Uhr",
+    "2:30p": lambda t: f"{t:%I:%M%p}"[:-1],
+    "Chinese": lambda t: f"{t.hour}时{t.minute}分",
+    "on day zero": lambda t: f"01/01/1900 {t:%H:%M}",
     "timedelta": lambda t: t - t.normalize(),
 }
 
@@ -63,6 +69,8 @@ def test_a_clock_in_its_own_column(tmp_path, clock, rows):
         ("Date;Time;AMPM", lambda t: f"{t:%m/%d/%Y;%I:%M;%p}", {}),
         ("Date;Hour;Minute;Second", lambda t: f"{t:%Y-%m-%d};{t.hour};{t.minute};0", {}),
         ("Year;Month;Day;Time", lambda t: f"{t.year};{t.month};{t.day};{int(f'{t:%H%M}')}", {}),
+        ("YYYY;MM;DD;hh;mm", lambda t: f"{t.year};{t.month};{t.day};{t.hour};{t.minute}", {}),
+        ("Fecha;Hora;Minuto", lambda t: f"{t:%Y-%m-%d};{t.hour};{t.minute}", {}),
         ("Year;DOY;HHMM", lambda t: f"{t.year};{t.dayofyear};{int(f'{t:%H%M}')}", {}),
         ("Year;Day;Hour;Minute", lambda t: f"{t.year};{t.dayofyear};{t.hour};{t.minute}", {}),
         ("Year;Julian day", lambda t: f"{t.year};{t.dayofyear + minutes(t) / 1440:.4f}", {}),
@@ -106,6 +114,18 @@ def test_stamps_with_no_year_name_the_key(tmp_path, source):
     assert "`first_day`" in refusal.value.setting
 
 
+@pytest.mark.parametrize("written", ["%m-%d %H:%M", "%d %b %H:%M:%S", "%d.%m.;%H:%M"])
+def test_the_hour_is_not_taken_for_a_missing_year(tmp_path, written):
+    with pytest.raises(NoYear):
+        read(tmp_path, "Date;Time" if ";" in written else "Time", lambda t: t.strftime(written))
+
+
+def test_text_whose_days_a_spreadsheet_swapped_is_warned_of(tmp_path):
+    times = pd.date_range("2023-03-09", "2023-03-15", freq="2h")
+    _, summary = read(tmp_path, "Time", lambda t: swap(t) if t.day < 13 else f"{t:%d/%m/%Y %H:%M}", times)
+    assert "swapped their day and month" in summary.counts.warnings["swapped"]
+
+
 @pytest.mark.parametrize(
     ("first", "last", "cell", "is_swapped"),
     [
@@ -134,6 +154,7 @@ def test_days_that_a_spreadsheet_swapped(tmp_path, first, last, cell, is_swapped
         ("Time stamp: End", "end"),
         ("Values are 10 minute averages (period ending)", "end"),
         ("Zeitstempel = Ende des Intervalls", "end"),
+        ("Means of the 10 minutes preceding the timestamp", "end"),
         ("Time stamps indicate the beginning of the time step.", "start"),
         ("End time: 2023-03-16 00:00", None),
         ("Report for the period ending 16 March 2023", None),
@@ -176,6 +197,7 @@ def test_copies_of_rows_and_a_stray_repeat_are_no_sign_of_a_misread_clock(tmp_pa
     [
         ([20, 20, 10, 30, 20, 40, 20], 10),
         ([20, 20, 10, 40, 20], 10),
+        ([20] * 20 + [30, 10, 50], 10),
         ([10] * 100 + [5, 5] + [10] * 100, 10),
         ([10] * 100 + [1] * 60, 10),
         ([5, 5, 6, 5, 4, 5, 1, 5], 5),

@@ -29,6 +29,7 @@ def series(values, variable):
     [
         f"Timestamp,Power,Timestamp,Oil\n{T0},1,{T0},50\n{T1},2,{T2},51\n{T2},3,,\n",
         f"Time,Power,,Time.1,Oil\n{T0},1,,{T0},50\n{T1},2,,{T2},51\n{T2},3\n",
+        f"Time_P,Power,Time_T,Oil\n{T0},1,{T0},50\n{T1},2,{T2},51\n{T2},3,,\n",
         f"Power time,Power,Oil time,Oil\n{T0},1,{T0},50\n{T1},2,{T2},51\n{T2},3,,\n",
         f"Power,,Oil,\n{T0},1,{T0},50\n{T1},2,{T2},51\n{T2},3,,\n",
         f",Power,,Oil\n{T0},1,{T0},50\n{T1},2,{T2},51\n{T2},3,,\n",
@@ -57,7 +58,7 @@ def test_the_time_of_a_gust_is_no_other_variables_time(tmp_path):
     "name",
     [
         "{t}_{v} ({n})", "{v} {t}", "{v} ({t})", "Hill.{t}.{v}", "Hill_{t}_{v}", "{t}{v}", "{v}{t}", "{t}: {v} [{n}]",
-        "{v} ({t}) ({n})",
+        "{v} ({t}) ({n})", "{n}_{t}_{v}", "{t}_{v}_{n}", "{v}@{t}", r"\\SRV01\WF1.{t}.{v}",
     ],
 )  # fmt: skip
 def test_the_turbine_anywhere_in_a_name(tmp_path, name):
@@ -73,6 +74,9 @@ def test_the_turbine_anywhere_in_a_name(tmp_path, name):
         ("Power_T1_avg,Power_T2_avg,Oil_T1_avg,Oil_T2_avg", "T2", "Oil_avg"),
         ("Power (K01) [kW],Power (K02) [kW],Oil (K01) [C],Oil (K02) [C]", "K02", "Oil [C]"),
         ("501 Power,502 Power,501 Wind,502 Wind", "502", "Wind"),
+        ("Power (Anna),Power (Berta),Wind (Anna),Wind (Berta)", "Berta", "Wind"),
+        ("Power_A01_avg,Power_B01_avg,Oil_A01_avg,Oil_B01_avg", "B01", "Oil_avg"),
+        ("1号风机功率,2号风机功率,1号风机风速,2号风机风速", "2", "风速"),
         ("Anna.Power,Berta.Power,Anna.Wind,Berta.Wind", "Berta", "Wind"),
     ],
 )
@@ -80,9 +84,10 @@ def test_the_turbine_in_the_middle_or_with_no_letters(tmp_path, header, turbine,
     assert values_in(tmp_path, f"Time,{header}\n{T0},1,2,3,4\n", "park.csv")[0][turbine, variable, "00:00"] == 4
 
 
-def test_phases_are_no_turbines(tmp_path):
-    values, _ = values_in(tmp_path, f"Time,Power L1,Power L2,Current L1,Current L2\n{T0},1,2,3,4\n")
-    assert values["T01", "Power L2", "00:00"] == 2
+@pytest.mark.parametrize("header", ["Power L1,Power L2,Current L1,Current L2", "Avg_Power,Max_Power,Avg_Wind,Max_Wind"])
+def test_phases_and_statistics_are_no_turbines(tmp_path, header):
+    values, _ = values_in(tmp_path, f"Time,{header}\n{T0},1,2,3,4\n")
+    assert values["T01", header.split(",")[1], "00:00"] == 2
 
 
 @pytest.mark.parametrize("pattern", [r"^(K\d+)_", r"^(K\d+)_| \(\d+\)$"])
@@ -106,6 +111,10 @@ def test_a_given_pattern_loses_the_columns_numbers_too(tmp_path, pattern):
         (
             "Site;North;;;\nUnit;East;;West;\nChannel;1;2;3;4\nSignal;Oil;Power;Oil;Power\nTime;°C;kW;°C;kW",
             ["East Oil", "East Power", "West Oil", "West Power"],
+        ),
+        (
+            "Time;Oil;Power;Oil;Power\n;°C;kW;°C;kW\n;East;East;West;West",
+            ["Oil East", "Power East", "Oil West", "Power West"],
         ),
     ],
 )
@@ -151,6 +160,8 @@ def test_too_many_title_lines_name_header_line(tmp_path, titles, title):
         ("StatusCode", "Good", "BadNoCommunication"),
         ("OPCQuality", "192", "0"),
         ("Status", "0", "2147483648"),
+        ("Status", "Good", "No Data"),
+        ("Info", "Good", "Bad"),
         ("IsGood", "True", "False"),
         ("Questionable", "0", "1"),
     ],
@@ -168,6 +179,11 @@ def test_flags_in_the_long_form(tmp_path, name, good, bad):
 def test_a_flag_per_variable(tmp_path, header):
     values, _ = values_in(tmp_path, f"Time,{header}\n{T0},1,Good,0,Bad\n{T1},0,Bad,50,Uncertain\n")
     assert values == {("T01", "Power", "00:00"): 1, ("T01", "Oil", "00:10"): 50}
+
+
+def test_opc_codes_beside_each_variable(tmp_path):
+    values, _ = values_in(tmp_path, f"Time,Power,Power_Q\n{T0},1,192\n{T1},0,0\n")
+    assert series(values, "Power") == {"00:00": 1}
 
 
 def test_a_flag_for_the_whole_row(tmp_path):
@@ -189,7 +205,12 @@ def test_flags_that_are_not_understood_are_asked_about(tmp_path):
 
 @pytest.mark.parametrize(
     ("cells", "found"),
-    [([50, 3276.7, -9999, -999], {3276.7, -9999, -999}), ([0, 65535], {65535}), ([900, 999], set())],
+    [
+        ([50, 3276.7, -9999, -999], {3276.7, -9999, -999}),
+        ([0, 65535], {65535}),
+        ([900, 999], set()),
+        ([-7777, 50, 1e20], {-7777, 1e20}),
+    ],
 )
 def test_placeholders_are_told_from_readings(tmp_path, cells, found):
     rows = "".join(f"2023-03-14 0{hour}:00,{cell}\n" for hour, cell in enumerate(cells))
@@ -266,7 +287,7 @@ def test_single_quotes(tmp_path):
         ("Duration", "1.01:30:00", {}), ("Duration", "1d 1h 30m", {}), ("Duration", "P1DT1H30M", {}),
         ("Duration (mm:ss)", "1530:00", {}), ("Duration [s]", "91800", {}), ("Dauer in Std", "25,5", {}),
         ("DowntimeMinutes", "1530", {}), ("时长(分钟)", "1530", {}), ("Duration", "1530", {"duration_unit": "min"}),
-        ("Length", "25.5 h", {"duration": "Length"}),
+        ("Length", "25.5 h", {"duration": "Length"}), ("Stop time (h)", "25.5", {}),
     ],
 )  # fmt: skip
 def test_a_duration_gives_the_end(tmp_path, name, cell, source):
@@ -291,5 +312,15 @@ def test_a_duration_with_no_unit_is_not_guessed(tmp_path):
 )
 def test_files_of_one_state_log_chain_and_others_do_not(files, logs):
     rows = [(file, pd.Timestamp(hour, unit="h"), text) for file, own in files.items() for hour, text in own.items()]
-    lines = pd.DataFrame(rows, columns=["file", "time", "description"]).assign(turbine="A", code=None)
+    lines = pd.DataFrame(rows, columns=["file", "time", "description"]).assign(turbine="A", code=None, details="{}")
     assert len(np.unique(log_numbers(lines))) == logs
+
+
+def test_the_sheets_of_a_workbook_may_be_two_state_logs(tmp_path):
+    book = openpyxl.Workbook()
+    for title, lines in (("Status", {T0: "hot", T2: "run"}), ("Warnings", {T1: "sms"})):
+        sheet = book.create_sheet(title)
+        for row in [("Turbine", "Time", "Text"), *(("A", *line) for line in lines.items())]:
+            sheet.append(row)
+    book.save(tmp_path / "log.xlsx")
+    assert list(log_numbers(lines_in(tmp_path / "log.xlsx")[0].assign(file="log.xlsx"))) == [0, 0, 1]

@@ -24,7 +24,6 @@ from windsift.ingest.onboarding.turbine_keys import turbine_key
 from windsift.ingest.onboarding.yaml_text import Key
 from windsift.ingest.readers import logs
 from windsift.ingest.readers.errors import Ambiguous, NoYear, OtherContent
-from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.naming import likely_turbine
 from windsift.ingest.readers.opening import Reading
 from windsift.ingest.settings import NEXT_LINE, EventSource, FailureSource, RegisterSource
@@ -168,9 +167,7 @@ class _FarmDraft:
             values_of = layouts[0].values
             yield Key("long", {"variable": tag, "value": values_of if values_of[1:] else values_of[0]}, "guess")
         if kind == "registers" and {layout.stated_stamp for layout in layouts} - {None} == {"end"}:
-            yield Key("stamp", "end", "guess: a line above the header says so")
-        elif kind == "registers" and layouts and vocabulary.END.search(vocabulary.words(layouts[0].time[-1])):
-            yield Key("stamp", "end", "guess: from the time column's name")
+            yield Key("stamp", "end", "guess: the header, or a line above it, says so")
 
     def _timezone(self) -> Key:
         notations = {

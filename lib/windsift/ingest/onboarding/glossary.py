@@ -13,8 +13,8 @@ _TERMS = {
     # what is measured
     "temperature": r"""(?<!at)temp(?!o\b|l|or)|\btem\b|tmp|\b[a-z]?tm\b|\btf\b|\bt$|^t\b|°[cf]|℃
         |\bdeg ?[cf]\b|celsius|温|темп|lampotila|sicakl|^(gost|git|dst|rbt|ot)$""",
-    "power": r"""power|pwr|\bpow\b|^p$|^(wtur |wgen )?w$|\b[km]w\b|\bgrid ap\b|^patv$|leistung|poten[czs]|puissance
-        |vermogen|effekt|\bmoc\b|\bguc|功率|有功|мощност|\b(dmd|set|set pl) w$""",
+    "power": r"""power|pwr|\bpow\b|\bpw\b|^p$|^(wtur |wgen )?w$|\b[km]w\b|\bgrid ap\b|^patv$|leistung|poten[czs]
+        |puissance|vermogen|effekt|\bmoc\b|\bguc|功率|有功|мощност|\b(dmd|set|set pl) w$""",
     "speed": r"speed|spd|\bsp\b|\bvel(?!eta)|geschw|vitesse|snelheid|hastighe|predkosc|\bhiz|速|скорост",
     "rotation": r"rpm|drehzahl|rotation$|rotac|revolu(c|tions)|\bgiri\b|toerental|\bu min\b|转速|оборот|^[dr]s$",
     "angle": r"angle|\bang\b|winkel|angulo|angolo|\bpos(ition)?\b|角|угол",
@@ -24,7 +24,7 @@ _TERMS = {
     # of what
     "wind": r"""wind(?!ing| ?(farm|turbine))|\bwd\b|wnd|\bws\b|^wspd$|viento|\bvento?\b|\bvind|wiatr|ruzgar
         |风(?![机电扇])|ветр""",
-    "outdoors": r"""\bamb|outdoor|outside|\bext(er[ni]\w*|\b)|\best?erna|\bex tmp|^etmp$|au(ss|ß)en|umgebung
+    "outdoors": r"""\bamb|outdoor|outside|^out te?mp|\bext(er[ni]\w*|\b)|\best?erna|\bex tmp|^etmp$|au(ss|ß)en|umgebung
         |\benv|buiten|\bud(e|endors)|zewn|^ot$|^(air temp\w*|temp\w* air)( c)?$|环境|舱外|室外|окруж|наруж""",
     "pitch": r"pitch|\bpitc\b|\bpt ang|\bpth\b|^(ba|pab \d)$|\bpaso\b|\bpasso\b|calage|变桨|桨距|桨角",
     "blade": r"\bbla?de?s?\b|blatt|\bpalas?\b|\bpales?\b|叶片|桨叶|лопаст",
@@ -41,7 +41,7 @@ _TERMS = {
     "main shaft": r"\bmain\b|haupt|principal|hoved|hoofd|glown|\b(lss|low speed)\b|主轴|главн|^rbt$",
     "rotor": r"rotor|\br[to]r\b|\brot\b|shaft|\bshf\b|front|rear|叶轮|风轮|ротор|^rs$",
     "drive end": r"\bn?de (bear|brg)|(bear\w*|brg) n?de\b",
-    "transformer": r"trafo|transfo|trasform|\bw?trf\b|\btra (oil|roo)|xfmr|变压器|箱变|трансформ",
+    "transformer": r"\btraf\b|trafo|transfo|trasform|\bw?trf\b|\btra (oil|roo)|xfmr|变压器|箱变|трансформ",
     "hydraulics": r"\bhyd|hidr|idraul|\bwhdr\b|\bhpu\b|液压|гидр",
     "oil": r"oil|[eo]l(temp|sumpf)|\boe?l\b|aceite|oleo|huile|\boli[oe]|油|масл",
     "other part": r"""yaw|azimut|conv|\bw?cnv\b|\binv|umrichter|igbt|\bpcs\b|choke|brake|\bbrk\b|brems|batter|\bhub\b
@@ -61,7 +61,9 @@ _TERMS = {
         |gust|最大|最小|标准差""",
 }
 _PATTERNS = {term: re.compile(re.sub(r"\n +", "", pattern)) for term, pattern in _TERMS.items()}
-_AVERAGE = re.compile(r"\b(avg|ava|ave|average|mean|value|mittel(wert)?|media|moy(enne)?|10 min|10 m)\b|平均值?")
+_AVERAGE = re.compile(
+    r"\b(avg|ava|ave|average|mean|value|mittel(wert)?|media|moy(enne)?|10 min|10 m|(inst )?mag( f)?)\b|平均值?"
+)
 _LOGICAL_NODE = re.compile(r"(?i)(?<![a-z])(W(?:TUR|GEN|TRM|TRF|ROT|NAC|MET|HDR|CNV|YAW|APC))(?=[a-z])")
 _SIDE = re.compile(r"\b(\w+ (side|end)|\w+seitig|(lado|cote|lato) \w+)\b")
 

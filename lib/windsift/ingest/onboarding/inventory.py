@@ -116,7 +116,9 @@ def _entries(export: Export, path: str, inventory: Inventory) -> list[Entry]:
     if costs:
         inventory.costs[path] = costs
     elif not entries:
-        inventory.others[path] = "it is no time series."
+        is_other = all(columns.start() or columns.is_no_time_series() for _, columns in tables)
+        unread = "its times are in no usual notation. If it holds registers, set `time` and `time_format` for it."
+        inventory.others[path] = "it is no time series." if is_other else unread
     return entries
 
 

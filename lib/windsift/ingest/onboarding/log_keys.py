@@ -16,19 +16,21 @@ REPAIRS = "replac|repair|exchang|renew|refurbish|getauscht|ersetzt|sustitu|更�
 
 _MAINTENANCE = "maintenance|service mode|wartung|mantenimiento|维护|检修"
 _BACK_TO_NORMAL = (
-    r"^(turbine |system )?(in operation|operational|operating|running|run|ok|normal|producing|production)\b"
+    r"^(turbine |system |wtg |anlage )?(in operation|operational|operating|running|run|ok|normal|producing|production"
+    r"|in betrieb|en (marcha|producci.n|production)|em opera..o)\b|^(正常运行|正常发电|并网)"
 )
 _SEVERITY_COLUMN = re.compile(
-    r"(\w+ ){0,2}\w*(status|severity|type?|tipo|class|clase|klasse|[ck]ategor\w+|level|nivel|kind|art|priority|gravedad"
-    r"|gravite)( \w+){0,2}|log|.*(级别|类型|等级|类别)"
+    r"(\w+ ){0,2}\w*(status|severity|sev|type?|tipo|class|clase|klasse|[ck]ategor\w+|level|nivel|kind|art|priority"
+    r"|gravedad|gravite)( \w+){0,2}|log|.*(级别|类型|等级|类别)"
 )
 _SEVERITIES = {
     "maintenance": r"\b(maint\w*|service|wartung|manten\w+|manut\w+)\b|维护|检修",
-    "warning": r"\b(warn\w*|aviso|advert\w+|avert\w+|avviso|alerte?|caution|minor|advarsel)\b|^w$|告警|警告|预警",
-    "alarm": r"\b(stop\w*|\w*alarm[aes]?|allarme|faults?|errore?s?|trip|shutdown|critical|fatal|emergency|outage"
-    r"|fehler|storung|fall[oa]|falha|parada|paro|averia|defaut|arret)\b|^[af]$|故障|停机",
-    "ignore": r"\b(info\w*|status|state|estado|ok|notice|notification|debug|operation\w*|system|events?|message|command"
-    r"|hinweis|betrieb\w*|\w*meldung)\b|^[ios]$|信息|提示|状态|事件",
+    "warning": r"\b(warn\w*|wrn|aviso|advert\w+|avert\w+|avviso|alerte?|caution|minor|advarsel)\b|^w$|告警|警告|预警",
+    "alarm": r"\b(stop\w*|\w*alarm\w*|allarme|faults?|errore?s?|err|alm|trip|shutdown|critical|fatal|emergency"
+    r"|outage|fehler\w*|stor(ung\w*|meldung)|fall[oa]|falha|parada|paro|averia|defaut|arret)\b|^[aef]$|故障|停机",
+    "ignore": r"\b(inf|info\w*|status|state|estado|ok|notice|notification|debug|operation\w*|system|events?"
+    r"|message|command|performance|standby|environmental|hinweis|betrieb\w*|\w*meldung)\b"
+    r"|^[ios]$|信息|提示|状态|事件",
 }
 """The words of an event's type. The first kind that fits decides."""
 _CHATTER_LINES_PER_DAY = 20
@@ -77,14 +79,16 @@ def severity_column(lines: pd.DataFrame) -> tuple[str, dict[str, Counter[str]]] 
     """The column that gives most lines' type, and its values by severity."""
     found = []
     for column, values in _cells(lines).items():
-        if _SEVERITY_COLUMN.fullmatch(words(column)) and len(values) <= 12:
+        if len(values) <= 12:
             meant: dict[str, Counter[str]] = defaultdict(Counter)
             for value, count in values.items():
                 if kind := next((kind for kind, usual in _SEVERITIES.items() if re.search(usual, words(value))), None):
                     meant[kind][value] = count
             known = sum(some.total() for some in meant.values())
+            is_plain = all(len(value.split()) == 1 for value in values) and {"alarm", "warning"} <= meant.keys()
             if (
-                2 * known > values.total()
+                (is_plain or _SEVERITY_COLUMN.fullmatch(words(column)))
+                and 2 * known > values.total()
                 and set(meant) != {"warning"}
                 and not values.keys() & set(lines["description"])
             ):

@@ -3,6 +3,7 @@
 Weekly files of one log must chain. A turbine's status log and its warning log must not.
 """
 
+import json
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import pandas as pd
 
 from windsift.ingest.readers.files.listing import stem
 from windsift.ingest.readers.layout.vocabulary import MONTH, words
+from windsift.ingest.readers.rows.lines import SHEET
 
 _KIND_OF_LOG = re.compile(r"stat(?:us|e)|zustand|warn|alarm|error|fehler|fault|info|rtu|wec|状态|告警|故障")
 _VERSION = re.compile(r"\b(?:\d+|correct\w*|fix\w*|copy|new|old|late|early|v|w|kw|q|week|part)\b")
@@ -29,13 +31,14 @@ class _Lines:
 
 
 def log_numbers(lines: pd.DataFrame) -> np.ndarray:
-    """Each line's log among its turbine's, from 0. Needs `turbine`, `file`, `time`, `code` and `description`."""
+    """Each line's log among its turbine's, from 0. The sheets of a workbook count as files."""
     numbers = np.zeros(len(lines), dtype=np.int64)
     messages = (lines["code"].fillna("") + " " + lines["description"].fillna("")).to_numpy()
     files: dict[str, list[tuple[_Lines, np.ndarray]]] = {}
-    for (turbine, file), rows in lines.groupby(["turbine", "file"]).indices.items():
+    sheets = lines["details"].map({text: json.loads(text).get(SHEET, "") for text in lines["details"].unique()})
+    for (turbine, file, sheet), rows in lines.groupby(["turbine", "file", sheets]).indices.items():
         times = lines["time"].iloc[rows]
-        own = _Lines(_series_name(file), times.min(), times.max(), Counter(messages[rows]))
+        own = _Lines(_series_name(file, sheet), times.min(), times.max(), Counter(messages[rows]))
         files.setdefault(turbine, []).append((own, rows))
     for own_files in files.values():
         logs: list[_Lines] = []
@@ -44,10 +47,10 @@ def log_numbers(lines: pd.DataFrame) -> np.ndarray:
     return numbers
 
 
-def _series_name(file: str) -> str:
-    """The words of a file's folder and name that do not change from one export to the next."""
+def _series_name(file: str, sheet: str) -> str:
+    """The words of a file's folder, name and sheet that do not change from one export to the next."""
     folder = "".join(file.split("/")[-2:-1])
-    return " ".join(_VERSION.sub("", MONTH.sub("", words(f"{stem(folder)} {stem(file)}"))).split())
+    return " ".join(_VERSION.sub("", MONTH.sub("", words(f"{stem(folder)} {stem(file)} {sheet}"))).split())
 
 
 def _join(file: _Lines, logs: list[_Lines]) -> int:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from windsift.ingest.readers.cells.clocks import Clock, is_bare_number
 from windsift.ingest.readers.cells.durations import duration_text
-from windsift.ingest.readers.cells.times import is_clock, range_start
+from windsift.ingest.readers.cells.times import DAY_ZERO, is_clock, range_start
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -105,7 +105,7 @@ def _clock(cell: str, style: TimeStyle) -> str:
     if style.clock and is_bare_number(cell):
         seconds = style.clock.seconds(cell)
         return _UNREADABLE if seconds is None else f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    cell = re.sub(r"^((1899|1900|1970)-\d\d-\d\d[ T]|0 days )", "", cell)
+    cell = DAY_ZERO.sub("", cell)
     return range_start(cell) if style.is_range else cell
 
 

@@ -67,7 +67,11 @@ _NOTATIONS = {
     "compact": rf"(?P<year>19[89]\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:[t _-]?{_CLOCK}{_ZONE})?",
 }
 _WRITTEN = [re.compile(pattern, re.ASCII) for pattern in _NOTATIONS.values()]
-_CLOCK_ALONE = re.compile(rf"(?=\d{{1,2}}[:h]\d){_CLOCK}{_ZONE}", re.ASCII)
+_CLOCK_ALONE = re.compile(rf"(?=(?:[上下]午\s*)?\d{{1,2}}[:h时]\d){_CLOCK}{_ZONE}", re.ASCII)
+_LOOSE_CLOCK = r"[:时分]\d(?:\D|$)|\d ?(?:[aph]|uhr|hrs?)$"
+_YEARLESS = re.compile(r"\d\d?[-/.]\d\d?\.?|\d\d?\.?[- ]?([a-z]{3,9})|([a-z]{3,9})[- ]\d\d?")
+DAY_ZERO = re.compile(r"^(?:(?:1899|1900|1970)-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.](?:1899|1900|1970)|0 days)[ T]")
+"""What spreadsheets and databases put before a time of day that has no date."""
 RANGE = re.compile(
     r"(?P<start>.*?(?P<from>\d\d?:\d\d)(?::00)?)\s*(?:[-–~]|to|bis)\s*(?:\S+[ T])?(?P<to>\d\d?:\d\d)(?::00)?"
 )
@@ -85,6 +89,7 @@ class Stamps:
         open_order: the rows that are unread because nothing says whether day or month comes first.
         day_first, month_first: the distinct dates that can only be read in that order.
         year_may_lead: whether dates like 17/03/01 vary as if the year came first.
+        may_be_swapped: whether the days up to the 12th have the year first and the later ones have it last.
     """
 
     micros: np.ndarray
@@ -95,6 +100,7 @@ class Stamps:
     day_first: set[str] = field(default_factory=set)
     month_first: set[str] = field(default_factory=set)
     year_may_lead: bool = False
+    may_be_swapped: bool = False
 
 
 def is_time(cell: str) -> bool:
@@ -102,14 +108,28 @@ def is_time(cell: str) -> bool:
     text = cell.strip().strip("'").lower()
     if not 6 <= len(text) <= 60:
         return False
-    text = range_start(text)
+    text = _tidied(range_start(text))
     fitting = (found.groupdict() for pattern in _WRITTEN if (found := pattern.fullmatch(text)))
     return any("name" not in parts or _month_of(parts["name"]) for parts in fitting)
 
 
 def is_clock(cell: str) -> bool:
     """Whether one cell is a time of day."""
-    return len(cell) <= 60 and _CLOCK_ALONE.fullmatch(range_start(cell.strip().lower())) is not None
+    return len(cell) <= 60 and _CLOCK_ALONE.fullmatch(_tidied(range_start(cell.strip().lower()))) is not None
+
+
+def is_yearless(cell: str) -> bool:
+    """Whether one cell is a day and a month alone."""
+    found = _YEARLESS.fullmatch(cell.lower())
+    return found is not None and all(map(_month_of, filter(None, found.groups())))
+
+
+def _tidied(cell: str) -> str:
+    """`9:5` as `9:05`, `2:30p` as `2:30pm`, and `14:30 uhr` as `14:30`."""
+    if not re.search(_LOOSE_CLOCK, cell):
+        return cell
+    cell = re.sub(r"(?<=\d[:时分])(?=\d(?:\D|$))", "0", cell)
+    return re.sub(r"(:\d\d ?[ap])$", r"\1m", re.sub(r"(?<=[:.]\d\d) ?(?:h|uhr|hrs?)$", "", cell))
 
 
 def range_start(cell: str) -> str:
@@ -206,6 +226,8 @@ def _written(column: pa.Array, time_format: str | None, day_first: bool | None) 
     if pc.string_is_ascii(cells).false_count:
         cells = pa.array([unicodedata.normalize("NFKC", cell).replace("\u2212", "-") for cell in cells.to_pylist()])
     cells = pc.utf8_lower(pc.utf8_trim(cells, " \t\n'"))
+    if pc.match_substring_regex(cells, _LOOSE_CLOCK).true_count:
+        cells = pa.array(map(_tidied, cells.to_pylist()), pa.string())
     blank = pc.is_in(cells, pa.array([*NO_VALUE, "0", "0000-00-00 00:00:00"])).to_numpy(zero_copy_only=False)
     found = Stamps(np.full(len(cells), NAT), np.zeros(len(cells), dtype=bool), blank)
     left = np.flatnonzero(~blank)
@@ -216,6 +238,11 @@ def _written(column: pa.Array, time_format: str | None, day_first: bool | None) 
             if fits.any():
                 _assemble(found, left[fits], parts.drop_null(), notation, day_first)
                 left = left[~fits | ((found.micros[left] == NAT) & (notation == "compact"))]
+    if {"year first"} < set(found.notations) and (found.day_first or found.month_first):
+        leads = pc.match_substring_regex(cells, r"^\d{4}").to_numpy(zero_copy_only=False) & (found.micros != NAT)
+        days = found.micros[leads].astype("datetime64[us]")
+        months = days.astype("datetime64[M]")
+        found.may_be_swapped = len(np.unique(months)) > 1 and bool((days - months < np.timedelta64(12, "D")).all())
     numeric = left[pc.match_substring_regex(cells.take(left), _NUMBER).to_numpy(zero_copy_only=False)]
     _from_numbers(found, numeric, cells.take(numeric), time_format)
     rows = encoded.indices.to_numpy()

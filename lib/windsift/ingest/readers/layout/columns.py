@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from windsift.ingest.readers.cells.clocks import is_bare_number
+from windsift.ingest.readers.cells.durations import unit_in
 from windsift.ingest.readers.cells.numbers import is_number
 from windsift.ingest.readers.cells.texts import NO_VALUE, as_text
 from windsift.ingest.readers.cells.time_parts import HALF_OF_DAY, joined
-from windsift.ingest.readers.cells.times import DAY, MINUTE, NAT, is_clock, is_time, read_stamps
+from windsift.ingest.readers.cells.times import DAY, DAY_ZERO, MINUTE, NAT, is_clock, is_time, is_yearless, read_stamps
 from windsift.ingest.readers.errors import SettingNeeded
 from windsift.ingest.readers.formats.sheets import Sheet
 from windsift.ingest.readers.layout import vocabulary
@@ -21,6 +22,7 @@ from windsift.ingest.readers.layout.time_style import time_style
 from windsift.ingest.readers.layout.vocabulary import words
 
 _ANY_DAY = date(2001, 1, 1)
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])([-.])[0-5]\d\2[0-5]\d")
 _LOGBOOK = re.compile(r"failure|log.?book|mainten|repair|work.?order|replace|wartung|damage|aver[ií]a|维修", re.I)
 _LOG = re.compile(r"alarm|event|status|warning|meldung|告警|报警", re.I)
 
@@ -88,7 +90,9 @@ class Columns:
 
     def duration(self, taken: Collection[str]) -> str | None:
         """The column of an event's length."""
-        return next((n for n in self.names if n not in taken and vocabulary.DURATION.search(words(n))), None)
+        free = [name for name in self.names if name not in taken]
+        vague = (name for name in free if vocabulary.LENGTH.match(words(name)) and unit_in(name))
+        return next((name for name in free if vocabulary.DURATION.search(words(name))), next(vague, None))
 
     def completed(self, name: str) -> tuple[str, ...]:
         """A date column with its clock column, or the reverse. Alone, a day's rows would fall on one time."""
@@ -171,6 +175,9 @@ class Columns:
             return "registers" if measures or not end else "events"
         if len(measures) > 1 and not (code or component or named_text or end or hinted_log or hinted_book):
             return "registers"
+        is_about_work = code or component or named_text or end or hinted_log or hinted_book or self.turbine(start)
+        if not is_about_work and len(start) == 1 and self._is_date_alone(start[0]):
+            return None
         if hinted_book and not hinted_log:
             return "failures" if component or not (code and end) else "events"
         return "failures" if component and not (code or end or hinted_log) else "events"
@@ -184,6 +191,10 @@ class Columns:
 
     def _time_of_day(self, date: str) -> tuple[str, ...]:
         """The columns that give the time of day for a date's column."""
+        after = self.names[self.names.index(date) + 1 :][:3]
+        for count in (3, 2):
+            if vocabulary.CLOCK_PARTS.fullmatch(",".join(map(words, after[:count]))):
+                return tuple(after[:count])
         parts = list(map(self._named, (vocabulary.HOUR, vocabulary.MINUTE, vocabulary.SECOND)))
         given = tuple(name for name in parts[: [*parts, None].index(None)] if name)
         clock = self._clock_for(date)
@@ -207,6 +218,8 @@ class Columns:
         if not named and is_number(self._sample[name][0].as_py() or "" if self._sample.num_rows else ""):
             return False
         cells = self.cells(name)
+        if len(set(cells)) > 1 and all(map(DAY_ZERO.match, cells)):
+            return False
         if self.is_numeric(name) or self._time_format:
             # A number is a time only under a time's name, and `Run time` is a counter.
             is_stamp = named and (len(words(name).split()) < 3 or self.names.index(name) < 3)
@@ -215,10 +228,20 @@ class Columns:
             if self.is_numeric(name):  # seconds since midnight pass through the range of Excel's serials
                 return bool(is_stamp and 2 * read.sum() > len(cells) and (read | stamps.blank).mean() > 0.85)
             return bool(2 * read.sum() > len(cells))
-        return 2 * sum(map(is_time, cells)) > len(cells)
+        if named and cells and all(map(is_yearless, cells)):
+            return True
+        return 2 * sum(map(is_time, cells)) > len(cells) and not self._is_dotted_clock(name)
+
+    def _is_dotted_clock(self, name: str) -> bool:
+        """`14.30.00` could be a date, but for its name and the date before it."""
+        place, cells = self.names.index(name), self.cells(name)
+        fits = vocabulary.CLOCK.fullmatch(words(name)) and cells and all(map(_DOTTED_CLOCK.fullmatch, cells))
+        return bool(fits and place and self._holds_times(self.names[place - 1]))
 
     def _is_clock(self, name: str) -> bool:
-        cells = [re.sub(r"^((1899|1900)-\d\d-\d\d[ T]|0 days )", "", cell) for cell in self.cells(name)]
+        if self._is_dotted_clock(name):
+            return True
+        cells = [DAY_ZERO.sub("", cell) for cell in self.cells(name)]
         if vocabulary.CLOCK.fullmatch(words(name)) and cells:
             is_constant = len(set(cells)) == 1 and not vocabulary.TIME.search(words(name))  # an interval's length
             if pa.types.is_duration(self._sample[name].type) or (all(map(is_bare_number, cells)) and not is_constant):

@@ -102,7 +102,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str], at: int | None = N
             break
         if _is_units(rows[below]):
             units, data_row = list(rows[below]), below + 1
-        elif below == row + 1 and _is_lower_storey(cells, rows[below]):
+        elif below == row + 1 + bool(units) and _is_lower_storey(cells, rows[below]):
             cells, data_row = stacked(cells, rows[below]), below + 1
     block = _header_rows(rows, row, reach_up=at is None)
     labels = [uncommented(rows[number]) for number in block if not _is_units(rows[number][1:])]

@@ -105,7 +105,7 @@ def settle_layout(sheet: Sheet, columns: Columns, source: Source, file: str, far
         _settle_turbine(layout, sheet, columns, source, file)
     _detected_columns(layout, columns, source)
     _settle_zone(layout, sheet, source, farm_zone)
-    layout.stated_stamp = _stated_stamp(sheet)
+    layout.stated_stamp = _stated_stamp(sheet, layout.time)
     return layout
 
 
@@ -182,7 +182,7 @@ def variable_names(sheet: Sheet, columns: Columns) -> list[str]:
     return [name for name in columns.names if name not in start and not is_unnamed(name)]
 
 
-def _stated_stamp(sheet: Sheet) -> str | None:
+def _stated_stamp(sheet: Sheet, time: tuple[str, ...]) -> str | None:
     for line in sheet.header.preface:
         for sentence in re.split(r"[.;] ", line[:500]):
             said = [
@@ -192,7 +192,8 @@ def _stated_stamp(sheet: Sheet) -> str | None:
             ]
             if len(said) == 1:
                 return said[0]
-    return None
+    name = vocabulary.words(re.sub(r"[\[(\])]", " ", " ".join(time)))
+    return "end" if vocabulary.END.search(name.replace("ending", "end")) and "start" not in name else None
 
 
 def stated_turbine(sheet: Sheet) -> str | None:

@@ -21,6 +21,7 @@ Block = dict[str, str]
 """The columns of one of the tables: their names in the file, and the names that they are read under."""
 
 _REPEAT_NUMBER = re.compile(r"( \(\d+\)|[._ ]?\d+)$")
+_PLAIN_TIME = re.compile(r"(?:date ?time|time(?: ?stamp)?|ts|zeit(?:stempel)?)(?: [a-z]| \d+)?")
 
 
 class SideBySideSheet(Sheet):
@@ -111,6 +112,8 @@ def _blocks_by_time(columns: Columns, times: list[tuple[str, ...]]) -> list[Bloc
 def _belong_together(values: dict[str, list[str]]) -> bool:
     """Whether the names show times of the values beside them, and not the time of a gust or of the last service."""
     if len({_REPEAT_NUMBER.sub("", time) for time in values if not is_unnamed(time)}) <= 1:
+        return True
+    if all(_PLAIN_TIME.fullmatch(words(time)) for time in values):
         return True
     subjects = {time: set(vocabulary.TIME.sub("", words(time)).split()) for time in values}
     return all(

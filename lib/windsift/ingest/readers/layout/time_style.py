@@ -11,7 +11,7 @@ import pyarrow as pa
 from windsift.ingest.readers.cells.clocks import CLOCKS, ENOUGH_DATES, is_bare_number, likely_clocks
 from windsift.ingest.readers.cells.texts import as_text
 from windsift.ingest.readers.cells.time_parts import DAY_NUMBER, TimeStyle, dates_and_clocks
-from windsift.ingest.readers.cells.times import RANGE, is_clock, is_time, lacks_year
+from windsift.ingest.readers.cells.times import RANGE, is_clock, is_time, is_yearless, lacks_year
 from windsift.ingest.readers.errors import NoYear, SettingNeeded
 from windsift.ingest.readers.layout import vocabulary
 from windsift.ingest.readers.row_counts import quoted
@@ -43,6 +43,8 @@ def time_style(
     if formatted and (sample.num_columns == 1 or "%H:%M:%S" not in formatted):
         return style, None
     dates, clocks = _distinct(sample, style)
+    if not formatted and _most(is_yearless, dates) and _most(is_clock, clocks):
+        raise _no_year(sample, 'Set `time_format`, such as "%d.%m. %H:%M", and `first_day` to their earliest date,')
     if style.date_columns == 1 and not formatted and _most(DAY_NUMBER.fullmatch, dates - {"0"}):
         if first_day is None and (clocks or sample.num_columns > 1):
             raise _no_year(sample)
@@ -84,12 +86,9 @@ def _are_day_numbers(sample: pa.Table, first_day: date | None) -> bool:
     return first_day is not None and _most(DAY_NUMBER.fullmatch, _cells(sample.column(0)))
 
 
-def _no_year(sample: pa.Table) -> NoYear:
+def _no_year(sample: pa.Table, setting: str = "Set `first_day` to the date of day 1, such as 2024-01-01,") -> NoYear:
     example = " ".join(as_text(column[:1]).fill_null("").to_pylist()[0] for column in sample.columns if len(column))
-    return NoYear(
-        f"its stamps, such as {quoted(example)}, have no year.",
-        setting="Set `first_day` to the date of day 1, such as 2024-01-01,",
-    )
+    return NoYear(f"its stamps, such as {quoted(example)}, have no year.", setting=setting)
 
 
 def _date_columns(sample: pa.Table) -> int:

@@ -25,12 +25,16 @@ END = _any(
 )
 NOT_A_START = _any(r"\b(?:ack\w*|export\w*|created|updated|modified|inserted|duration|dauer|duracion|duree)\b|时长")
 DURATION = _any(r"\b(?:duration|dur|\w*dauer|duracion|duracao|duree|durata|duur|down ?time|elapsed)\b|时长|持续")
+LENGTH = _any(r"length|stop time|(?:time|hours|minutes) lost|lost (?:time|hours|minutes)")
+"""Names that mean a duration only with a unit of time."""
 YEAR, MONTH_NUMBER, DAY = (
     "year|yr|yyyy|jahr|ano|annee|anno|年",
-    "month|monat|mes|mois|mese|月",
-    "day|tag|dia|jour|giorno|日",
+    "month|mm|monat|mes|mois|mese|月",
+    "day|dd|tag|dia|jour|giorno|日",
 )
 HOUR, MINUTE, SECOND = "hour|hr|stunde|时", "minute|min|minuto|分", "second|sec|sekunde|秒"
+CLOCK_PARTS = _any(rf"(?:{HOUR}|hours|hh?|hora|heure|ora),(?:{MINUTE}|minutes|m[mn]?)(?:,(?:{SECOND}|seconds|ss))?")
+"""Names, joined by commas, that mean a time of day only where they stand together after a date."""
 DAY_NUMBER = _any(rf"(?:{DAY})(?: ?(?:no|nr|num|number|index|of (?:the )?year))?|doy|[jy] ?day|julian(?: ?da\w+)?")
 CLOCK = _any(
     r"""(?:(?:start|end|local|utc) )?(?:time|tm ?stamp|zeit|uhrzeit|hora|heure|ora|tijd|tid|clock|hhmm(?:ss)?|
@@ -45,7 +49,10 @@ STATIC = _any(
 )
 """Columns of a list of turbines."""
 CODES = (
-    _any(r"(?:\w+ )?(?:\w*code|codigo|codice|kode)(?: \w+)?(?: \w+)?|full status|.*(?:故障码|代码|状态码|故障编号)"),
+    _any(
+        r"(?:\w+ )?(?:\w*code|codigo|codice|kode)(?: \w+)?(?: \w+)?|full status|(?:main ?|haupt)status"
+        r"|.*(?:故障码|代码|状态码|故障编号)"
+    ),
     _any(r"(?:alarm|error|event|fault|status|message|log|fehler|meldung)s? ?(?:id|no|nr|num|number|nummer)"),
 )
 DESCRIPTIONS = (
@@ -61,7 +68,7 @@ COMPONENT = _any(
 )
 TAG = _any(
     r"""(?:tag|signal|variable|var|parameter|param|channel|sensor|metric|point|data ?point|measure|measurement|item|
-    attribute|field|kanal|messgro\w+|senal|name)(?: ?(?:name|id|key))?|测点.*|变量.*"""
+    attribute|field|kanal|messgro\w+|senal|name)(?: ?(?:name|id|key|path))?|测点.*|变量.*"""
 )
 VALUE = _any(r"(?:\w+ )?(?:value|val|reading|wert|messwert|valor|valeur|valore)|.?值")
 STATISTIC = _any(r"(?:value )?(?:avg|average|mean|min|minimum|max|maximum|std|stddev|std dev|stdev|sd)(?: value)?")
@@ -75,16 +82,19 @@ UNIT = re.compile(
     |units?|einheit|text|utc|local|n/?a|(?:[ymdhs]{1,4}[-/.:\ T]?){3,7}""",
     re.IGNORECASE | re.VERBOSE,
 )
-_STAMP = r"(?:stamps?|stamped|stamping|stempel|marca de tiempo|horodatage|times? (?:are|is|refers?|marks?|convention))"
+_STAMP = (
+    r"(?:stamps?|stamped|stamping|stempel|marcas? de tiempo|horodatages?|times? (?:are|is|refers?|marks?|convention))"
+)
 _STEP = r"(?:interval\w*|period\w*|step|average|averaging|record|zeitraum\w*)"
 STAMP_MARKS = {
     stamp: _any(
         rf"""{_STAMP}.*\b(?:{edge})\b(?: \w+){{0,6}} \w*{_STEP}|{_STAMP}(?: \w+){{0,3}} (?:{_STEP} ?)?(?:{edge})$|
-        \b(?:{edge}) of (?:the )?{_STEP}(?: time)? ?{_STAMP}|\b{_STEP} {ongoing}\b(?! \d)(?!.* \d{{4}})"""
+        \b(?:{edge}) of (?:the )?{_STEP}(?: time)? ?{_STAMP}|\b{_STEP} (?:{ongoing})\b(?! \d)(?!.* \d{{4}})|
+        \b(?:minutes?|{_STEP}) (?:{beside}) (?:the|each|its) (?:time|{_STAMP})|时间戳.*{chinese}"""
     )
-    for stamp, edge, ongoing in (
-        ("end", "end|ending|ende|fin|final", "ending"),
-        ("start", "start|beginning|anfang|beginn|inicio|debut", "beginning"),
+    for stamp, edge, ongoing, beside, chinese in (
+        ("end", "end|ending|ende|fin|final", "ending|ends at", "preceding|before|prior to|up to", "结束"),
+        ("start", "start|beginning|anfang|beginn|inicio|debut", "beginning|starts at", "following|after", "开始"),
     )
 }
 """Sentences above a header, as `words` gives them, that say which end of its interval a stamp marks."""

@@ -5,13 +5,28 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
 from windsift.ingest.readers.cells.texts import clean_label
-from windsift.ingest.readers.layout.vocabulary import TURBINE_IN_FILE_NAME, words
+from windsift.ingest.readers.layout.vocabulary import STATISTIC, TURBINE_IN_FILE_NAME, words
 
-RUNNING_NUMBER = r"\s*(?:[(\[（]\d+[)\]）]|#\d+)$"
+_RUNNING_NUMBERS = (
+    r"\s*(?:[(\[（]\d+[)\]）]|#\d+)$",
+    r"\s*[(（]\d+[)）]",
+    r"^[(\[#]?\d+[)\]]?(?=[-._ :])",
+    r"[-._ ]\d+$",
+)
 _USUAL = (r"^(?:[\w-]+[./\\:])*?([A-Za-z]+[-_ ]?\d+)[-._ :/\\]+", r"[-._ :(]+([A-Za-z]+[-_ ]?\d+)\)?$")
-_BARE = (r"^(\d+)[-._ :/]+", r"[-._ :#]+(\d+)$", r"[-._ :]+(\d+)(?=[-._ :])", r"^([^._:/]+)[._:/]+", r"^(\S+) +")
+_ANY_LABEL = r"(?:^|[-._ :/])([A-Za-z]+\d+[A-Z]?)(?=[-._ :/]|$)"
+_BARE = (
+    *(
+        r"^(\d+)[-._ :/]+",
+        r"[-._ :#]+(\d+)$",
+        r"[-._ :]+(\d+)(?=[-._ :])",
+        r"^(\d+)[号#](?:风机|机组)?",
+        r"^\w+ ?#(\d+)",
+    ),
+    *(r"^([^._:/]+)[._:/]+", r"^(\S+) +", r"^(.+?) - ", r" - (.+)$", r"\s*[(\[]([^()\[\]]+)[)\]]$"),
+)
 _LABEL = re.compile(r"([A-Z]+|[A-Z]?[a-z]+|[^\W\d_A-Za-z]+)([-_ ]?)\d+")
-_EDGES = " ._-:/\\|"
+_EDGES = " ._-:/\\|@"
 _POWER = re.compile(r"pow|pwr|leistung|poten[cz]|puissance|功率|\b(p|kw|w|patv)\b")
 
 
@@ -30,40 +45,56 @@ def split_name(pattern: str, name: str) -> tuple[str | None, str]:
 
 def without_running_numbers(pattern: str, names: Collection[str]) -> str:
     """The pattern, made to take out numbers that count the columns, as in `K01_Power (4)` and `K02_Power (5)`."""
-    numbers = [found[0] for name in names if (found := re.search(RUNNING_NUMBER, name))]
-    extended = f"{pattern}|{RUNNING_NUMBER}"
-    if len(numbers) < 2 or len(set(numbers)) < len(numbers) or not re.compile(pattern).groups:
-        return pattern
-    before, after = _owners(pattern, names), _owners(extended, names)
-    loses_none = sum(map(len, before.values())) == sum(map(len, after.values()))
-    return extended if loses_none and len(after) < len(before) else pattern
+    for running in _RUNNING_NUMBERS if re.compile(pattern).groups else ():
+        numbers = [found[0] for name in names if (found := re.search(running, name))]
+        if len(set(numbers)) == len(numbers) > 1:
+            before, after = _owners(pattern, names), _owners(f"{pattern}|{running}", names)
+            if _count(before) == _count(after) and len(after) < len(before):
+                return f"{pattern}|{running}"
+    return pattern
 
 
 def turbine_pattern(names: Collection[str], sure: bool = False) -> str | None:
-    """A value for `turbine_from_variable`. With `sure`, only if several turbines have a power each."""
+    """A value for `turbine_from_variable`. With `sure`, only if several turbines have a power each.
+
+    Of those that fit, it is the one that finds a turbine in most names, and then leaves the fewest variables.
+    """
     names = list(dict.fromkeys(names))
     powers = [name for name in names if _POWER.search(words(name))]
     if sure and len(powers) < 2:
         return None
-    for candidate in (*_USUAL, *_around_labels(names), *_BARE):
+    best, most = None, (0, 0)
+    for candidate in (*_USUAL, *_around_labels(names), _ANY_LABEL, *_BARE):
         if sure and len(set().union(*_owners(candidate, powers).values())) < 2:
             continue
         pattern = without_running_numbers(candidate, names)
         owners = _owners(pattern, names)
-        turbines, count = set().union(*owners.values()), sum(map(len, owners.values()))
-        shared = [rest for rest, own in owners.items() if own == turbines and len(own) > 1]
-        are_named_so = all(re.fullmatch(TURBINE_IN_FILE_NAME, turbine) for turbine in turbines)
-        has_power = any(_POWER.search(words(rest)) for rest in shared)
-        if candidate in _BARE:  # phases are numbered too, but have no wind of their own
-            has_wind = any(re.search(r"wind|\bws|viento|vent|风速", words(rest)) for rest in shared)
-            fits = has_power and has_wind and 2 * len(shared) > len(owners)
-        else:
-            is_grid = len(shared) == len(owners) and not any(re.match(r"(?i)phase|blade|[lu]\d", t) for t in turbines)
-            is_likely = count >= 0.8 * len(names) and (are_named_so or is_grid)
-            fits = (has_power and (are_named_so or is_likely)) or (is_likely and not sure)
-        if owners and fits and 2 * count >= len(names):
-            return pattern
-    return None
+        if (merit := (_count(owners), -len(owners))) > most and _fits(owners, len(names), candidate in _BARE, sure):
+            best, most = pattern, merit
+            if merit[0] == len(names) and all(len(own) > 1 for own in owners.values()):
+                break
+    return best
+
+
+def _fits(owners: dict[str, set[str]], names: int, is_bare: bool, sure: bool) -> bool:
+    """Whether what a pattern found in so many names are turbines. A bare pattern asks nothing of their look."""
+    turbines, count = set().union(*owners.values()), _count(owners)
+    shared = [rest for rest, own in owners.items() if own == turbines and len(own) > 1]
+    has_power = any(_POWER.search(words(rest)) for rest in shared)
+    if 2 * count < names:
+        return False
+    if is_bare:  # phases are numbered too, but have no wind of their own
+        has_wind = any(re.search(r"wind|\bws|viento|vent|风速", words(rest)) for rest in shared)
+        is_other = any(STATISTIC.fullmatch(word) for turbine in turbines for word in words(turbine).split())
+        return has_power and has_wind and 2 * len(shared) > len(owners) and not is_other
+    are_named_so = all(re.fullmatch(TURBINE_IN_FILE_NAME, turbine) for turbine in turbines)
+    is_grid = len(shared) == len(owners) and not any(re.match(r"(?i)phase|blade|[lu]\d", t) for t in turbines)
+    is_likely = count >= 0.8 * names and (are_named_so or is_grid)
+    return (has_power and (are_named_so or is_likely)) or (is_likely and not sure)
+
+
+def _count(owners: dict[str, set[str]]) -> int:
+    return sum(map(len, owners.values()))
 
 
 def _owners(pattern: str, names: Collection[str]) -> dict[str, set[str]]:

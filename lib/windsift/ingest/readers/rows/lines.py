@@ -19,6 +19,8 @@ from windsift.ingest.readers.row_counts import RowCounts, quoted
 from windsift.ingest.readers.rows.row_keys import KeyedRows, RowKeyReader, note_span
 from windsift.ingest.settings import Source
 
+SHEET = "(sheet)"
+"""The key in `details` for a line's sheet, where a workbook has several."""
 _MAX_DURATION_S = 10 * 365 * 86_400
 _TIME = pa.timestamp("us", tz="UTC")
 LINE_SCHEMA = pa.schema(
@@ -43,15 +45,23 @@ def read_lines(opened: Opened, reading: Reading, summary: FileSummary) -> Iterat
         summary.variables.update(dict.fromkeys(sheet.header.names))
         for keyed in key_reader.rows():
             note_span(summary, keyed.turbines, keyed.turbine, keyed.time)
-            yield _lines(keyed, sheet, layout, reading, key_reader, summary.counts)
+            yield _lines(keyed, sheet, layout, reading, key_reader, summary.counts, len(opened) > 1)
 
 
 def _lines(
-    keyed: KeyedRows, sheet: Sheet, layout: Layout, reading: Reading, key_reader: RowKeyReader, counts: RowCounts
+    keyed: KeyedRows,
+    sheet: Sheet,
+    layout: Layout,
+    reading: Reading,
+    key_reader: RowKeyReader,
+    counts: RowCounts,
+    is_one_of_several: bool,
 ) -> pa.Table:
     cells, count = keyed.batch.cells, len(keyed.time)
     unsaid = {*layout.time, *layout.end, layout.turbine}
     texts = {name: cleaned(cells[name]) for name in cells.column_names if name not in unsaid and not is_unnamed(name)}
+    if is_one_of_several and sheet.title:
+        texts[SHEET] = [sheet.title] * count
     if layout.code:
         texts[layout.code] = cleaned(cells[layout.code], clean_label)
     if layout.component:

@@ -11,8 +11,10 @@ _SUSPECT = {
     sign * size
     for sign in (1, -1)
     for size in (
-        *(99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.9, 9999999.0, 99999999.0, 999999999.0),
-        *(6999.0, 7999.0, 8888.0),  # the ends of Campbell loggers' two-byte numbers, and a display's test
+        *(float(f"{digit * whole}.{digit * part}") for digit in "789" for whole in range(4, 11) for part in range(5)),
+        *(float(f"1e{exponent}") for exponent in range(9, 30)),
+        *(99.99, 99.999, 999.0, 999.9, 999.99, 999.999),
+        *(6999.0, 7999.0),  # the ends of Campbell loggers' two-byte numbers
         *(327.67, 327.68, 3276.7, 3276.8, 32767.0, 655.35, 6553.5, 65535.0),
         *(2147483647.0, 2147483648.0, 4294967295.0),
     )

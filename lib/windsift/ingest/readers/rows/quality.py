@@ -18,13 +18,16 @@ from windsift.ingest.settings import Quality
 
 _AFFIRMS = r"(?:is )?(?:good|valid|validity|gultig)"
 _DENIES = r"(?:is )?(?:bad|invalid|questionable)"
-_PLAIN = r"(?:data ?|opc ?)?(?:quality|qualitat|qualite|calidad|qualidade|qual|qc)(?: ?(?:code|flag|detail|id))?"
+_PLAIN = r"(?:data ?|opc ?)?(?:quality|qualitat|gute|qualite|calidad|qualidade|qual|qc)(?: ?(?:code|flag|detail|id))?"
 _PLAIN += rf"|{_AFFIRMS}|{_DENIES}|质量.?"
 _VAGUE = r"status(?: ?code)?|state|flags?|q"
 """Names that a turbine's own state, or its reactive power, may have too."""
 _FLAG = re.compile(rf"(?:(?P<subject>.*?) )??(?P<word>(?P<plain>{_PLAIN})|{_VAGUE})(?: \d+)?")
 _VALUE_WORD = re.compile(r" (?:value|val|v|wert)$")
-_BAD = re.compile(r"bad(?![a-z])|bad(?:no|co|de|se|out|wait)|invalid|ungültig|schlecht")
+_BAD = re.compile(
+    r"bad(?![a-z])|bad(?:no|co|de|se|out|wait)|invalid|ungültig|schlecht|no ?(?:data|value|sample|comm\w*)$"
+    r"|not ?connected$|(?:comm\w*|i/o)\W*(?:fail\w*|error|los[st]|timeout)$"
+)
 _FAILED = re.compile(
     r"(?:b|nok|not? .*|.*(?:error|fail\w*|fault|timeout|offline)|missing|mal[ao]?|mauvais\w*|坏.?|无效)$"
 )
@@ -52,7 +55,7 @@ class QualityFlags:
         for flag, subjects in self._subjects(tuple(batch.cells.column_names)).items():
             if not self._is_plain(flag) and pa.types.is_floating(batch.cells[flag].type):
                 continue
-            places, texts = coded(batch.cells[flag], clean_label)
+            places, texts = coded(batch.cells[flag], _flag_text)
             verdicts = np.array([*self._verdicts(flag, texts), GOOD])[places]
             for verdict, what in ((BAD, "bad, read as missing"), (UNCERTAIN, "uncertain, and kept")):
                 if len(rows := np.flatnonzero(verdicts == verdict)):
@@ -65,16 +68,27 @@ class QualityFlags:
     def _is_plain(self, flag: str) -> bool:
         """Whether the column's name leaves no doubt that it holds flags."""
         found = _FLAG.fullmatch(words(flag))
-        return bool(self._configured or (found and (found["plain"] or self._layout.tag)))
+        return bool(self._configured or self._layout.tag or (found and found["plain"]) or self._holds_opc(flag))
+
+    def _holds_opc(self, flag: str) -> bool:
+        """Whether it is like `Power_Q`, and holds OPC's codes rather than a reactive power."""
+        texts = self._texts(flag) if _has_subject(flag) else []
+        return _OPC_GOOD in texts and len(texts) <= _MOST_FLAGS
+
+    def _holds_flags(self, name: str) -> bool:
+        """Whether a column of any name says `Good` or `Bad`, and nothing else."""
+        texts = self._texts(name)
+        return bool(texts) and all(re.match(r"(?i)(good|bad|uncertain)(?![a-z])", text) for text in texts)
+
+    def _texts(self, name: str) -> list[str]:
+        return coded(self._sample[name], clean_label)[1] if name in self._sample.schema.names else []
 
     def _verdicts(self, flag: str, texts: list[str]) -> list[int]:
         if self._configured:
             self.used.add(flag)
             return [GOOD if folded(text) in map(folded, self._configured.good) else BAD for text in texts]
         if flag not in self._seen:
-            self._seen[flag] = set(
-                coded(self._sample[flag], clean_label)[1] if flag in self._sample.schema.names else ()
-            )
+            self._seen[flag] = set(self._texts(flag))
         seen = self._seen[flag]
         seen.update(texts[: _MOST_FLAGS + 1])
         found, is_plain = _FLAG.fullmatch(words(flag)), self._is_plain(flag)
@@ -96,7 +110,7 @@ class QualityFlags:
         if self._configured:
             flags = [name for name in free if matches(name, self._configured.column)]
         else:
-            flags = [name for name in free if _FLAG.fullmatch(words(name))]
+            flags = [n for n in free if _FLAG.fullmatch(words(n)) or (self._layout.tag and self._holds_flags(n))]
         if self._layout.tag:
             return {flag: list(self._layout.values) for flag in flags}
         values = [name for name in free if not (name in flags and self._is_plain(name))]
@@ -107,6 +121,11 @@ class QualityFlags:
             alike = [other for other in bare if words(other).split()[:1] == words(flag).split()[:1]]
             subjects[flag] = _columns_before(flag, free, alike) if len(alike) > 1 else [n for n in values if n != flag]
         return {flag: own for flag, own in subjects.items() if own}
+
+
+def _flag_text(cell: str) -> str | None:
+    """`No data` is a blank among values, and a verdict among flags."""
+    return cell.strip() if _BAD.match(cell.strip().casefold()) else clean_label(cell)
 
 
 def _has_subject(flag: str) -> bool:

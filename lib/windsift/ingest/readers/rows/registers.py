@@ -59,7 +59,9 @@ def usual_interval_min(turbine: np.ndarray, time: np.ndarray) -> float | None:
     steps = np.round(steps / unit).astype(np.int64) * unit
     lengths, counts = np.unique(steps, return_counts=True)
     commonest = lengths[counts.argmax()]
-    for length in lengths[(lengths < commonest) & (commonest % lengths == 0) & (10 * counts >= counts.max())]:
+    for length in lengths[(lengths < commonest) & (commonest % lengths == 0)]:
+        if 10 * counts[(lengths % length == 0) & (lengths % commonest != 0)].sum() < counts.max():
+            continue
         # Steps of a spell at a faster rate come in runs, and those that gaps have left do not.
         in_runs = np.mean(steps[1:][steps[:-1] == length] == length) if (steps[:-1] == length).any() else 0
         is_jitter = length < 5 * MINUTE and commonest > 3 * length  # any step is a multiple of one minute

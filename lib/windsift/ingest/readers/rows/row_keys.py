@@ -94,6 +94,11 @@ class RowKeyReader:
             self._day_first = self._settle_order(stamps, batch, columns)
             stamps = self._read(batch, columns)
         self._check_order(stamps)
+        if stamps.may_be_swapped and not self._sheet.title:
+            self._counts.warnings["swapped"] = (
+                "Its dates up to the 12th are written in another way than the later ones, so a spreadsheet seems to "
+                "have swapped their day and month. Export it again, and do not save it from a spreadsheet."
+            )
         self._summary.notations.update(dict.fromkeys(stamps.notations))
         return stamps
 
