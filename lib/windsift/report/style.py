@@ -71,6 +71,7 @@ def named_axis(names: Sequence[str], title: str | None = None, longest: int = 24
     """Positions 0, 1, ... labelled with names. As categories, `007` would be a number and `2017-01` a month."""
     ticks = [as_text(shortened(name, longest)) for name in names]
     spread = {"range": [-0.5, len(names) - 0.5], "showgrid": False}
+    spread["autotickangles"] = [0, 90]  # a slanted last name would cross the figure's edge, and be left out
     return axis(title, tickvals=list(range(len(names))), ticktext=ticks, **(spread | settings))
 
 

@@ -14,5 +14,6 @@ def test_each_detector_draws_its_own_evidence(farm):
         f"{L2}: its imbalance against load",
         f"{L1}: among its sisters",
         "alarm 41: Gear pump tripped",
+        "Alarm 41 (Gear pump tripped) came",
     ]
     assert [title for title in titles if title not in page] == []

@@ -6,6 +6,7 @@
   const explorer = () => document.getElementById("explorer");
   let loading, settling;
 
+  document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
   document.getElementById("filter")?.addEventListener("input", ({ target }) => {
     const words = target.value.toLowerCase().split(/\s+/);
     for (const entry of document.querySelectorAll(".entries .entry")) {

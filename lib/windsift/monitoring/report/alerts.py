@@ -85,19 +85,16 @@ def alert_listing(tables: FarmTables, alerts: list[Row], anchors: dict[str, str]
             Cell(row["turbine"], link=anchors.get(row["alert_id"])),
             row["subsystem"],
             day_cell(row["raised"]),
-            day_cell(row["cleared"]) if row["cleared"] else "still open",
-            row["cleared_by"] or UNKNOWN,
+            f"{row['cleared']}{', repair' * (row['cleared_by'] == 'repair')}" if row["cleared"] else "still open",
             row["urgency"] or UNKNOWN,
-            ", ".join(row["detectors"] or ["drift"]),
             _peak_cell(tables, row),
-            ", ".join(row["signals"] or row["targets"]),
+            f"{', '.join(row['signals'] or row['targets'])} ({', '.join(row['detectors'] or ['drift'])})",
             VERDICTS.get(said.get(row["alert_id"]) or "", UNKNOWN),
             row["alert_id"],
         ]
         for row in alerts
     ]
-    headers = ["Turbine", "Component", "Raised", "Cleared", "Cleared by", "Urgency", "Seen by", "Peak", "Signals"]
-    headers += ["Verdict", "Id"]
+    headers = ["Turbine", "Component", "Raised", "Cleared", "Urgency", "Peak", "Signals (seen by)", "Verdict", "Id"]
     return Listing("Every alert, latest first", headers, rows, command=tables.command("show", ALERTS.name))
 
 
@@ -117,7 +114,7 @@ def _repairs(tables: FarmTables) -> Listing:
     )
     rows: list[list[Cell | str]] = [
         [turbine, subsystem, target, day_cell(levels.repaired)]
-        + [number_cell(level, tables.unit(target), signed=True) for level in (levels.before, levels.after)]
+        + [number_cell(one and round(one, 2), tables.unit(target), True) for one in (levels.before, levels.after)]
         for (turbine, subsystem, target), days in grouped(health, *key).items()
         if (levels := around_last_repair(days))
     ]

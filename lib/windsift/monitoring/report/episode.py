@@ -7,15 +7,15 @@ from importlib.util import find_spec
 
 from windsift.core.text import listed
 from windsift.monitoring.report import evidence
-from windsift.monitoring.report.timeline import backdrop, daily_line, over_time, with_unit
+from windsift.monitoring.report.evidence.flagged import against_threshold
+from windsift.monitoring.report.timeline import backdrop, over_time, with_unit
 from windsift.monitoring.report.visits import evidence_of
 from windsift.monitoring.tables import ALERTS
 from windsift.monitoring.visits.evidence import MOST_EVENT_KINDS, Evidence
 from windsift.monitoring.visits.findings import by_signal
 from windsift.monitoring.visits.visit import Visit, what_was_said
-from windsift.report import style
 from windsift.report.blocks import Block, Cell, Figure, Listing, Text
-from windsift.report.farm_tables import FarmTables, Row, column, grouped
+from windsift.report.farm_tables import FarmTables, Row, grouped
 from windsift.report.wording import day, day_cell, number_cell
 
 MOST_SIGNALS = 4
@@ -89,11 +89,7 @@ def value_blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterato
     series = sorted(by_signal(findings).items(), key=lambda item: -max(row["severity"] or 0.0 for row in item[1]))
     for (detector, signal), rows in series[:MOST_SIGNALS]:
         if any(row["value"] is not None for row in rows):
-            days = column(rows, "day")
-            data = [
-                style.guide("Threshold", days, column(rows, "threshold"), "dash", style.RED) | {"connectgaps": True},
-                style.trace("Value", days, column(rows, "value"), **daily_line(style.INK)),
-            ]
+            data = against_threshold("Value", rows)
             plot = over_time(data, with_unit(signal, rows[-1]["unit"]), backdrop(tables, alert, findings))
             yield Figure(f"{signal}: as {detector} measures it", plot, "A day that was not assessed has no value.")
 

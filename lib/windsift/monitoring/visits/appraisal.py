@@ -180,10 +180,12 @@ def _sentence(finding: Row) -> str:
             f"(trend {amount(value, unit)}, threshold {amount(threshold, unit)})."
         )
     is_difference = finding["detector"] in BUILT_IN and finding["on_target"] and finding["cause"] != "limit"
-    sizes = [("", value), ("threshold ", threshold)]
+    measure = "likeness " if finding["detector"] == "predictor" else "a cut of " * (finding["cause"] == "derate")
+    sizes = [(measure, value), ("threshold ", threshold)]
     numbers = ", ".join(label + amount(size, unit, signed=is_difference) for label, size in sizes if size is not None)
     reason = (finding["reason"] or finding["status"]).rstrip(".")
     stands_alone = signal in reason or (":" in reason and not finding["on_target"] and ":" not in signal)
-    lead_in = "" if stands_alone else f"{signal} " if ":" in signal else f"{signal}: "
+    name = f"{signal} ({finding['text']})" if finding.get("text") else signal
+    lead_in = "" if stands_alone else f"{name} " if ":" in signal or name != signal else f"{name}: "
     text = lead_in + reason + (f" ({numbers})." if numbers else ".")
     return text if finding["on_target"] else sentence(text)

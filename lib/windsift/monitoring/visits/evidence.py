@@ -11,9 +11,10 @@ from pyarrow.compute import field
 
 from windsift.core.config.farm import Farm
 from windsift.core.history import select_events, select_failures
+from windsift.monitoring.detectors.log.detector import alarm_name
 from windsift.monitoring.tables import CONDITIONS, FINDINGS, HEALTH, MODELS
 from windsift.monitoring.visits.appraisal import Appraisal
-from windsift.monitoring.visits.findings import Row, amount, joined_findings, peak_unit
+from windsift.monitoring.visits.findings import Row, amount, joined_findings, peak_unit, with_alarm_texts
 from windsift.store.base import Store
 from windsift.store.scopes import Scope
 from windsift.store.tables import EVENTS, FAILURES
@@ -123,7 +124,7 @@ def evidence(
     health = health.filter((field("subsystem") == alert["subsystem"]) & in_time)
     own = health.filter(field("turbine") == turbine).sort_by("day").to_pylist()
     stored = store.scan(FINDINGS, farm.name, [Scope(turbine, since, stop, of_subsystem)]).to_pylist()
-    findings = joined_findings(stored, own, units)
+    findings = with_alarm_texts(joined_findings(stored, own, units), store, farm.name)
     appraisal = _at_its_gravest(alert, findings)
     days = [row for row in own if row["target"] == target]
     others = health.filter(field("target") == target).select(["turbine", "day", "actual", "deviation"]).drop_null()
@@ -239,9 +240,11 @@ def _events(store: Store, farm: Farm, alert: Row, since: date, stop: date | None
     events = store.read(EVENTS, farm.name, turbines=[alert["turbine"]], since=since, until=stop).sort_by("start")
     subsystem = farm.subsystems.get(alert["subsystem"])
     own = select_events(events, subsystem.events if subsystem else None).tolist()
+    lines = events.select(["start", "code", "description", "severity"]).to_pylist()
     kinds: dict[tuple[str, bool], Row] = {}
-    for line, is_own in zip(events.select(["start", "code", "description", "severity"]).to_pylist(), own, strict=True):
+    for line, is_claimed in zip(lines, own, strict=True):
         text = line["description"] or line["code"] or ""
+        is_own = is_claimed or alarm_name(line["code"], line["description"]) in (alert["signals"] or ())
         kind = kinds.setdefault(
             (text, is_own), {"description": text, "own": is_own, "count": 0, "first": line["start"]}
         )

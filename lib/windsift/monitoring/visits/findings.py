@@ -2,14 +2,19 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 from windsift.monitoring.detectors.drift.detector import finding_of
+from windsift.monitoring.detectors.log.detector import alarm_name
+from windsift.monitoring.detectors.log.rates import RATES
 from windsift.monitoring.detectors.registry import BUILT_IN
 from windsift.monitoring.methods.findings import Signal
 from windsift.monitoring.scoring.findings import finding_row
 from windsift.monitoring.scoring.format_1 import with_cause
 from windsift.report.farm_tables import grouped
+from windsift.store.base import Store
+from windsift.store.tables import EVENTS
 
 Row = dict[str, Any]
 
@@ -41,6 +46,18 @@ def joined_findings(findings: Sequence[Row], health: Sequence[Row], units: Mappi
     return joined
 
 
+def with_alarm_texts(findings: list[Row], store: Store, farm: str) -> list[Row]:
+    """One turbine's joined findings. A frequent alarm that is known by its code gets the log's `text` for it."""
+    if frequent := [row for row in findings if row["cause"] == "frequent" and ":" not in row["signal"]]:
+        since, columns = frequent[0]["day"] - timedelta(RATES.window_days), ["code", "description"]
+        lines = store.read(EVENTS, farm, [frequent[0]["turbine"]], since, columns=columns).drop_null()
+        kinds = sorted(lines.group_by(columns).aggregate([]).to_pylist(), key=lambda line: line["description"])
+        texts = {alarm_name(**line): line["description"] for line in kinds}
+        for row in frequent:
+            row["text"] = texts.get(row["signal"])
+    return findings
+
+
 def by_signal(findings: Iterable[Row]) -> dict[tuple[str, str], list[Row]]:
     """One subsystem's findings, by detector and signal."""
     return dict(grouped(findings, "detector", "signal"))
@@ -53,7 +70,8 @@ def is_assessed(finding: Row) -> bool:
 
 def amount(value: float, unit: str | None, signed: bool = True) -> str:
     """A size with its unit, such as `+6.1 °C`."""
-    digits = ",.0f" if abs(value) >= 1000 else ".1f" if abs(value) >= 0.5 or value == 0 else ".2g"
+    is_small = 0 < abs(value) < (0.5 if unit or signed else 1)
+    digits = ",.0f" if abs(value) >= 1000 else ".2g" if is_small else ".1f"
     number = f"{value:{'+' if signed else ''}{digits}}"
     return f"{number if signed else number.removesuffix('.0')} {unit or ''}".rstrip()
 

@@ -16,7 +16,7 @@ from windsift.monitoring.backtest.tables import BACKTEST_SUMMARY
 from windsift.monitoring.scoring.format_1 import with_cause
 from windsift.monitoring.tables import ALERTS, FINDINGS, HEALTH, SCORING
 from windsift.monitoring.visits.entries import QUIET_DAYS, Context, Recent, turbine_visits
-from windsift.monitoring.visits.findings import Row, joined_findings
+from windsift.monitoring.visits.findings import Row, joined_findings, with_alarm_texts
 from windsift.monitoring.visits.stakes import with_stakes
 from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
 from windsift.monitoring.visits.track_record import record_sentence
@@ -161,7 +161,7 @@ def _recent_rows(
     findings = grouped(store.scan(FINDINGS, farm.name, scopes).to_pylist(), "turbine")
     for name in {turbine for turbine, _ in places}:
         own = [row for row in days[name] if (name, row["subsystem"]) in places]
-        findings[name] = joined_findings(findings[name], own, units)
+        findings[name] = with_alarm_texts(joined_findings(findings[name], own, units), store, farm.name)
     return scored, days, findings
 
 

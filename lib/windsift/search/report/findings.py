@@ -99,6 +99,12 @@ class FleetFinding:
     criteria: list[CriterionStanding]
     text: str
 
+    @property
+    def unbeaten(self) -> list[str]:
+        """The baselines that score as well as the search, in words."""
+        score, baselines = _medians(self.turbines)
+        return [words for words, value in baselines.items() if value >= score]
+
 
 def within_noise(row: Row) -> bool:
     """Whether a row of the splits cannot be told apart from its study's best."""
@@ -223,17 +229,22 @@ def _names(turbines: list[TurbineFinding], recurring: list[Recurrence], fleet_se
     yield f"To come within noise of the best on every one takes {names}."
 
 
-def _verdict(protocol: str, turbines: list[TurbineFinding]) -> Iterable[str]:
-    """The final figure beside the baselines', and what may not be concluded from it."""
-    if not (scored := [turbine for turbine in turbines if turbine.score is not None]):
-        yield "The held-out block has no fault, so the forecast is unchecked and the ranking may be chance."
-        return
-    score = median(turbine.score or 0 for turbine in scored)
+def _medians(scored: list[TurbineFinding]) -> tuple[float, dict[str, float]]:
+    """The final figure over the turbines, and each baseline's."""
     baselines = {
         words: median(known)
         for method, words in BASELINES.items()
         if (known := [each for turbine in scored if (each := turbine.baselines.get(method)) is not None])
     }
+    return median(turbine.score or 0 for turbine in scored), baselines
+
+
+def _verdict(protocol: str, turbines: list[TurbineFinding]) -> Iterable[str]:
+    """The final figure beside the baselines', and what may not be concluded from it."""
+    if not (scored := [turbine for turbine in turbines if turbine.score is not None]):
+        yield "The held-out block has no fault, so the forecast is unchecked and the ranking may be chance."
+        return
+    score, baselines = _medians(scored)
     beside = listed([f"{value:.1%} for {words}" for words, value in baselines.items()])
     name = ("median " if len(scored) > 1 else "") + ("held-out " if protocol == "forecast" else "")
     yield f"The {name}{SCORE_NAMES[protocol]} is {score:.1%}, against {beside}."

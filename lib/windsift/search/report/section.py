@@ -81,7 +81,8 @@ def _finding(
         if paper := answered.get((name, "paper")):
             top, turbines = paper.recurring[0], counted(len(paper.turbines), "turbine")
             where = f"{top.variable}, which may be only the stop itself" if top.variable == power else top.variable
-            clauses.append(f"a fault under way shows best in {where}, on {top.in_smallest:,} of {turbines}")
+            doubt = f", but scores no better than {' or '.join(paper.unbeaten)}" if paper.unbeaten else ""
+            clauses.append(f"a fault under way shows best in {where}, on {top.in_smallest:,} of {turbines}{doubt}")
         sentences.append(
             f"For {name}, {'; '.join(clauses) or 'no early warning has been tested: run the search again'}."
         )

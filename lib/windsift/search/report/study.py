@@ -129,8 +129,8 @@ def _standing(row: Row) -> Cell:
 
 
 def _occasion(row: Row) -> str:
-    what = "the failure" if row["kind"] == "failure" else "the longest fault"
-    return f"{what} of {day(row['time'])}" + (f": {row['description']}" if row["description"] else "")
+    what = "the failure of" if row["kind"] == "failure" else "the longest fault, on"
+    return f"{what} {day(row['time'])}" + (f": {row['description']}" if row["description"] else "")
 
 
 def _lead_up(tables: FarmTables, row: Row) -> Iterator[Figure]:

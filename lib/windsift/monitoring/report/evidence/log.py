@@ -36,10 +36,6 @@ def blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterator[Bloc
             "width": 0.8 * 86_400_000,
         }
         data = [bars, *against_threshold(f"Bursts in {RATES.window_days} days", rows)]
-        title = (
-            f"{signal}: {lines[-1]['description']}"
-            if lines and lines[-1]["code"] and lines[-1]["description"]
-            else signal
-        )
+        title = ": ".join(filter(None, [signal, rows[-1].get("text")]))
         caption = f"Lines within {RATES.burst_min} minutes of each other are one burst."
         yield Figure(title, over_time(data, "Count", behind), caption)

@@ -1,13 +1,14 @@
 """The power detector's evidence: the power curve before and now, the loss day by day, and the hours of standing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from windsift.monitoring.detectors.power.curve_loss import LOSSES
 from windsift.monitoring.detectors.power.detector import CURVE, STANDSTILL
-from windsift.monitoring.report.timeline import Backdrop, backdrop, daily_line, over_time
+from windsift.monitoring.report.evidence.flagged import against_threshold
+from windsift.monitoring.report.timeline import backdrop, over_time
 from windsift.report import style
 from windsift.report.blocks import Block, Figure, Plot
-from windsift.report.farm_tables import FarmTables, Row, column, grouped
+from windsift.report.farm_tables import FarmTables, Row, grouped
 from windsift.report.style import axis, guide, plot, trace
 from windsift.report.wording import day
 
@@ -20,7 +21,7 @@ def blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterator[Bloc
         caption = "The count starts again whenever it produces. Hours in which most sisters stood too are left out."
         yield Figure(
             "Hours of standing in wind",
-            _daily(by_signal[STANDSTILL], "Hours", "Hours since it last ran", behind),
+            over_time(against_threshold("Hours", by_signal[STANDSTILL]), "Hours since it last ran", behind),
             caption,
         )
     if drawn := [row for row in flagged if "now" in row["details"]]:
@@ -33,7 +34,8 @@ def blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterator[Bloc
             f"The mean over {LOSSES.window_days} days, less what its sisters lost and less its own recent level. "
             "Under a derate, it is how far the cap lies below rated power."
         )
-        yield Figure("Loss against the curve", _daily(by_signal[CURVE], "Loss", "Loss (%)", behind), caption)
+        loss = over_time(against_threshold("Loss", by_signal[CURVE]), "Loss (%)", behind)
+        yield Figure("Loss against the curve", loss, caption)
 
 
 def _curves(details: Row) -> Plot:
@@ -43,9 +45,3 @@ def _curves(details: Row) -> Plot:
         trace("Now", details["wind_ms"], details["now"], "lines+markers", **now),
     ]
     return plot(data, axis("Wind speed (m/s)"), axis("Power (% of rated)"), height=300)
-
-
-def _daily(findings: Sequence[Row], name: str, label: str, behind: Backdrop) -> Plot:
-    days = column(findings, "day")
-    threshold = guide("Threshold", days, column(findings, "threshold"), "dash", style.RED) | {"connectgaps": True}
-    return over_time([threshold, trace(name, days, column(findings, "value"), **daily_line(style.INK))], label, behind)

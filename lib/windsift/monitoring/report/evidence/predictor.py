@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from windsift.monitoring.report.evidence.flagged import against_threshold
 from windsift.monitoring.report.timeline import backdrop, daily_line, over_time, with_unit
 from windsift.report import style
 from windsift.report.blocks import Block, Figure
@@ -11,11 +12,7 @@ from windsift.report.style import guide, trace
 
 def blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterator[Block]:
     """The daily likeness against its threshold, then each feature against earlier lead-ups and normal running."""
-    behind, days = backdrop(tables, alert, findings), column(findings, "day")
-    likeness = [
-        guide("Threshold", days, column(findings, "threshold"), "dash", style.RED),
-        trace("Day's peak", days, column(findings, "value"), **daily_line(style.INK)),
-    ]
+    behind, likeness = backdrop(tables, alert, findings), against_threshold("Day's peak", findings)
     caption = "0 is like normal running, and 1 like the hours before the sisters' earlier episodes."
     yield Figure("Likeness to earlier lead-ups", over_time(likeness, "Likeness", behind), caption)
     assessed = [row for row in findings if "features" in row["details"]]

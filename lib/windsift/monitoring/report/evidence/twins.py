@@ -25,7 +25,7 @@ def blocks(tables: FarmTables, alert: Row, findings: list[Row]) -> Iterator[Bloc
             for index, (name, own) in enumerate(series.items())
             if name != signal and any(row["value"] is not None for row in own)
         ]
-        caption = "Each sensor's trend against the twin that it follows best, at like load. Zero is its usual place."
+        caption = "The trend against the twin that it follows best, at like load. Zero is its usual place."
         plot = over_time([*others, *against_threshold(signal, rows)], label, behind)
         yield Figure(f"{signal}: against its twins", plot, caption)
         if days := [row for row in rows if "by_load" in row["details"]]:
