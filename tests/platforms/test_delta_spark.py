@@ -95,7 +95,7 @@ def test_repair_mends_a_table_or_says_what_to_do_if_its_files_are_out_of_reach(r
         patch.setattr(SparkStore, "folder", lambda *_: None)
         repair(config, remote)
     assert "acknowledgements: the log entry of version 1 is missing" in repair(config, remote).findings[0]
-    assert windsift.spark_table(config, "acknowledgements", spark=remote).collect()[0].note == "Crew booked"
+    assert SparkStore(remote, str(tmp_path)).dataframe(ACKNOWLEDGEMENTS, remote).collect()[0].note == "Crew booked"
 
 
 def test_farms_of_any_width_keep_their_registers_in_a_shared_step_or_their_own(remote, tmp_path, monkeypatch):
