@@ -1,9 +1,9 @@
 """The app's views on the simulated fleet of 7.7 million registers, against the same views on a tenth of it.
 
-    python benchmarks/app.py FOLDER [--variables N] [--farms a d]
+    python benchmarks/app.py FOLDER [--conf CONF] [--farms a d]
 
-The tenth goes through the jobs. The whole is a copy of its store with the history repeated nine times before it, so
-that a view shows the same at both sizes. Both are kept in FOLDER, and made only if they are not there.
+The whole goes through the jobs. The tenth is a copy of its store with the last tenth of each farm's history, so that a
+view shows the same days at both sizes. Both are kept in FOLDER, and made only if they are not there.
 """
 
 import argparse
@@ -11,61 +11,60 @@ import shutil
 from datetime import timedelta
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
 import windsift
 from harness import print_table, session, timed
-from scale_fleet import FARMS, ROLES, TARGETS, write_fleet
+from scale_fleet import ROLES, TARGETS, write_fleet
 from windsift.app.addresses import address
 from windsift.app.server import create_app
 from windsift.core.config.loading import load_config
+from windsift.report.blocks import anchor
 from windsift.store.catalogue import declared_tables, stored_registers
 from windsift.store.opening import open_store
 
 REPEATS = 3
+TABLES = declared_tables()
 DATED = ("events", "health", "findings", "conditions", "production", "stops")
+JOBS = {"ingest": "turbines", "train": "models", "score": "health", "production": "production"}
+"""Each with a table that shows that it has run."""
 
 
-def tenth(folder, farms, spark=None):
-    conf = write_fleet(folder, 0.1, farms)
-    if not (folder / "store").exists():
-        windsift.run(conf, spark=spark or session(), jobs=["ingest", "train", "score", "production"])
-    return conf
+def whole(conf):
+    """The fleet is healthy, so each farm is given one made-up alert, whose evidence can be timed."""
+    config = load_config(conf)
+    store = open_store(config)
+    if jobs := [job for job, table in JOBS.items() if not store.exists(TABLES[table])]:
+        windsift.run(config, spark=session(), jobs=jobs)
+    for farm in (farm.name for farm in config.farms if not store.count(TABLES["alerts"], farm.name)):
+        first = turbines_of(store, farm)[0]
+        alert = {"alert_id": farm, "turbine": first["turbine"], "raised": first["last"].date() - timedelta(5)}
+        about = {"subsystem": "gearbox", "targets": [TARGETS["gearbox"]], "peak_target": TARGETS["gearbox"]}
+        store.replace(TABLES["alerts"], farm, [alert | about])
+    return config
 
 
-def whole(folder, small):
-    conf = folder / small.name
-    if not conf.exists():
-        shutil.copytree(small.parent / "store", folder / "store")
-        config = load_config(shutil.copy(small, conf))
-        store, tables = open_store(config), declared_tables()
+def tenth(folder, large):
+    config, source = large.model_copy(update={"store": str(folder.resolve())}), open_store(large)
+    if not folder.exists():
+        shutil.copytree(source.location, folder, ignore=shutil.ignore_patterns("registers_*", *DATED))
+        store = open_store(config)
         for farm in (farm.name for farm in config.farms):
-            turbines = store.read(tables["turbines"], farm).to_pylist()
-            span = timedelta((turbines[0]["last"] - turbines[0]["first"]).days + 1)
-            for table in (stored_registers(store, farm), *(tables[name] for name in DATED)):
-                store.replace(table, farm, repeated(store.read(table, farm), table, span))
-            longer = [row | {"first": row["first"] - 9 * span, "registers": 10 * row["registers"]} for row in turbines]
-            store.replace(tables["turbines"], farm, longer)
-    return conf
+            turbines = turbines_of(source, farm)
+            since = turbines[0]["last"] - (turbines[0]["last"] - turbines[0]["first"]) / 10
+            for table in (stored_registers(source, farm), *(TABLES[name] for name in DATED)):
+                store.replace(table, farm, source.read(table, farm, since=since))
+            shorter = [row | {"first": since, "registers": row["registers"] // 10} for row in turbines]
+            store.replace(TABLES["turbines"], farm, shorter)
+    return config
 
 
-def repeated(rows, table, span):
-    """In the order in which a first run writes them: a turbine's rows together."""
-    copies = []
-    for back in range(9, -1, -1):
-        columns = [
-            pc.subtract(column, back * span).cast(column.type) if pa.types.is_temporal(column.type) else column
-            for column in rows.columns
-        ]
-        copies.append(pa.table(columns, schema=rows.schema))
-    return pa.concat_tables(copies).sort_by([(name, "ascending") for name in ("turbine", table.time)])
+def turbines_of(store, farm):
+    return store.read(TABLES["turbines"], farm).sort_by("turbine").to_pylist()
 
 
-def views(conf, farm):
+def views(config, farm):
     """A client, and each view's address. The explorer's periods end on the farm's last day, and fit both sizes."""
-    turbines = windsift.read_table(conf, "turbines", farm=farm)
-    last, (turbine, *sisters) = turbines["last"].max().to_pydatetime(), turbines["turbine"][:3]
+    turbines = turbines_of(open_store(config), farm)
+    last, (turbine, *sisters) = turbines[0]["last"], [row["turbine"] for row in turbines[:3]]
     place = {"farm": farm, "turbine": turbine}
     month = place | {"sister": sisters, "from": (last - timedelta(30)).date()}
     signals = {"variable": [*TARGETS.values()]}
@@ -75,8 +74,9 @@ def views(conf, farm):
         "power curve, 30 days": address("/explore", **month, variable=ROLES["power"], x=ROLES["wind"]),
         "CSV, 30 days": address("/explore.csv", **month | signals),
         "turbine": address("/turbine", **place),
+        "evidence": address("/evidence", farm=farm, id=anchor("alert", farm, farm)),
     }
-    return create_app(load_config(conf), as_of=last).test_client(), addresses
+    return create_app(config, as_of=last).test_client(), addresses
 
 
 def fetch(client, view):
@@ -96,15 +96,14 @@ def compare(name, small, large):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--variables", type=int, default=1000, help="the most that a farm has")
+    parser.add_argument("--conf", help="of the whole fleet, if it is stored already. Its store gains the alerts")
     parser.add_argument("--farms", nargs="+", default=["a", "d"], help="whose views are timed")
     args = parser.parse_args()
-    shapes = {name: (n, years, min(width, args.variables), events) for name, (n, years, width, events) in FARMS.items()}
-    first = tenth(args.folder / "tenth", shapes)
-    confs = [first, whole(args.folder / "whole", first)]
+    config = whole(args.conf or write_fleet(args.folder / "whole", 1))
+    configs = [tenth(args.folder / "tenth", config), config]
     rows = []
     for farm in args.farms:
-        (small, few), (large, many) = (views(conf, farm) for conf in confs)
+        (small, few), (large, many) = (views(one, farm) for one in configs)
         rows += [compare(f"farm {farm}: {name}", (small, few[name]), (large, many[name])) for name in few]
     rows.append(compare("visit list, every farm", (small, "/"), (large, "/")))
     print_table(rows)

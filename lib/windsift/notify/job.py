@@ -106,7 +106,7 @@ class _Notifier:
 
     def _note_owed(self, owed: Mapping[str, Sequence[Notice]]) -> None:
         """Before anything is sent, so that an alert stays owed even if it clears before the next run."""
-        changed = []
+        changed: list[dict[str, Any]] = []
         for one, notices in owed.items():
             ledger = self.ledgers[one]
             before = {"day": ledger.day, "owed": sorted(ledger.owed), "spells": sorted(ledger.spells)}
@@ -116,7 +116,7 @@ class _Notifier:
             else:
                 now = {"day": self.day, "owed": sorted(topics), "spells": sorted(spells)}
             if now != before:
-                changed.append({"destination": one} | now)
+                changed.append({"destination": one, **now})
         if changed:
             scopes = [Scope(match={"destination": row["destination"]}) for row in changed]
             self.job.store.replace(NOTIFIED, self.farm, changed, scopes, self.job.run_id)
