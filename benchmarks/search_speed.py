@@ -2,7 +2,7 @@
 
     python benchmarks/search_speed.py [kernel] [neighbours] [criteria] [scale]
 
-Minimums pykdtree and skfeature-chappers.
+Needs pykdtree and skfeature-chappers.
 """
 
 import os
@@ -108,17 +108,21 @@ def _check_rates(values, label, split):
 
 @numba.njit
 def _add_and_compare(turns, memory):
-    """All that a pair of rows must cost, one add and one minimum, on registers alone."""
-    step, cap = simd.load(memory, 0), simd.load(memory, 16)
-    a, b, c, d = simd.load(memory, 32), simd.load(memory, 48), simd.load(memory, 64), simd.load(memory, 80)
+    """All that a pair of rows must cost, one add and one minimum, on registers alone and in eight chains."""
+    step, cap = simd.load(memory, 0), simd.load(memory, 1)
+    a, b, c, d = simd.load(memory, 2), simd.load(memory, 3), simd.load(memory, 4), simd.load(memory, 5)
+    e, f, g, h = simd.load(memory, 6), simd.load(memory, 7), simd.load(memory, 8), simd.load(memory, 9)
     for _ in range(turns):
         a, b = simd.lower(cap, simd.plus(a, step)), simd.lower(cap, simd.plus(b, step))
         c, d = simd.lower(cap, simd.plus(c, step)), simd.lower(cap, simd.plus(d, step))
+        e, f = simd.lower(cap, simd.plus(e, step)), simd.lower(cap, simd.plus(f, step))
+        g, h = simd.lower(cap, simd.plus(g, step)), simd.lower(cap, simd.plus(h, step))
     simd.store(memory, 0, simd.plus(simd.plus(a, b), simd.plus(c, d)))
+    simd.store(memory, simd.LANES, simd.plus(simd.plus(e, f), simd.plus(g, h)))
 
 
 def _pairs_per_second(turns=20_000_000):
-    return turns * 4 * simd.LANES / timed(lambda: _add_and_compare(turns, np.ones(96, np.uint16)), repeats=4)[0]
+    return turns * 8 * simd.LANES / timed(lambda: _add_and_compare(turns, np.ones(64, np.uint16)), repeats=4)[0]
 
 
 def neighbours():

@@ -18,9 +18,9 @@ from sklearn.preprocessing import StandardScaler
 
 import windsift
 from windsift.search.knn import reference
-from windsift.search.knn.kernel import ONE_HIT
 from windsift.search.knn.scoring import Request, Scorer, Share
 from windsift.search.knn.tiles import tile
+from windsift.search.knn.workspace import ONE_HIT
 from windsift.search.methods.splits import Caps, TooLittleData, given_split, random_splits
 
 
@@ -188,7 +188,7 @@ rng = np.random.default_rng(0)
 values, label = np.round(rng.normal(size=(500, 9)), 1), rng.random(500) < 0.3
 scorer = Scorer(values, label, random_splits(label, 1, Caps(), rng))
 request = Request(np.array(list(itertools.combinations(range(9), 3))))
-print(scorer.hits(request).tolist(), scorer.hits(request._replace(ks=range(3, 5))).tolist())
+print([scorer.hits(request._replace(ks=ks)).tolist() for ks in (None, range(3, 5), range(5, 6))])
 """
 
 

@@ -50,3 +50,7 @@ def _forgiving(action: Function) -> Function:
             return None
 
     return cast(Function, attempt)
+
+
+# A part of a kernel. A real call would copy every field of every array, and `_nrt=False` spares reference counts.
+step = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)

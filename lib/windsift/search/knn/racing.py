@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsift.search.knn.kernel import ONE_HIT
 from windsift.search.knn.scoring import ALL, NONE, Depth, Request, SplitCounts
+from windsift.search.knn.workspace import ONE_HIT
 
 # The share of the test rows that has been classified after each round.
 ROUNDS = (1 / 200, 1 / 32, 1 / 8, 1 / 3, 5 / 8, 1)

@@ -3,19 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from windsift.core.directions import TURN_DEG
-from windsift.search.knn import kernel
+from windsift.search.knn.kernel import count_hits
 from windsift.search.knn.majority import count_majorities
+from windsift.search.knn.simd import LANES
 from windsift.search.knn.tiles import tile
 from windsift.search.knn.votes import count_votes
+from windsift.search.knn.workspace import ONE_HIT, Work
 from windsift.search.methods.splits import Split, TooLittleData
-
-# Keeps a wild test value finite in float32. It is still further from every train row than they are from each other.
-FARTHEST = 1e15
 
 Angles = Sequence[bool] | np.ndarray
 Depth = tuple[float, float]
@@ -67,7 +66,7 @@ class SplitCounts(NamedTuple):
 
     def right(self, hits: np.ndarray) -> np.ndarray:
         """Hits, whose last axes are splits and class, as rightly classified rows of the whole test parts."""
-        return hits / kernel.ONE_HIT * (self.sizes / np.maximum(self.tested, 1))
+        return hits / ONE_HIT * (self.sizes / np.maximum(self.tested, 1))
 
     def rates(self, hits: np.ndarray) -> Rates:
         """The rates on each split."""
@@ -110,47 +109,65 @@ class Scorer:
         self.counts = counts_of(label, splits)
         # A drawn vote goes to normal, as in scikit-learn. Where faults are by far the usual, the roles swap.
         self._even_vote = int(label.mean() > 2 / 3)
-        self._prepared: dict[int, tuple[list[np.ndarray], np.ndarray, np.ndarray]] = {}
+        self._train_by_pivot: dict[int, tuple[np.ndarray, int]] = {}
 
     def hits(self, request: Request, share: Share = WHOLE) -> np.ndarray:
-        """Subsets by splits by class: test rows classified rightly, in units of `kernel.ONE_HIT`."""
+        """Subsets by splits by class: test rows classified rightly, in units of `ONE_HIT`."""
         variables, subsets = _renumbered(request.subsets)
         ks = request.ks or range(self.k, self.k + 1)
         # A pivot rules rows out as the nearest, but not as one of several neighbours.
-        common = np.flatnonzero(np.bincount(subsets.ravel()) == len(subsets)).tolist() if ks[-1] == 1 else []
-        tiles = tile(subsets)
+        common = np.flatnonzero(np.bincount(subsets.ravel()) == len(subsets)) if ks[-1] == 1 else []
+        pivot = int(max(common, key=lambda place: self._contrasts[variables[place]], default=-1))
+        train, first_fault = self._train(int(variables[pivot]) if pivot >= 0 else -1)
+        values, centres, factors = (each.take(variables, axis=1) for each in (self.values, *self._scalings))
+        queries, parts = self._queries(request, share)
+        work = Work(values, centres, factors, self._angles[variables], train, first_fault, pivot, queries, parts)
         hits = np.zeros((len(subsets), len(ks), len(self.splits), 2), np.int64)
-        for split, label, train, queries in self._standardised(variables, common, request, share):
-            if ks[-1] == 1:
-                hits[:, 0, split, label] = kernel.count_hits(train, queries, label, tiles)
-            elif len(ks) == 1 and train.points.shape[1] < 2**16:
-                hits[:, 0, split, label] = count_majorities(train, queries, label, tiles, ks[0], self._even_vote)
-            else:
-                hits[:, :, split, label] = count_votes(train, queries, label, tiles, ks, self._even_vote)
+        if ks[-1] == 1:
+            count_hits(work, tile(subsets), hits)
+        elif len(ks) == 1 and train.shape[1] < 2**16:
+            count_majorities(work, tile(subsets), ks[0], self._even_vote, hits)
+        else:
+            count_votes(work, tile(subsets), ks[-1], self._even_vote, hits)
         return hits if request.ks else hits[:, 0]
 
-    def _standardised(
-        self, variables: np.ndarray, common: list[int], request: Request, share: Share
-    ) -> Iterator[tuple[int, int, kernel.Train, np.ndarray]]:
+    def _queries(self, request: Request, share: Share) -> tuple[np.ndarray, np.ndarray]:
+        """`Work.queries` and `Work.parts`. Each part is in time order, since a row is like the one before."""
         starts, stops = _spans(self.counts.rows_to(request.start), self.counts.rows_to(request.stop), share)
-        values = self.values.take(variables, axis=1)
-        for split in np.flatnonzero((stops > starts).any(axis=1)).tolist():
-            tests, centre, factor = self._prepare(split)
-            train, scaling = self.splits[split].train, (centre[variables], factor[variables])
-            points = _scaled(values.take(train, axis=0), *scaling)
-            turns = np.where(self._angles[variables], TURN_DEG * scaling[1], kernel.NO_TURN)
-            laid_out = kernel.padded(points[~self.label[train]], points[self.label[train]], turns, common)
-            for label, rows in enumerate(tests):
-                if len(part := np.sort(rows[starts[split, label] : stops[split, label]])):
-                    yield split, label, laid_out, _scaled(values.take(part, axis=0), *scaling)
+        wanted = stops > starts
+        spans = np.column_stack([np.argwhere(wanted), starts[wanted], stops[wanted]])
+        rows = [np.sort(self._tests[split][label][start:stop]) for split, label, start, stop in spans.tolist()]
+        edges = np.cumsum([0, *map(len, rows)])
+        return np.concatenate([edges[:0], *rows]), np.column_stack([spans[:, :2], edges[:-1], edges[1:]]).copy("C")
 
-    def _prepare(self, split: int) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-        """Each class's test rows in random order, and the train rows' scaling."""
-        if split not in self._prepared:
-            test = np.random.default_rng(split).permutation(self.splits[split].test)
-            classes = [test[~self.label[test]], test[self.label[test]]]
-            self._prepared[split] = (classes, *_scaling(self.values.take(self.splits[split].train, axis=0)))
-        return self._prepared[split]
+    def _train(self, pivot: int) -> tuple[np.ndarray, int]:
+        """`Work.train` and `Work.first_fault`."""
+        if pivot not in self._train_by_pivot:
+            rows = [split.train for split in self.splits]
+            rows = [each[self.values[each, pivot].argsort()] for each in rows] if pivot >= 0 else rows
+            normal, faults = (_padded([each[self.label[each] == label] for each in rows]) for label in (0, 1))
+            self._train_by_pivot[pivot] = np.hstack([normal, faults]), normal.shape[1]
+        return self._train_by_pivot[pivot]
+
+    @cached_property
+    def _tests(self) -> list[list[np.ndarray]]:
+        """Each split's normal and fault test rows, in random order."""
+        shuffled = (np.random.default_rng(number).permutation(split.test) for number, split in enumerate(self.splits))
+        return [[test[~self.label[test]], test[self.label[test]]] for test in shuffled]
+
+    @cached_property
+    def _scalings(self) -> tuple[np.ndarray, np.ndarray]:
+        """`Work.centres` and `Work.factors`."""
+        centres, factors = zip(*(_scaling(self.values.take(split.train, axis=0)) for split in self.splits), strict=True)
+        return np.array(centres), np.array(factors)
+
+    @cached_property
+    def _contrasts(self) -> np.ndarray:
+        """For each variable, how many standard deviations the classes are apart in the first split's train rows."""
+        train = self.splits[0].train
+        normal, faults = (_scaling(self.values[train[self.label[train] == label]])[0] for label in (0, 1))
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.abs(normal - faults) * self._scalings[1][0])
 
 
 @contextmanager
@@ -187,6 +204,14 @@ def _renumbered(subsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return variables, renumbered.reshape(subsets.shape)
 
 
+def _padded(rows: list[np.ndarray]) -> np.ndarray:
+    """One array to a row, padded with -1 to whole vectors."""
+    table = np.full((len(rows), max(1, -(-max(map(len, rows)) // LANES)) * LANES), -1, np.int64)
+    for row, each in zip(table, rows, strict=True):
+        row[: len(each)] = each
+    return table
+
+
 def _scaling(train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each variable's mean and 1/sd. One that does not vary adds the same to every distance, so it gets 0."""
     known = np.isfinite(train)
@@ -195,13 +220,3 @@ def _scaling(train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     with np.errstate(all="ignore"):
         mean = train.sum(axis=0, where=known) / count
         return mean, np.where(varies, (np.square(train - mean).sum(axis=0, where=known) / count) ** -0.5, 0.0)
-
-
-def _scaled(rows: np.ndarray, centre: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """Standardise, overwriting `rows`. A missing value stands at the train mean."""
-    with np.errstate(all="ignore"):
-        rows -= centre
-        rows *= factor
-    if not np.abs(rows).max(initial=0) <= FARTHEST:
-        rows = np.where(np.isfinite(rows), rows, 0.0).clip(-FARTHEST, FARTHEST)
-    return rows

@@ -1,25 +1,31 @@
-"""Sixteen unsigned 16-bit numbers as one value inside compiled code.
+"""A register's worth of unsigned 16-bit numbers as one value inside compiled code.
 
 numba vectorises simple loops by itself, but cannot keep eight running minima in registers. These few operations are
-plain LLVM vector instructions: one AVX2 register each where the CPU has them, and narrower ones anywhere else.
+plain LLVM vector instructions: one AVX-512 or AVX2 register each where the CPU has them, and narrower ones elsewhere.
 Arrays are C-contiguous and addressed by flat offset, with no check of bounds.
 """
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
+# The features that numba compiles for. It keeps a cache for each set of them, so code of one width never meets another.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 32 if "+avx512bw" in _FEATURES else 16
+WORD = 64  # the columns whose bits are one number
+DOUBLES = 8  # a run of float64 that is measured at once
 CEILING = 32767  # two values up to here can be added without overflow
 SHAPES = [(depth, width) for depth in (2, 3, 4, 5) for width in (2, 4, 6, 8)]  # rows in the head, and tails
 
-_WORD = ir.IntType(16)
-_VECTOR = ir.VectorType(_WORD, LANES)
+_SHORT = ir.IntType(16)
+_VECTOR = ir.VectorType(_SHORT, LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), DOUBLES)
 
 
 class Lanes(types.Type):
@@ -94,9 +100,22 @@ def _opaque(builder: Any, number: Any) -> Any:
     return builder.asm(ir.FunctionType(number.type, [number.type]), "", "=r,0", [number], side_effect=False)
 
 
+def _loop(builder: Any, stop: Any, step: int) -> Any:
+    """A loop from 0 that the optimiser leaves as it is."""
+    return cgutils.for_range_slice(builder, stop.type(0), stop, _opaque(builder, stop.type(step)))
+
+
+def _bits(builder: Any, truths: Any) -> Any:
+    return builder.zext(builder.bitcast(truths, ir.IntType(truths.type.count)), ir.IntType(64))
+
+
+def _item(builder: Any, array: Any, offset: Any) -> Any:
+    return builder.load(builder.gep(array, [offset]))
+
+
 @_operation(types.int64)
 def advance(builder: Any, offset: Any) -> Any:
-    """offset + 16, hidden from the optimiser: unrolling a loop of twenty turns costs more than it saves."""
+    """offset + `LANES`, hidden from the optimiser: unrolling a loop of twenty turns costs more than it saves."""
     return _advance(builder, offset)
 
 
@@ -113,7 +132,7 @@ def store(builder: Any, array: Any, offset: Any, lanes: Any) -> None:
 @_operation(_LANES)
 def filled(builder: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _spread(builder, builder.trunc(number, _WORD), _VECTOR)
+    return _spread(builder, builder.trunc(number, _SHORT), _VECTOR)
 
 
 @_operation(_LANES)
@@ -125,25 +144,39 @@ def plus(builder: Any, a: Any, b: Any) -> Any:
 @_operation(_LANES)
 def saturated_plus(builder: Any, a: Any, b: Any) -> Any:
     """The sum, stopping at 65535."""
-    return _call(builder, "llvm.uadd.sat.v16i16", _VECTOR, a, b)
+    return _call(builder, f"llvm.uadd.sat.v{LANES}i16", _VECTOR, a, b)
 
 
 @_operation(_LANES)
 def capped_plus(builder: Any, a: Any, b: Any) -> Any:
     """The sum of values up to `CEILING`, stopping there."""
-    return _call(builder, "llvm.sadd.sat.v16i16", _VECTOR, a, b)
-
-
-@_operation(_LANES)
-def count_below(builder: Any, counts: Any, a: Any, b: Any) -> Any:
-    """`counts`, with 1 more in each lane in which a < b. Both are at most `CEILING`."""
-    return builder.sub(counts, builder.sext(builder.icmp_signed("<", a, b), _VECTOR))
+    return _call(builder, f"llvm.sadd.sat.v{LANES}i16", _VECTOR, a, b)
 
 
 @_operation(types.int64)
-def total(builder: Any, lanes: Any) -> Any:
-    """The sum of the lanes, which must be under 65536."""
-    return builder.zext(_call(builder, "llvm.vector.reduce.add.v16i16", _WORD, lanes), ir.IntType(64))
+def count_sums_below(builder: Any, a: Any, a_row: Any, b: Any, b_row: Any, start: Any, stop: Any, limit: Any) -> Any:
+    """In how many columns, of under 65536, two rows add up to less than `limit`. All are at most `CEILING`."""
+    rows = [builder.gep(builder.gep(array, [row]), [start]) for array, row in ((a, a_row), (b, b_row))]
+    # AVX-512 compares into bits, which are quickest to count as they come. Any other CPU compares into lanes.
+    kind = stop.type if LANES == 32 else _VECTOR
+    count, limits = cgutils.alloca_once(builder, kind), _spread(builder, builder.trunc(limit, _SHORT), _VECTOR)
+    builder.store(kind(None), count)
+    with _loop(builder, builder.sub(stop, start), LANES) as (at, _):
+        sums = _call(builder, f"llvm.sadd.sat.v{LANES}i16", _VECTOR, *(_load(builder, row, at) for row in rows))
+        less = builder.icmp_signed("<", sums, limits)
+        more = builder.ctpop(_bits(builder, less)) if LANES == 32 else builder.zext(less, _VECTOR)
+        builder.store(builder.add(builder.load(count), more), count)
+    if LANES == 32:
+        return builder.load(count)
+    return builder.zext(_call(builder, f"llvm.vector.reduce.add.v{LANES}i16", _SHORT, builder.load(count)), stop.type)
+
+
+@_operation(types.uint64)
+def equal_to(builder: Any, array: Any, offset: Any, value: Any) -> Any:
+    """A bit for each of the 64 float32 from `offset` that is `value`."""
+    wide = ir.VectorType(value.type, WORD)
+    values = builder.load(_pointer(builder, array, offset, wide), align=4)
+    return _bits(builder, builder.fcmp_ordered("==", values, _spread(builder, value, wide)))
 
 
 @_operation(_LANES)
@@ -153,31 +186,31 @@ def lower(builder: Any, a: Any, b: Any) -> Any:
 
 @_operation(types.int64)
 def smallest(builder: Any, lanes: Any) -> Any:
-    return builder.zext(_call(builder, "llvm.vector.reduce.umin.v16i16", _WORD, lanes), ir.IntType(64))
+    return builder.zext(_call(builder, f"llvm.vector.reduce.umin.v{LANES}i16", _SHORT, lanes), ir.IntType(64))
 
 
 @_operation(types.uint64)
 def below(builder: Any, a: Any, b: Any) -> Any:
     """A bit per lane in which a < b, the first lane lowest."""
-    return builder.zext(builder.bitcast(builder.icmp_unsigned("<", a, b), _WORD), ir.IntType(64))
+    return _bits(builder, builder.icmp_unsigned("<", a, b))
 
 
 @_operation(types.uint64)
 def within(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, limit: Any) -> Any:
     """A bit for each of the 64 columns from `start` in which the rows add up to at most `limit`."""
-    wide = ir.VectorType(_WORD, 64)
+    wide = ir.VectorType(_SHORT, WORD)
     total, limits = (
         _row_sum(builder, gaps, start, rows, size, wide),
-        _spread(builder, builder.trunc(limit, _WORD), wide),
+        _spread(builder, builder.trunc(limit, _SHORT), wide),
     )
-    return builder.bitcast(builder.icmp_unsigned("<=", total, limits), ir.IntType(64))
+    return _bits(builder, builder.icmp_unsigned("<=", total, limits))
 
 
 def _row_sum(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, vector: Any) -> Any:
     total = cgutils.alloca_once(builder, vector)
     builder.store(ir.Constant(vector, None), total)
-    with cgutils.for_range_slice(builder, size.type(0), size, _opaque(builder, size.type(1))) as (position, _):
-        row = builder.gep(gaps, [builder.load(builder.gep(rows, [position]))])
+    with _loop(builder, size, 1) as (position, _):
+        row = builder.gep(gaps, [_item(builder, rows, position)])
         values = builder.load(_pointer(builder, row, start, vector), align=2)
         builder.store(_call(builder, f"llvm.uadd.sat.v{vector.count}i16", vector, builder.load(total), values), total)
     return builder.load(total)
@@ -185,14 +218,41 @@ def _row_sum(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, vector: 
 
 @_operation(types.int64)
 def count_less(builder: Any, array: Any, length: Any, limit: Any) -> Any:
-    """How many of the first `length` float64 are below `limit`. The array must be inf for 15 places after them."""
-    doubles, counts = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
-    total, limits = cgutils.alloca_once(builder, counts), _spread(builder, limit, doubles)
-    builder.store(ir.Constant(counts, None), total)
-    with cgutils.for_range_slice(builder, length.type(0), length, _opaque(builder, length.type(LANES))) as (at, _):
-        less = builder.fcmp_ordered("<", builder.load(_pointer(builder, array, at, doubles), align=8), limits)
-        builder.store(builder.add(builder.load(total), builder.zext(less, counts)), total)
-    return _call(builder, "llvm.vector.reduce.add.v16i64", counts.element, builder.load(total))
+    """How many of the first `length` float64 are below `limit`. The array must be inf from there to a whole run."""
+    total, limits = cgutils.alloca_once(builder, length.type), _spread(builder, limit, _DOUBLES)
+    builder.store(length.type(0), total)
+    with _loop(builder, length, DOUBLES) as (at, _):
+        less = builder.fcmp_ordered("<", builder.load(_pointer(builder, array, at, _DOUBLES), align=8), limits)
+        builder.store(builder.add(builder.load(total), builder.ctpop(_bits(builder, less))), total)
+    return builder.load(total)
+
+
+@_operation(types.float64)
+def measure_run(
+    builder: Any, points: Any, start: Any, rows: Any, query: Any, turns: Any, subset: Any, size: Any, out: Any, at: Any
+) -> Any:
+    """Put the query's squared distances to a run of columns from `start` in `out[at:]`, in float64. Returns the least.
+
+    `rows` are the offsets of the subset's variables in `points`.
+    """
+    total = cgutils.alloca_once(builder, _DOUBLES)
+    builder.store(ir.Constant(_DOUBLES, None), total)
+    with _loop(builder, size, 1) as (position, _):
+        variable = builder.zext(_item(builder, subset, position), size.type)
+        offset, value = builder.add(start, _item(builder, rows, position)), _item(builder, query, variable)
+        gaps = _arcs(builder, _gaps(builder, points, offset, value, _DOUBLES), _item(builder, turns, variable))
+        builder.store(builder.fadd(builder.load(total), builder.fmul(gaps, gaps)), total)
+    builder.store(builder.load(total), _pointer(builder, out, at, _DOUBLES), align=8)
+    # As whole numbers, positive floats keep their order, and their minimum needs no care for NaN.
+    whole = builder.bitcast(builder.load(total), ir.VectorType(size.type, DOUBLES))
+    return builder.bitcast(_call(builder, f"llvm.vector.reduce.smin.v{DOUBLES}i64", size.type, whole), ir.DoubleType())
+
+
+@_operation(types.uint64)
+def used_bytes(builder: Any, bits: Any) -> Any:
+    """A bit for each byte of the 64 bits that is not 0."""
+    each = builder.bitcast(bits, ir.VectorType(ir.IntType(8), 8))
+    return _bits(builder, builder.icmp_unsigned("!=", each, each.type(None)))
 
 
 @_operation(types.int64)
@@ -207,32 +267,34 @@ def bit_count(builder: Any, bits: Any) -> Any:
 
 @_operation(_LANES)
 def squared_gaps(builder: Any, array: Any, offset: Any, value: Any) -> Any:
-    """(array[offset:][:16] - value)² of float32, rounded down, and at most `CEILING`."""
-    return _squares(builder, _gaps(builder, array, offset, value))
+    """(array[offset:][:LANES] - value)² of float32, rounded, and at most `CEILING`."""
+    return _squares(builder, _gaps(builder, array, offset, value, _FLOATS))
 
 
 @_operation(_LANES)
 def squared_arcs(builder: Any, array: Any, offset: Any, value: Any, turn: Any) -> Any:
     """As `squared_gaps`, the shorter way round a circle of length `turn`."""
-    gaps = _call(builder, "llvm.fabs.v16f32", _FLOATS, _gaps(builder, array, offset, value))
-    other_way = builder.fsub(_spread(builder, turn, _FLOATS), gaps)
-    return _squares(builder, builder.select(builder.fcmp_ordered("<", other_way, gaps), other_way, gaps))
+    return _squares(builder, _arcs(builder, _gaps(builder, array, offset, value, _FLOATS), turn))
 
 
-def _gaps(builder: Any, array: Any, offset: Any, value: Any) -> Any:
-    points = builder.load(_pointer(builder, array, offset, _FLOATS), align=4)
-    return builder.fsub(points, _spread(builder, value, _FLOATS))
+def _gaps(builder: Any, array: Any, offset: Any, value: Any, vector: Any) -> Any:
+    points = builder.load(_pointer(builder, array, offset, vector), align=4)
+    return builder.fsub(points, _spread(builder, value, vector))
+
+
+def _arcs(builder: Any, gaps: Any, turn: Any) -> Any:
+    gaps = _call(builder, f"llvm.fabs.v{gaps.type.count}{turn.type.intrinsic_name}", gaps.type, gaps)
+    other_way = builder.fsub(_spread(builder, turn, gaps.type), gaps)
+    return builder.select(builder.fcmp_ordered("<", other_way, gaps), other_way, gaps)
 
 
 def _squares(builder: Any, gaps: Any) -> Any:
-    squares, ceiling = builder.fmul(gaps, gaps), ir.Constant(_FLOATS, [float(CEILING)] * LANES)
+    """From 2**23 on, a float32 is a whole number that stands in its lowest bits. So adding that converts it."""
+    offset, ceiling = (ir.Constant(_FLOATS, [2.0**23 + each] * LANES) for each in (0, CEILING))
+    squares = _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, gaps, gaps, offset)
     capped = builder.select(builder.fcmp_ordered("<", squares, ceiling), squares, ceiling)
-    whole = builder.fptosi(capped, ir.VectorType(ir.IntType(32), LANES))
-    # Clamping again changes nothing, but lets LLVM narrow with one saturating pack.
-    for comparison, bound in (("<", CEILING), (">", -CEILING - 1)):
-        limit = ir.Constant(whole.type, [bound] * LANES)
-        whole = builder.select(builder.icmp_signed(comparison, whole, limit), whole, limit)
-    return builder.trunc(whole, _VECTOR)
+    halves = builder.bitcast(capped, ir.VectorType(_SHORT, 2 * LANES))
+    return _shuffle(builder, halves, halves, range(sys.byteorder == "big", 2 * LANES, 2))
 
 
 @_operation(types.void)
@@ -249,7 +311,7 @@ def scan_tile(builder: Any, gaps: Any, start: Any, stop: Any, tile: Any, nearest
         choice.add_case(number, block)
         builder.position_at_end(block)
         columns = [*range(1, 1 + width), *range(9, 9 + depth)]
-        rows = [builder.gep(gaps, [builder.load(builder.gep(tile, [start.type(at)]))]) for at in columns]
+        rows = [builder.gep(gaps, [_item(builder, tile, start.type(at))]) for at in columns]
         least = _least_sums(builder, rows[width:], rows[:width], start, stop)
         _lower_each(builder, nearest, offset, least + [least[0]] * (8 - width))
         builder.branch(done)
@@ -265,7 +327,7 @@ def _least_sums(builder: Any, head: list[Any], tails: list[Any], start: Any, sto
     at, *least = carried
     total = builder.add(_load(builder, head[0], at), _load(builder, head[1], at))
     for row in head[2:]:
-        total = _call(builder, "llvm.uadd.sat.v16i16", _VECTOR, total, _load(builder, row, at))
+        total = _call(builder, f"llvm.uadd.sat.v{LANES}i16", _VECTOR, total, _load(builder, row, at))
     total = _lower(builder, total, ceiling)
     sums = [builder.add(total, _load(builder, row, at)) for row in tails]
     moved = [_advance(builder, at), *(_lower(builder, a, b) for a, b in zip(least, sums, strict=True))]
@@ -281,18 +343,20 @@ def _lower_each(builder: Any, array: Any, offset: Any, vectors: list[Any]) -> No
     """array[offset + i] = min(array[offset + i], every lane of vectors[i]): a transpose, folded as it goes."""
     for run in (1, 2, 4):
         vectors = [_fold(builder, a, b, run) for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
-    halves = [_shuffle(builder, vectors[0], vectors[0], range(start, start + 8)) for start in (0, 8)]
-    pointer = _pointer(builder, array, offset, halves[0].type)
-    builder.store(_lower(builder, _lower(builder, *halves), builder.load(pointer, align=2)), pointer, align=2)
+    (least,) = vectors
+    while (half := least.type.count // 2) >= 8:
+        least = _lower(builder, *(_shuffle(builder, least, least, range(at, at + half)) for at in (0, half)))
+    pointer = _pointer(builder, array, offset, least.type)
+    builder.store(_lower(builder, least, builder.load(pointer, align=2)), pointer, align=2)
 
 
 def _fold(builder: Any, a: Any, b: Any, run: int) -> Any:
-    """Interleave runs of a and b inside each 128-bit half, as x86's unpack and Arm's zip do, and keep the lower."""
+    """Interleave runs of a and b inside each 128 bits, as x86's unpack and Arm's zip do, and keep the lower."""
 
     def interleaved(start: int) -> Any:
         picks = [
-            source + half + start + at + lane
-            for half in (0, 8)
+            source + part + start + at + lane
+            for part in range(0, LANES, 8)
             for at in range(0, 4, run)
             for source in (0, LANES)
             for lane in range(run)

@@ -5,10 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windsift.search.knn import kernel, simd
-from windsift.search.knn.compiled import compiled
-from windsift.search.knn.kernel import ONE_HIT, TIE, WORD, Train, Workspace, step
-from windsift.search.knn.simd import CEILING, LANES
+from windsift.search.knn.compiled import compiled, step
+from windsift.search.knn.simd import CEILING, DOUBLES, WORD
 from windsift.search.knn.tiles import Tiles
+from windsift.search.knn.workspace import (
+    ONE_HIT,
+    TIE,
+    Work,
+    Workspace,
+    aim_at,
+    load_part,
+    load_query,
+    rows_within,
+    workspace,
+)
 
 # To numba, `int` of a narrow number stays narrow, and a bare 0 is a type of its own that is compiled for separately.
 whole: Any = np.int64
@@ -30,45 +40,62 @@ def ballot_for(most: int, even_vote: int) -> Ballot:
     return Ballot(tied, faults, np.zeros(most + 1), np.zeros(most), even_vote)
 
 
-def scale_for(size: int, k: int) -> float:
-    """The factor that lets 16 bits span the usual distance to the k-th neighbour."""
-    return float(np.sqrt(CEILING / (kernel.REACH * size * (1 + k / 12))))
-
-
-def count_votes(train: Train, queries: np.ndarray, label: int, tiles: Tiles, ks: range, even_vote: int) -> np.ndarray:
-    """Subsets by `ks`: the number of `queries` given `label`, in `ONE_HIT`s. A drawn vote goes to class `even_vote`."""
-    hits = np.zeros((len(tiles.subsets), len(ks)), np.int64)
-    space = kernel.workspace(train, queries, tiles, scale_for(tiles.size, ks[-1]), label)
-    _count(space, ballot_for(ks[-1], even_vote), hits)
-    return hits if label else len(queries) * ONE_HIT - hits
+def count_votes(work: Work, tiles: Tiles, most: int, even_vote: int, hits: np.ndarray) -> None:
+    """As `kernel.count_hits`, with `hits` for each k that ends at `most`. A drawn vote goes to class `even_vote`."""
+    _count(work, workspace(work, tiles, most), ballot_for(most, even_vote), hits)
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
-def _count(space: Workspace, ballot: Ballot, faults: np.ndarray) -> None:
-    most, ks = len(ballot.fault_wins), faults.shape[1]
-    for row in range(len(space.queries)):
-        kernel.find_nearest(space, row)
-        for number in range(len(faults)):
-            subset, place = space.tiles.subsets[number], space.tiles.places[number]
-            normal, fault = whole(space.nearest[0, place]), whole(space.nearest[1, place])
-            kernel.aim_at(subset, space)
-            # A majority that is nearer than all the other class wins for every k.
-            unopposed = (normal if normal > fault else fault) - space.slacks[row] - 1
-            if unopposed >= 0 and 2 * _count_within(space, unopposed) > most:
-                for k in range(ks if fault < normal else 0):
-                    faults[number, k] += ONE_HIT
-                continue
-            limit = _radius(space, normal if normal < fault else fault, most) + space.slacks[row]
-            vote(space, kernel.measure_near(space, row, subset, limit), ballot, whole(0), whole(0))
-            for k in range(ks):
-                faults[number, k] += int(ballot.fault_wins[most - ks + k] * ONE_HIT + 0.5)
+def _count(work: Work, space: Workspace, ballot: Ballot, hits: np.ndarray) -> None:
+    ks = hits.shape[1]
+    for part in range(len(work.parts)):
+        split, label, start, stop = load_part(work, space, part)
+        for query in range(start, stop):
+            slack = load_query(work, space, split, query)
+            kernel.find_nearest(space, label, slack)
+            for number in range(len(hits)):
+                _vote_for_every_k(space, ballot, number, slack)
+                for k in range(ks):
+                    faults = int(ballot.fault_wins[len(ballot.fault_wins) - ks + k] * ONE_HIT + 0.5)
+                    hits[number, k, split, label] += faults if label else ONE_HIT - faults
+
+
+@step
+def _vote_for_every_k(space: Workspace, ballot: Ballot, number: int, slack: int) -> None:
+    subset, place, most = space.tiles.subsets[number], space.tiles.places[number], len(ballot.fault_wins)
+    normal, fault = whole(space.nearest[0, place]), whole(space.nearest[1, place])
+    aim_at(subset, space)
+    # A majority that is nearer than all the other class wins for every k.
+    unopposed = (normal if normal > fault else fault) - slack - 1
+    if unopposed >= 0 and 2 * _count_within(space, unopposed) > most:
+        for k in range(most):
+            ballot.fault_wins[k] = fault < normal
+        return
+    limit, found = _radius(space, normal if normal < fault else fault, most) + slack, whole(0)
+    for start in range(0, space.gaps.shape[1], WORD):
+        found = list_rows(space, found, start, rows_within(space, start, limit))
+    vote(space, subset, found, ballot, whole(0), whole(0))
+
+
+@step
+def list_rows(space: Workspace, found: int, start: int, bits: np.uint64) -> int:
+    """Add a train row from `start` on for each bit to the `found` rows of `space.near`. Returns their new number."""
+    at, found = found, found + simd.bit_count(bits)
+    # Two are written whether they are there or not: a branch on each would mostly be mispredicted.
+    while True:
+        for ahead in range(2):
+            space.near[np.uint64(at + ahead)] = start + simd.lowest_bit(bits)
+            bits &= bits - np.uint64(1)
+        at += 2
+        if not bits:
+            return found
 
 
 @step
 def _count_within(space: Workspace, limit: int) -> int:
     count = 0
     for start in range(0, space.gaps.shape[1], WORD):
-        count += simd.bit_count(kernel.rows_within(space, start, limit))
+        count += simd.bit_count(rows_within(space, start, limit))
     return count
 
 
@@ -89,29 +116,48 @@ def _radius(space: Workspace, low: int, k: int) -> int:
 
 
 @step
-def vote(space: Workspace, found: int, ballot: Ballot, before: int, faults_before: int) -> None:
+def vote(space: Workspace, subset: np.ndarray, found: int, ballot: Ballot, before: int, faults_before: int) -> None:
     """Set `ballot.fault_wins` for each k above `before`, walking outward through the groups of tied neighbours.
 
-    `before` rows, of which `faults_before` are faults, are known to be nearer than all that were measured.
+    `before` rows, of which `faults_before` are faults, are known to be nearer than the `found` rows of `space.near`.
     """
+    _measure(space, subset, found)
     tied, faults, distances, most = ballot.tied, ballot.faults, space.distances, len(ballot.fault_wins)
     places = most - before
     for place in range(places):
         tied[place] = faults[place] = 0
-    for index in range(found, found + LANES):
+    for index in range(found, found + DOUBLES):
         distances[index] = np.inf
     # Counting the nearer rows sorts a few dozen faster than any sort that branches.
-    nearer = whole(0)
+    place, counted, too_far = whole(0), -1.0, np.inf
     for index in range(found):
-        if index == 0 or distances[index] != distances[index - 1]:
-            nearer = simd.count_less(distances, found, distances[index] * (1 - TIE))
-        place = nearer if nearer < places else places
+        distance = distances[index]
+        if distance >= too_far:
+            continue
+        if distance != counted:
+            nearer = simd.count_less(distances, found, distance * (1 - TIE))
+            if nearer >= places:
+                too_far = distance
+                continue
+            place, counted = nearer, distance
         tied[place] += 1
-        faults[place] += space.near[index] >= space.train.first_fault
+        faults[place] += space.near[index] >= space.first_fault
     for place in range(places):
         if tied[place] and before < most:
             _draw(before, faults_before, tied[place], faults[place], ballot)
             before, faults_before = before + tied[place], faults_before + faults[place]
+
+
+@step
+def _measure(space: Workspace, subset: np.ndarray, found: int) -> None:
+    """Put the true distances of the first so many train rows of `space.near` in `space.distances`."""
+    for position in range(len(subset)):
+        variable = subset[position]
+        points, value, turn = space.points[variable], space.query[variable], space.turns[variable]
+        for index in range(found):
+            gap = abs(points[space.near[index]] - value)
+            gap = turn - gap if turn - gap < gap else gap
+            space.distances[index] = (space.distances[index] if position else 0.0) + gap * gap
 
 
 @step

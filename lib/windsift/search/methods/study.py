@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windsift.search.knn.kernel import ONE_HIT
 from windsift.search.knn.scoring import (
     ALL,
     WHOLE,
@@ -19,6 +18,7 @@ from windsift.search.knn.scoring import (
     counts_of,
     require_neighbours,
 )
+from windsift.search.knn.workspace import ONE_HIT
 from windsift.search.methods.intervals import Figures, on_held_out, on_splits, ranking_scores
 from windsift.search.methods.protocols import Labelled
 from windsift.search.methods.quasi_optimal import Rounds, SearchPlan, search
