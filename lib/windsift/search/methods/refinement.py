@@ -12,7 +12,7 @@ from windsift.search.knn.racing import Goal, Race
 from windsift.search.knn.scoring import SplitCounts
 from windsift.search.methods.quasi_optimal import Level, Rounds, SearchPlan, level_of, run_races
 
-SEEDS = 3
+SEEDS = 5
 """The best so many subsets of each size are varied."""
 
 
