@@ -30,16 +30,16 @@ class Costs:
         probe_s: the work that `slowness_of` times.
     """
 
-    pair_s: float = 3.2e-11
-    row_overhead: int = 200
+    pair_s: float = 1.2e-11
+    row_overhead: int = 400
     pass_subsets: int = 25
-    call_s: float = 5e-4
-    majority: float = 4.0
-    curve: float = 80.0
+    call_s: float = 1e-4
+    majority: float = 5.0
+    curve: float = 110.0
     race_share: float = 0.02
     forecast_race_share: float = 0.08
-    refined_subsets: int = 25
-    probe_s: float = 0.004
+    refined_subsets: int = 35
+    probe_s: float = 0.0013
 
 
 COSTS = Costs()
