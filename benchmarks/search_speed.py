@@ -1,6 +1,6 @@
-"""The search and the criteria against their peers, on one core.
+"""The search and the criteria against their peers, on one core but for `threads`.
 
-    python benchmarks/search_speed.py [kernel] [neighbours] [criteria] [scale]
+    python benchmarks/search_speed.py [kernel] [neighbours] [threads] [criteria] [scale]
 
 Needs pykdtree and skfeature-chappers.
 """
@@ -10,6 +10,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import sys
+from functools import partial
 
 import numba
 import numpy as np
@@ -21,7 +22,7 @@ from windsift import InformationSelector, QuasiOptimalSelector
 from windsift.search.knn import simd
 from windsift.search.knn.scoring import Request, Scorer
 from windsift.search.methods.criteria import equal_frequency_bins
-from windsift.search.methods.quasi_optimal import SearchPlan, every_subset, run_rounds, search
+from windsift.search.methods.quasi_optimal import SearchPlan, run_rounds, search
 from windsift.search.methods.refinement import refine
 from windsift.search.methods.splits import Caps, random_splits
 
@@ -126,17 +127,23 @@ def _pairs_per_second(turns=20_000_000):
 
 
 def neighbours():
-    """Exact scores for several k, on a third of one split's test rows: every subset of 3 of 24, and of 5 of 14."""
+    """For several k, the exact search on one split, and the default search on ten."""
     values, label = labelled()
-    splits, rows = random_splits(label, 1, Caps(), np.random.default_rng(0)), []
-    requests = [
-        Request(every_subset(range(36 - pool, 36), size), stop=(1 / 3, 1 / 3)) for pool, size in ((24, 3), (14, 5))
-    ]
+    rows = []
     for k in (1, 2, 5, 15, 50):
-        scorer = Scorer(values, label, splits, k)
-        scorer.hits(Request(np.array([[0, 1]])))  # compiles
-        rows.append({"k": k, "seconds": timed(lambda scorer=scorer: list(map(scorer.hits, requests)))[0]})
-    print_table([row | {"ratio": row["seconds"] / rows[0]["seconds"]} for row in rows])
+        QuasiOptimalSelector(1, cv=1, k=k).fit(values, label)  # compiles
+        ways = {"exact": {"cv": 1, "exact": True, "refine": False}, "default": {"cv": 10}}
+        fits = {name: partial(QuasiOptimalSelector(k=k, **own).fit, values, label) for name, own in ways.items()}
+        rows.append({"k": k} | {name: timed(fit)[0] for name, fit in fits.items()})
+    print_table([row | {f"{name}, ratio": row[name] / rows[0][name] for name in ways} for row in rows])
+
+
+def threads():
+    """The estimator's default search on one core and on two."""
+    values, label = labelled()
+    QuasiOptimalSelector(1, cv=1).fit(values, label)  # compiles
+    one, two = (timed(partial(QuasiOptimalSelector(n_jobs=jobs).fit, values, label))[0] for jobs in (1, 2))
+    print_table([{"one core, s": one, "two cores, s": two, "ratio": one / two}])
 
 
 def criteria():
@@ -165,7 +172,7 @@ def scale():
 
 
 if __name__ == "__main__":
-    parts = {"kernel": kernel, "neighbours": neighbours, "criteria": criteria, "scale": scale}
+    parts = {"kernel": kernel, "neighbours": neighbours, "threads": threads, "criteria": criteria, "scale": scale}
     for part in sys.argv[1:] or parts:
         parts[part]()
         print()
