@@ -64,7 +64,8 @@ def test_each_later_episode_gets_one_warning_with_its_time_and_its_sensors(plant
     assert all(pd.Timedelta(0) < each < DAY for each in ahead)
     warning = findings(planted[0], "T1").query("status == 'alert'").iloc[0]
     (looks, *_) = json.loads(warning["details"])["features"]
-    assert (looks["lead_up"], looks["normal"]) == pytest.approx((5.3, 0), abs=0.7)
+    # The climb's last three hours average 5.75 °C, and the smoothing lags by 3.7 h of 0.25 °C each.
+    assert (looks["lead_up"], looks["normal"]) == pytest.approx((4.8, 0), abs=0.5)
     assert "before earlier episodes" in warning["reason"] and warning["sensor"] == "bearing"
 
 
@@ -75,6 +76,19 @@ def test_alarms_at_random_times_deploy_nothing_and_name_nothing(tmp_path):
     assert rows["reason"].str.contains("held out").all() and table(config, "findings").empty
     titles = json.dumps([figure.to_json() for figure in windsift.figures(config, "search").values()])
     assert not any(name in " ".join(result.summary) + titles for name in ("bearing", "voltage", "wind_direction"))
+
+
+def test_a_winner_that_the_same_search_matches_on_shifted_labels_is_not_deployed(tmp_path):
+    registers, events = sisters()
+    events = events.query("start < @TRAIN_END")
+    events = events.drop(events["start"].idxmax())  # its lead-up now gives a false warning
+    for turbine, starts in events.groupby("turbine")["start"]:
+        for time in starts + 0.45 * -starts.diff(-1).fillna(starts.max() - TRAIN_END + DAY):
+            before = registers["time"].between(time - DAY / 2, time) & (registers["turbine"] == turbine)
+            registers.loc[before, "voltage"] += 100
+    rows = table(ran(tmp_path, registers, events, jobs=["search"])[0], "predictors")
+    assert not rows["deployed"].any() and rows["variables"].map(len).sum() == 0
+    assert rows["reason"].str.contains("the same search did as well").all()
 
 
 def test_it_learns_from_the_train_part_alone(tmp_path, planted):

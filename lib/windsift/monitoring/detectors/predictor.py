@@ -16,7 +16,7 @@ from windsift.monitoring.detectors.base import Day, Detector, NotApplicable, Sta
 from windsift.monitoring.detectors.turbine_data import TurbineData
 from windsift.monitoring.methods.findings import Finding, Signal
 from windsift.monitoring.methods.setup import Setup
-from windsift.search.predictor.features import FEATURES
+from windsift.search.predictor.features import FEATURES, RESIDUALS
 from windsift.search.predictor.histories import fault_onsets, hourly_of
 from windsift.search.predictor.hourly import Hourly, as_hours, as_time, windows
 from windsift.search.predictor.model import Predictor
@@ -178,7 +178,7 @@ def _sensor_faults(predictor: Predictor, hourly: Hourly) -> np.ndarray:
 
     A frozen sensor's residual swings with the load, which would look like a lead-up.
     """
-    held = {name for each in predictor.features if each.base in ("residual", "gap") for name in each.sensors}
+    held = {name for each in predictor.features if each.base in RESIDUALS for name in each.sensors}
     faults = np.zeros((len(hourly.times), len(predictor.variables)), np.int8)
     for column, name in zip(faults.T, predictor.variables, strict=True):
         recent = windows(hourly.mean(name), LIVE.frozen_h)

@@ -2,9 +2,11 @@
 
 Each turbine says how its features stand out before its episodes, and the group makes a shortlist. Each turbine then
 gives the shortlist hour by hour, and the group searches and tests it. So a group holds a dozen series a sister.
+Where a winner holds, all of that is repeated on labels shifted in time, each shift as a group of its own.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from statistics import median
 from typing import Any
@@ -18,7 +20,7 @@ from windsift.core.directions import is_direction
 from windsift.core.history import History
 from windsift.core.states import NORMAL, UNKNOWN
 from windsift.engine.histories import Histories
-from windsift.engine.stage import Key, Rows, arrays_of, interim, summary
+from windsift.engine.stage import Frame, Key, Rows, arrays_of, interim, summary
 from windsift.engine.steps import Outputs
 from windsift.search.jobs.study_setup import FarmPlan, Subject, onsets_of, states_of
 from windsift.search.methods.splits import TooLittleData
@@ -28,17 +30,17 @@ from windsift.search.predictor.histories import hourly_of, inputs_of
 from windsift.search.predictor.hourly import as_hours, as_time
 from windsift.search.predictor.model import Predictor
 from windsift.search.predictor.screening import Prominence, last_searched, prominence, shortlist
-from windsift.search.predictor.training import Sister, Verdict, train_predictor
-from windsift.search.predictor.warning_rule import could_be_seen, episode_starts
+from windsift.search.predictor.training import TRAINING, Sister, Verdict, train_predictor
+from windsift.search.predictor.warning_rule import could_be_seen, episode_starts, shifted_episodes
 from windsift.search.tables import EVIDENCE_COLUMNS, PREDICTORS
 from windsift.store.schema import BOOL, INT, REAL, REALS, TEXT, TEXTS
 
-BY_GROUP = ("farm", "subsystem", "sisters")
+BY_GROUP = ("farm", "subsystem", "sisters", "shift")
 HOURS_A_MONTH = 730
 # On one core, for the job's estimate: each register of a variable, and each variable of a turbine.
 CELL_S, VARIABLE_S = 2e-7, 0.006
 
-_GROUP = {"subsystem": TEXT, "sisters": TEXT}
+_GROUP = {"subsystem": TEXT, "sisters": TEXT, "shift": REAL}
 _FEATURES = pa.list_(pa.struct([(name, TEXT) for name in Feature._fields]))
 _FITS = pa.list_(pa.struct([("weights", REALS), ("centre", REAL), ("scale", REAL)]))
 MEMBERS = interim("members", **_GROUP, turbine=TEXT, hours=INT, episodes=REALS)
@@ -69,17 +71,55 @@ def find_predictors(histories: Histories, plans: Mapping[str, FarmPlan]) -> Outp
     """`PREDICTORS` and `VERDICTS`."""
     if not any(subject.pooled for plan in plans.values() for subject in plan.subjects):
         return Outputs()
-    engine = histories.engine
+    groups = _shortlists(histories, plans)
+    inputs = _series(histories, plans, groups)
+    found = _trained(histories, plans, groups, inputs)
+    held = {_real_key(row): row["skill"] for row in found.collect(VERDICTS).to_pylist() if row["deployed"]}
+    shifted = _shifted_skills(histories, plans, held) if held else {}
+    if all(skill < held[key] for key, skill in shifted.items()):
+        return found
+    groups = {key: row | {"shifted_skill": shifted.get(key)} for key, row in groups.items()}
+    return _trained(histories, plans, groups, inputs)
+
+
+def _shortlists(histories: Histories, plans: Mapping[str, FarmPlan]) -> dict[Key, Row]:
     screened = histories.per_turbine(partial(_screen_turbine, plans), [MEMBERS, PROMINENCES], label="features")
     inputs = {table.name: screened[table] for table in (MEMBERS, PROMINENCES)}
-    listed = engine.per_group(partial(_shortlist_group, plans), [SHORTLISTS], inputs, by=BY_GROUP)
-    groups = {tuple(row[name] for name in BY_GROUP): row for row in listed.collect(SHORTLISTS).to_pylist()}
-    inputs = {}
-    if any(row["features"] for row in groups.values()):
-        fitted = histories.per_turbine(partial(_fit_turbine, plans, groups), [SISTERS, SERIES], label="shortlists")
-        inputs = {table.name: fitted[table] for table in (SISTERS, SERIES)}
+    listed = histories.engine.per_group(partial(_shortlist_group, plans), [SHORTLISTS], inputs, by=BY_GROUP)
+    return {tuple(row[name] for name in BY_GROUP): row for row in listed.collect(SHORTLISTS).to_pylist()}
+
+
+def _series(histories: Histories, plans: Mapping[str, FarmPlan], groups: Mapping[Key, Row]) -> dict[str, Frame]:
+    if not any(row["features"] for row in groups.values()):
+        return {}
+    fitted = histories.per_turbine(partial(_fit_turbine, plans, groups), [SISTERS, SERIES], label="shortlists")
+    return {table.name: fitted[table] for table in (SISTERS, SERIES)}
+
+
+def _trained(
+    histories: Histories, plans: Mapping[str, FarmPlan], groups: Mapping[Key, Row], inputs: Mapping[str, Frame]
+) -> Outputs:
     work = partial(_train_group, plans, {farm: setup.farm for farm, setup in histories.farms.items()})
-    return engine.per_group(work, [PREDICTORS, VERDICTS], inputs, by=BY_GROUP, groups=groups, label="predictors")
+    outputs = [PREDICTORS, VERDICTS]
+    return histories.engine.per_group(work, outputs, inputs, by=BY_GROUP, groups=groups, label="predictors")
+
+
+def _shifted_skills(histories: Histories, plans: Mapping[str, FarmPlan], held: Collection[Key]) -> dict[Key, float]:
+    """For those of the groups in which shifted labels can be tested, the best held-out skill that they reach."""
+    repeats, names = {}, {key[:2] for key in held}
+    for farm, plan in plans.items():
+        subjects = [subject for subject in plan.subjects if (farm, subject.name) in names]
+        repeats[farm] = replace(plan, subjects=[replace(one, shift=by) for one in subjects for by in TRAINING.repeats])
+    listed = _shortlists(histories, repeats)
+    groups = {key: row for key, row in listed.items() if row["features"] and _real_key(row) in held}
+    verdicts = _trained(histories, repeats, groups, _series(histories, repeats, groups)).collect(VERDICTS)
+    # Of a group's rows, the last stays.
+    return {_real_key(row): row["skill"] for row in verdicts.sort_by("skill").to_pylist()}
+
+
+def _real_key(row: Row) -> Key:
+    """The key of a row's group with its labels as they are."""
+    return row["farm"], row["subsystem"], row["sisters"], 0.0
 
 
 def seconds_for_predictors(histories: Histories, plans: Mapping[str, FarmPlan]) -> float:
@@ -117,7 +157,13 @@ class _TrainPart:
         onsets = onsets[onsets < as_hours(self.end)]
         known_until = max(min(log_end, as_hours(self.end)) - self.lead_h, onsets.max(initial=-np.inf))
         known = hourly.ran & ~hourly.marked(history.excluded | (states == UNKNOWN)) & (hourly.times <= known_until)
+        if subject.shift:
+            onsets = shifted_episodes(episode_starts(onsets, self.lead_h), subject.shift, known_until)
         return known, hourly.marked(states > NORMAL), onsets
+
+    def group(self, subject: Subject) -> Row:
+        """The columns of `BY_GROUP` after the farm."""
+        return {"subsystem": subject.name, "sisters": self.sisters, "shift": subject.shift}
 
 
 def _screen_turbine(plans: Mapping[str, FarmPlan], history: History) -> Iterator[Rows]:
@@ -126,8 +172,7 @@ def _screen_turbine(plans: Mapping[str, FarmPlan], history: History) -> Iterator
         known, _, onsets = part.labels(subject)
         starts = episode_starts(onsets, part.lead_h)
         starts = starts[could_be_seen(starts, part.hourly.times[known], part.lead_h)]
-        group = {"subsystem": subject.name, "sisters": part.sisters}
-        yield Rows(MEMBERS, [group | {"hours": known.sum(), "episodes": starts}])
+        yield Rows(MEMBERS, [part.group(subject) | {"hours": known.sum(), "episodes": starts}])
         if len(starts):
             episodes[subject] = starts
     names = list(dict.fromkeys(name for subject in episodes for name in subject.candidates))
@@ -139,8 +184,8 @@ def _screen_turbine(plans: Mapping[str, FarmPlan], history: History) -> Iterator
         for subject, starts in episodes.items():
             if set(feature.sensors) <= set(subject.candidates):
                 found = prominence(feature, values, part.hourly.times, starts, part.lead_h)
-                rows.append({"subsystem": subject.name, **feature._asdict(), "rise": found.rise, "fall": found.fall})
-    yield Rows(PROMINENCES, [row | {"sisters": part.sisters} for row in rows])
+                rows.append(part.group(subject) | feature._asdict() | {"rise": found.rise, "fall": found.fall})
+    yield Rows(PROMINENCES, rows)
 
 
 def _shortlist_group(
@@ -174,10 +219,11 @@ def _features_of(group: Row, power: str | None) -> list[Feature]:
 def _fit_turbine(plans: Mapping[str, FarmPlan], groups: Mapping[Key, Row], history: History) -> Iterator[Rows]:
     part = _TrainPart(history, plans[history.farm.name])
     for subject in part.subjects:
-        group = groups.get((history.farm.name, subject.name, part.sisters))
+        key = part.group(subject)
+        group = groups.get((history.farm.name, *key.values()))
         if not group or not group["features"]:
             continue
-        key, fits = {"subsystem": subject.name, "sisters": part.sisters}, []
+        fits = []
         known, in_fault, onsets = part.labels(subject)
         for place, feature in enumerate(_features_of(group, history.farm.roles.power)):
             fits.append(fit := part.maker.fit(feature))
@@ -207,7 +253,8 @@ def _train_group(
         sisters = _sisters(fitted, inputs["series"], stretches)
         power = len(features) - 1 if farm.roles.power else None
         seed, lead_h = plan.seed_for(group["subsystem"], group["sisters"]), plan.select.lead_time_h
-        verdict = train_predictor(sisters, len(group["features"]), power, lead_h, group["until"], seed)
+        shifted_skill = group.get("shifted_skill")
+        verdict = train_predictor(sisters, len(group["features"]), power, lead_h, group["until"], seed, shifted_skill)
         shared |= _evidence(verdict) | {"held_out_from": as_time(group["until"] + lead_h)}
         if verdict.objection is None:
             chosen = [features[place] for place in verdict.subset]

@@ -33,6 +33,7 @@ class Subject:
         protocols: those under which each turbine is studied on its own.
         pooled: whether the sisters together are searched for a predictor.
         label: a variable that gives the states in the place of the log: 0 is normal, more a fault.
+        shift: for a repeat of the predictor's search, the share of the way to the next by which each episode is moved.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Subject:
     protocols: tuple[str, ...] = ("paper",)
     pooled: bool = False
     label: str | None = None
+    shift: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,13 @@ from windsift.search.predictor.hourly import (
     known_mean,
     known_median,
     quantiles,
+    tapered_sum,
     trailing_mean,
     trailing_sum,
     windows,
 )
 
+RESIDUALS = ("residual", "gap")
 _AGAINST = {"value": "", "residual": " against load and weather", "gap": " against {companion}"}
 _CHANGES = {"": "", "hours": ", change over hours", "days": ", change over days"}
 KINDS = {
@@ -29,7 +31,7 @@ KINDS = {
     "east": "{variable}, eastward part",
 } | {
     f"{base}_{change}".rstrip("_"): "{variable}" + _AGAINST[base] + words
-    for base in ("residual", "gap")
+    for base in RESIDUALS
     for change, words in _CHANGES.items()
 }
 """Each kind of feature, in words. A `gap` is the residual less what a companion sensor's residual explains."""
@@ -43,9 +45,11 @@ class FeatureParameters:
 
     Attributes:
         load_windows_h, ambient_windows_h: the trailing means that stand for thermal lag in the regression.
-        warm_up_h: a residual counts only once the turbine has run for so many of so many hours before.
-        smoothing_share: a feature is a trailing mean over this share of the lead time, from 1 to 24 hours.
-        earlier_h: a change over hours is against the mean of this many hours before the smoothed ones.
+        warm_up_h: a turbine is warm once it has run for so many of so many hours before. Only those hours are fitted.
+        cold_weight: what the residual of any other hour counts for.
+        smoothing_share: a feature is smoothed over this share of the lead time, from 1 to 48 hours.
+        prior_h: a residual is drawn towards 0 as by so many usual hours, so that a lone hour of running counts less.
+        earlier_h: a change over hours is against the mean of so many hours before the newer half of the smoothing.
         baseline_days: a change over days is against the median of these days before, first and last.
         min_hours, max_fit_hours: the fewest hours that allow a fit, and the most that it uses.
         min_coverage: the share of the running hours in which a variable must have a value.
@@ -58,7 +62,9 @@ class FeatureParameters:
     load_windows_h: tuple[int, ...] = (2, 4, 8, 24)
     ambient_windows_h: tuple[int, ...] = (6, 24)
     warm_up_h: tuple[float, int] = (1.5, 6)
-    smoothing_share: float = 1 / 8
+    cold_weight: float = 0.2
+    smoothing_share: float = 1 / 2
+    prior_h: float = 0.25
     earlier_h: int = 12
     baseline_days: tuple[int, int] = (2, 8)
     min_hours: int = 100
@@ -139,7 +145,7 @@ class FeatureMaker:
 
     def __init__(self, hourly: Hourly, drivers: Drivers, lead_h: float, excluded: np.ndarray | None = None) -> None:
         self.hourly, self.drivers = hourly, drivers
-        self.smoothing_h = int(np.clip(round(lead_h * FEATURES.smoothing_share), 1, 24))
+        self.smoothing_h = int(np.clip(round(lead_h * FEATURES.smoothing_share), 1, 48))
         self._fitted_on = hourly.ran if excluded is None else hourly.ran & ~excluded
         needed, before = FEATURES.warm_up_h
         self._is_warm = trailing_sum(hourly.running_share, before, ago=1) >= needed - 1e-9
@@ -189,19 +195,27 @@ class FeatureMaker:
         series = np.where(self.hourly.ran, self.hourly.mean(feature.variable, _ANGLE_PARTS.get(feature.kind)), np.nan)
         if feature.companion:
             series = series - weights[0] * self.hourly.mean(feature.companion)
-        if not weights.any():
-            return series
-        return np.where(self._is_warm, series - np.einsum("hc,c->h", self._design[0], weights[1:]), np.nan)
+        return series - np.einsum("hc,c->h", self._design[0], weights[1:]) if weights.any() else series
 
     def _changed(self, series: np.ndarray, kind: str) -> np.ndarray:
-        recent = np.where(np.isfinite(series), trailing_mean(series, self.smoothing_h), np.nan)
+        """Smoothed with weights that fall in a straight line, which suits a steady climb, and less its baseline."""
+        is_residual, known = kind.partition("_")[0] in RESIDUALS, np.isfinite(series)
+        counts = known * np.where(is_residual & ~self._is_warm, FEATURES.cold_weight, 1)
+        weight = np.where(known, tapered_sum(counts, self.smoothing_h), np.nan)
+        recent = tapered_sum(counts * series, self.smoothing_h) / weight
+        if not is_residual:
+            return recent
         if kind.endswith("_hours"):
-            return recent - trailing_mean(series, FEATURES.earlier_h, ago=self.smoothing_h)
+            recent -= trailing_mean(self._warm(series), FEATURES.earlier_h, ago=(self.smoothing_h + 1) // 2)
         if kind.endswith("_days"):
             first, last = FEATURES.baseline_days
-            daily = known_mean(series.reshape(-1, 24))
-            return recent - known_median(windows(daily, last - first + 1, ago=first)).repeat(24)
-        return recent
+            daily = known_mean(self._warm(series).reshape(-1, 24))
+            recent -= known_median(windows(daily, last - first + 1, ago=first)).repeat(24)
+        full = (self.smoothing_h + 1) / 2
+        return recent * weight / (weight + FEATURES.prior_h) * (full + FEATURES.prior_h) / full
+
+    def _warm(self, series: np.ndarray) -> np.ndarray:
+        return np.where(self._is_warm, series, np.nan)
 
     def _scaled(self, weights: np.ndarray, values: np.ndarray) -> FeatureFit | None:
         known = values[self._fitted_on & np.isfinite(values)]
@@ -211,7 +225,7 @@ class FeatureMaker:
         return FeatureFit(weights, centre, scale) if scale > 1e-9 * max(abs(centre), np.abs(weights).max()) else None
 
     def _weights(self, feature: Feature) -> np.ndarray | None:
-        if feature.base not in ("residual", "gap"):
+        if feature.base not in RESIDUALS:
             return np.zeros(1 + self._design[0].shape[1])
         own = self._regression(feature.variable)
         if own is None or not feature.companion:
@@ -233,7 +247,7 @@ class FeatureMaker:
         return self._regressions[variable]
 
     def _residual(self, variable: str) -> np.ndarray:
-        return self._series(Feature(variable, "residual"), np.r_[0.0, self._regression(variable)])
+        return self._warm(self._series(Feature(variable, "residual"), np.r_[0.0, self._regression(variable)]))
 
     def _is_sensor(self, variable: str) -> bool:
         series = self.hourly.mean(variable)

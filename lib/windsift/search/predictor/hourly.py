@@ -101,6 +101,12 @@ def trailing_sum(series: np.ndarray, length: int, ago: int = 0) -> np.ndarray:
     return sum((padded[start : start + len(series)] for start in range(1, length)), padded[: len(series)])
 
 
+def tapered_sum(series: np.ndarray, length: int) -> np.ndarray:
+    """As `trailing_sum`, with weights that fall in a straight line: 1 for the place itself, 0 beyond its window."""
+    padded = np.r_[np.zeros(length - 1), np.where(np.isfinite(series), series, 0.0)]
+    return sum((start + 1) / length * padded[start : start + len(series)] for start in range(length))
+
+
 def trailing_mean(series: np.ndarray, length: int, ago: int = 0) -> np.ndarray:
     """For each place, the mean of the values that its window has. NaN if it has none."""
     with np.errstate(invalid="ignore"):

@@ -45,10 +45,12 @@ class TrainingParameters:
         margin: a threshold is charged with the false warnings of one that is lower by this share.
         smoothing_steps: the standard deviation, in thresholds, over which their skills are averaged.
         size_penalty: the skill that a further feature must add, or one episode's worth if that is more.
+        place_penalty: the skill that a feature must add for each place that it is down the shortlist.
         max_lead_ups, max_normal: the most reference rows of each class.
         min_normal: the fewest normal rows of its own that a sister is held against.
         telling_h: the hours that each episode gives to the reference rows.
         shifts, max_p: the draws of shifted labels, and the most of them that may do as well.
+        repeats: the shifts of `shifted_episodes` on which the whole search is repeated.
         min_warned_share, max_false_share: what makes a predictor worth an operator's attention.
     """
 
@@ -60,16 +62,18 @@ class TrainingParameters:
     folds: int = 4
     thresholds: tuple[float, ...] = tuple(step / 20 for step in range(1, 19))
     usual_threshold: float = 0.65
-    pull: float = 1.5
+    pull: float = 4.0
     margin: float = 0.3
     smoothing_steps: float = 2.0
     size_penalty: float = 0.05
+    place_penalty: float = 0.01
     max_lead_ups: int = 150
     max_normal: int = 3000
     min_normal: int = 200
     telling_h: int = 3
     shifts: int = 999
     max_p: float = 0.01
+    repeats: tuple[float, ...] = (0.3, 0.45, 0.6)
     min_warned_share: float = 1 / 3
     max_false_share: float = 0.5
 
@@ -190,13 +194,20 @@ class Pool:
 
 
 def train_predictor(
-    sisters: Sequence[Sister], features: int, power: int | None, lead_h: float, last_searched: float, seed: int
+    sisters: Sequence[Sister],
+    features: int,
+    power: int | None,
+    lead_h: float,
+    last_searched: float,
+    seed: int,
+    shifted_skill: float | None = None,
 ) -> Verdict:
     """Choose features and a threshold on the hours up to `last_searched`, and test them on the later ones.
 
     Args:
         features: the first so many columns are the shortlist, best first.
         power: the column of raw power, if there is one.
+        shifted_skill: the best that the same procedure reached on labels shifted in time, if that is known.
     """
     pool, rng = Pool.of(sisters, lead_h), np.random.default_rng(seed)
     searched, held_out = pool.between(-np.inf, last_searched), pool.between(last_searched + lead_h, np.inf)
@@ -206,11 +217,12 @@ def train_predictor(
 
     trials = {subset: _best_threshold(searched, subset) for subset in _finalists(searched, features, rng)}
     penalty = max(TRAINING.size_penalty, 1 / max(len(searched.episodes), 1))
-    subset = max(trials, key=lambda each: round(trials[each][1] - penalty * len(each), 2))
+    costs = {each: penalty * len(each) + TRAINING.place_penalty * max(each) for each in trials}
+    subset = max(trials, key=lambda each: round(trials[each][1] - costs[each], 2))
     warnings, record = tested(subset, threshold := trials[subset][0])
     baseline = None if power is None else tested((power,), _best_threshold(searched, (power,))[0])[1]
     p_value = _against_shifted_labels(held_out, warnings, rng)
-    objection = _objection(record, baseline, p_value)
+    objection = _objection(record, baseline, p_value, shifted_skill)
     return Verdict(subset, pool.classifiers(subset), threshold, record, baseline, p_value, objection)
 
 
@@ -276,7 +288,9 @@ def _against_shifted_labels(pool: Pool, warnings: Warnings, rng: np.random.Gener
     return float((1 + as_often[seen.any(axis=1)].sum()) / (1 + seen.any(axis=1).sum()))
 
 
-def _objection(record: TrackRecord, power_alone: TrackRecord | None, p_value: float) -> str | None:
+def _objection(
+    record: TrackRecord, power_alone: TrackRecord | None, p_value: float, shifted_skill: float | None
+) -> str | None:
     did = (
         f"held out, the best candidate warned of {record.warned} of {counted(record.episodes, 'episode')} "
         f"with {counted(record.false, 'false warning')}"
@@ -285,6 +299,8 @@ def _objection(record: TrackRecord, power_alone: TrackRecord | None, p_value: fl
         return f"{did}, so it missed too many"
     if p_value > TRAINING.max_p:
         return f"{did}, and {p_value:.0%} of labels shifted in time did as well"
+    if shifted_skill is not None and record.skill <= shifted_skill:
+        return f"{did}, and the same search did as well on labels shifted in time"
     if power_alone is not None and record.skill <= power_alone.skill:
         return f"{did}, which is no better than power alone"
     if record.false > TRAINING.max_false_share * record.warnings:

@@ -46,6 +46,14 @@ def episode_starts(onsets: np.ndarray, lead_h: float) -> np.ndarray:
     return onsets[np.diff(onsets, prepend=-np.inf) > lead_h]
 
 
+def shifted_episodes(episodes: np.ndarray, share: float, end: float) -> np.ndarray:
+    """Each moved this share of the way to the next, the last towards `end`.
+
+    A fixed shift could lay evenly spaced episodes on each other's lead-ups.
+    """
+    return episodes + share * np.diff(episodes, append=end)
+
+
 def hours_since(times: np.ndarray, earlier: np.ndarray) -> np.ndarray:
     """From the latest of `earlier` that is before each time. Infinite if there is none."""
     return times - np.r_[earlier, -np.inf][np.searchsorted(earlier, times) - 1]
