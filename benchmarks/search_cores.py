@@ -4,6 +4,7 @@ python benchmarks/search_cores.py FOLDER CORES [turbine] [eight]
 """
 
 import logging
+import os
 import sys
 from pathlib import Path
 
@@ -13,10 +14,10 @@ import windsift
 from harness import print_table, session, timed
 from search_data import registers, stops
 
-# Each turbine, with the EDP turbine whose data it has, and the search's settings.
+# Each turbine, with the EDP turbine whose data it has, and the runs of which the quickest counts.
 CASES = {
-    "turbine": ({"T06": "T06"}, {}),
-    "eight": ({name + copy: name for name in ("T01", "T06", "T07", "T11") for copy in "ab"}, {"splits": 5, "max_k": 0}),
+    "turbine": ({"T06": "T06"}, 2),
+    "eight": ({name + copy: name for name in ("T01", "T06", "T07", "T11") for copy in "ab"}, 1),
 }
 
 
@@ -40,14 +41,16 @@ def ingested(folder, turbines, spark):
 
 
 def main(folder, cores, *cases):
+    # Left free, the JVM of a one-core session would work on the other cores.
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
     spark, rows, said = session(int(cores)), [], []
     logging.getLogger("windsift").addFilter(lambda record: said.append(record.getMessage()) or True)
     for case in cases or CASES:
-        turbines, settings = CASES[case]
+        turbines, repeats = CASES[case]
         conf = ingested(Path(folder).resolve() / case, turbines, spark)
         if not rows:  # starts the Python workers, and has each load the kernels
             windsift.run(conf | {"search": {"max_size": 1, "splits": 1}}, spark=spark, jobs=["search"])
-        seconds, _ = timed(lambda conf=conf | {"search": settings}: windsift.run(conf, spark=spark, jobs=["search"]))
+        seconds, _ = timed(lambda conf=conf: windsift.run(conf, spark=spark, jobs=["search"]), repeats)
         announced = next(line for line in reversed(said) if "Roughly" in line).partition("Roughly ")[2]
         rows.append({"work": case, "cores": cores, "announced": announced, "seconds": seconds})
     print_table(rows)
