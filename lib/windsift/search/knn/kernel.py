@@ -59,7 +59,7 @@ def _classify(space: Workspace, label: int, slack: int, certain: np.ndarray, set
         while unclear:
             place = at + simd.lowest_bit(unclear)
             unclear &= unclear - np.uint64(1)
-            limit = slack + np.int64(own[place] if own[place] < other[place] else other[place])
+            limit = slack + int(own[place] if own[place] < other[place] else other[place])
             fault_share = _settle(space, tiles.subsets[tiles.members[place]], limit)
             settled[place] += fault_share if label else ONE_HIT - fault_share
 

@@ -116,7 +116,7 @@ class Scorer:
         variables, subsets = _renumbered(request.subsets)
         ks = request.ks or range(self.k, self.k + 1)
         # A pivot rules rows out as the nearest, but not as one of several neighbours.
-        common = np.flatnonzero(np.bincount(subsets.ravel()) == len(subsets)) if ks[-1] == 1 else []
+        common = np.flatnonzero(np.bincount(subsets.ravel()) == len(subsets)).tolist() if ks[-1] == 1 else []
         pivot = int(max(common, key=lambda place: self._contrasts[variables[place]], default=-1))
         train, first_fault = self._train(int(variables[pivot]) if pivot >= 0 else -1)
         values, centres, factors = (each.take(variables, axis=1) for each in (self.values, *self._scalings))

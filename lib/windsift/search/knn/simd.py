@@ -15,7 +15,8 @@ from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, register_model
 
 # The features that numba compiles for. It keeps a cache for each set of them, so code of one width never meets another.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_CHOSEN = config.CPU_FEATURES  # type: ignore[attr-defined]
+_FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 LANES = 32 if "+avx512bw" in _FEATURES else 16
 WORD = 64  # the columns whose bits are one number
 DOUBLES = 8  # a run of float64 that is measured at once

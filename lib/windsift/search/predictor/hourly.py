@@ -104,7 +104,8 @@ def trailing_sum(series: np.ndarray, length: int, ago: int = 0) -> np.ndarray:
 def tapered_sum(series: np.ndarray, length: int) -> np.ndarray:
     """As `trailing_sum`, with weights that fall in a straight line: 1 for the place itself, 0 beyond its window."""
     padded = np.r_[np.zeros(length - 1), np.where(np.isfinite(series), series, 0.0)]
-    return sum((start + 1) / length * padded[start : start + len(series)] for start in range(length))
+    terms = ((start + 1) / length * padded[start : start + len(series)] for start in range(length))
+    return sum(terms, np.zeros(len(series)))
 
 
 def trailing_mean(series: np.ndarray, length: int, ago: int = 0) -> np.ndarray:
