@@ -5,7 +5,7 @@ python benchmarks/search_accuracy.py wide SPLITS STUDY ...   against one with wi
 python benchmarks/search_accuracy.py caps SPLITS STUDY ...   against one with no cap on the rows, up to size 3
 python benchmarks/search_accuracy.py protocols               both protocols on labels that mean nothing
 
-A study is a turbine, or TURBINE:forecast.
+A study is a turbine, TURBINE:forecast, or turbines laid end to end as one long history: T01+T06.
 """
 
 import sys
@@ -36,10 +36,13 @@ def _labels(frame, label, onsets):
 
 
 def _study(name, splits, caps):
-    turbine, _, forecast = name.partition(":")
-    frame, (values, label) = registers(turbine), labelled(turbine)
-    onsets = (stops(turbine)["start"] - frame.index[0]).dt.total_seconds().to_numpy()
-    rows = _labels(frame, label, onsets)[bool(forecast)]
+    turbines, _, forecast = name.partition(":")
+    values, label = map(np.concatenate, zip(*map(labelled, turbines.split("+")), strict=True))
+    if forecast:
+        frame = registers(turbines)
+        rows = _labels(frame, label, (stops(turbines)["start"] - frame.index[0]).dt.total_seconds().to_numpy())[1]
+    else:
+        rows = label_now(np.arange(len(label)) * INTERVAL_S, label.astype(int), np.ones(len(label), bool), DAY_S)
     return split_study(values[rows.rows], rows, int(splits), caps, 1, seed=0)
 
 
