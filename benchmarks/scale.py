@@ -24,6 +24,7 @@ from windsift.engine.session import DELTA_SETTINGS, delta_package, get_session
 
 SCRIPTS_JOBS = ("ingest", "profile", "audit", "train", "score")
 ON_DELTA = ["engine=delta-spark"]
+DRIFT_ALONE = ["monitor.detectors=[drift]"]
 FLEETS = {
     "fleet": FARMS,
     "wide": {"a": (12, 1, 300, 12_000)},
@@ -77,9 +78,10 @@ def _rows_of_peer(conf, seconds, memory):
 
 
 def sides_of(benchmark, fleet):
-    """Each side's function and arguments. The first is the one that is judged."""
+    """Each side's function and arguments. The last is the peer."""
     if benchmark == "script":
-        return {"windsift": (ours, fleet("fleet"), SCRIPTS_JOBS), "script": (script, fleet("fleet"))}
+        jobs = (ours, fleet("fleet"), SCRIPTS_JOBS)
+        return {"windsift": jobs, "drift alone": (*jobs, DRIFT_ALONE), "script": (script, fleet("fleet"))}
     if benchmark == "delta":
         return {"windsift": (ours, fleet("fleet"), SCRIPTS_JOBS, ON_DELTA), "by hand": (spark_job, fleet("fleet"))}
     if benchmark == "wide":
@@ -104,14 +106,15 @@ def main():
             apart(write_fleet, folder, args.share, FLEETS[name])
         return folder / "fleet.yml"
 
-    totals = []
-    for name, call in sides_of(args.benchmark, fleet).items():
+    totals, sides = {}, sides_of(args.benchmark, fleet)
+    for name, call in sides.items():
         if args.side in (None, name):
             rows = apart(*call)
             print_table([{"side": name} | row for row in rows])
-            totals.append(rows[-1]["seconds"])
-    if len(totals) == 2:
-        print(f"ratio: {totals[0] / totals[1]:.2f}")
+            totals[name] = rows[-1]["seconds"]
+    *judged, peer = sides
+    for name in judged if args.side is None else ():
+        print(f"{name} / {peer}: {totals[name] / totals[peer]:.2f}")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 
 import pandas as pd
+from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from scale_fleet import TARGETS
@@ -29,7 +30,9 @@ def run_job(spark, folder, out, farms):
         exports = spark.read.parquet(f"{folder / farm}/*.parquet")
         exports = exports.withColumn("turbine", F.regexp_extract("_metadata.file_name", r"([A-Z]\d+)_", 1))
         exports = exports.withColumn("Timestamp", F.expr("timestamp_micros(Timestamp div 1000)"))
-        exports = exports.repartition("turbine").dropDuplicates(["turbine", "Timestamp"])
+        # Not `dropDuplicates`, whose aggregate of hundreds of columns is slow to compile.
+        repeat = F.row_number().over(Window.partitionBy("turbine", "Timestamp").orderBy("Timestamp"))
+        exports = exports.repartition("turbine").withColumn("repeat", repeat).where("repeat = 1").drop("repeat")
         registers = saved(exports, f"registers_{farm}", "turbine")
         log = spark.read.csv(str(folder / farm / "log.csv"), header=True, inferSchema=True).dropDuplicates()
         events = saved(log, f"events_{farm}")
@@ -41,6 +44,7 @@ def run_job(spark, folder, out, farms):
         residuals = results.where("kind = 'residual'").groupBy("name")
         saved(residuals.applyInPandas(_sisters, "turbine string, name string, time timestamp"), f"alerts_{farm}")
         seconds["the rest"] += time.perf_counter() - started
+        print(f"By hand, farm {farm} is done after {seconds.total():.0f} s.", flush=True)
     return seconds
 
 
