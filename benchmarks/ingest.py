@@ -8,6 +8,8 @@ import os
 import sys
 import tempfile
 from contextlib import suppress
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -33,13 +35,14 @@ def days_of_text(**style):
     return ["".join(lines[first : first + 144]) for first in range(0, len(lines), 144)]
 
 
-def write_fleet(folder, days, turbines, files, header=HEADER, encoding="utf-8"):
-    """Turbines that share a file take turns day by day. Returns the size in MB."""
+def write_fleet(folder, days, turbines, files, header=HEADER, encoding="utf-8", by_turbine=False):
+    """Turbines that share a file take turns day by day, unless it goes `by_turbine`. Returns the size in MB."""
     folder.mkdir()
     for number, names in enumerate(np.array_split([f"T{n:03}" for n in range(turbines)], files)):
         with open(folder / f"{number}.csv", "w", encoding=encoding) as file:
             file.write(header)
-            file.writelines(day.replace("@", name) for day in days for name in names)
+            order = ((day, name) for name in names for day in days) if by_turbine else product(days, names)
+            file.writelines(day.replace("@", name) for day, name in order)
     return sum(path.stat().st_size for path in folder.iterdir()) / 1e6
 
 
@@ -93,7 +96,11 @@ def untidy(root):
 def cores(root, turbines=92):
     days, seconds = days_of_text(), {}
     write_fleet(root / "warm", days, 2, 2)
-    size = write_fleet(root / "big", days, turbines, 1)
+    sizes = {
+        order: write_fleet(root / order, days, turbines, 1, by_turbine=order == "turbine")
+        for order in ("turbine", "day")
+    }
+    os.sync()
     for count in (2, 1):
         # The JVM's own threads must not borrow the other core.
         spark = session(count)
@@ -102,9 +109,14 @@ def cores(root, turbines=92):
                 with suppress(ProcessLookupError):
                     os.sched_setaffinity(thread.id, sorted(os.sched_getaffinity(0))[:count])
         ingest(spark, root / "warm", 2)
-        seconds[count], _ = timed(lambda spark=spark: ingest(spark, root / "big", turbines))
+        for order in sizes:
+            seconds[order, count], _ = timed(partial(ingest, spark, root / order, turbines))
         spark.stop()
-    print_table([{"file, MB": size, "one core, s": seconds[1], "two, s": seconds[2], "ratio": seconds[1] / seconds[2]}])
+    rows = []
+    for order, size in sizes.items():
+        one, two = seconds[order, 1], seconds[order, 2]
+        rows.append({"sorted by": order, "file, MB": size, "one core, s": one, "two, s": two, "ratio": one / two})
+    print_table(rows)
 
 
 def log_text(first, count):

@@ -6,7 +6,7 @@ import pytest
 
 from support.exports import Site
 from support.inline import InlineSession
-from windsift.ingest.jobs import read_step, reading
+from windsift.ingest.jobs import read_step, reading, surveyed
 
 
 def log_lines(first, count):
@@ -84,3 +84,13 @@ def test_a_large_file_is_read_by_several_tasks(site, monkeypatch, most_reads):
     expected = rows.sort_values(["turbine", "time"], ignore_index=True)
     pd.testing.assert_frame_equal(site.registers(), expected, check_like=True, check_dtype=False)
     assert site.table("files")[["rows_read", "repeats", "conflicts"]].values.tolist() == [[18_001, 1, 1]]
+
+
+def test_merges_that_read_the_same_file_share_a_task(site, monkeypatch):
+    for turbine in ("T1", "T2"):
+        site.write(f"scada/{turbine}.csv", "turbine,time,Power\n" + f"{turbine},2016-06-01,1\n{turbine},2017-06-01,2\n")
+    opened, open_export = [], surveyed.open_export
+    monkeypatch.setattr(surveyed, "open_export", lambda *given: opened.append(given[0]) or open_export(*given))
+    site.ingest(InlineSession(slots=2))
+    assert len(opened) == 2
+    assert site.registers()["Power"].tolist() == [1, 2, 1, 2]

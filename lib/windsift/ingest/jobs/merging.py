@@ -4,6 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby, zip_longest
+from operator import itemgetter
+
+import numpy as np
 
 from windsift.engine.fleet_job import FleetJob
 from windsift.engine.stage import Frame, Stored
@@ -86,9 +90,10 @@ class Merges:
             "origins": Stored(ORIGINS, {key: _origins_of(group) for key, group in groups.items()}),
         }
         outputs = [*tables.values(), ORIGINS, READINGS, MERGED, OVERLAPS]
-        # Where exports hold many turbines, a task for each slot keeps the parses few. Groups are dealt in turn.
+        # Where exports hold many turbines, a task for each slot keeps the parses few.
         is_shared = any(task.survey_limit > MOST_READS for group in groups.values() for task in group.reads)
         tasks = self._job.engine.slots if is_shared else None
+        groups = _in_dealing_order(groups, tasks) if tasks else groups
         shares = {(key[0], key[2], key[3]): number % (tasks or len(groups)) for number, key in enumerate(groups)}
         work = partial(merge_registers, SurveyedRows(shares))
         return self._merge(work, outputs, inputs, groups, REGISTER_PIECES, tasks)
@@ -142,6 +147,20 @@ class Merges:
             for (farm, source, turbine), since in firsts.items()
         ]
         self._job.save(CHANGES, rows, scopes={farm: [Scope(match={"run_id": self._job.run_id})] for farm in numbers})
+
+
+def _in_dealing_order(groups: Groups, tasks: int) -> Groups:
+    """Groups are dealt to the tasks in turn. In this order, a farm's groups that read the same parts share a task."""
+
+    def parts_read(key: tuple[str, ...]) -> list[tuple[str, int]]:
+        return sorted((task.export.name, task.part) for task in groups[key].reads)
+
+    dealt = {}
+    for _, own in groupby(sorted(groups), key=itemgetter(0)):
+        keys = sorted(own, key=parts_read)
+        shares = np.array_split(np.arange(len(keys)), tasks)
+        dealt |= {keys[n]: groups[keys[n]] for turn in zip_longest(*shares) for n in turn if n is not None}
+    return dealt
 
 
 def _rows_of(group: Group) -> list[Scope]:
