@@ -19,7 +19,9 @@ class SensorParameters:
 
     Attributes:
         frozen_h: the least and the most running hours on one value that are learned to mean it is stuck.
-        frozen_at_rated_h: the same for power or speed at its rated value.
+        coarse_step, coarse_frozen_h, coarse_air_frozen_h: the least hours for a sensor that never moves by less than
+            this, and for such an ambient one. Whole degrees stand still all a winter's day, which a summer never shows.
+        frozen_at_rated_h: the hours for power or speed at its rated value.
         jumps_a_day: unbelievable steps that spoil a day. One is how a real fault may begin, and two are a lone spike.
         ramp_share: a step does not count if the one before or after it goes the same way by this share of it. Metal
             that warms fast does so over several slots.
@@ -27,6 +29,9 @@ class SensorParameters:
     """
 
     frozen_h: tuple[int, int] = (6, 30)
+    coarse_step: float = 0.5
+    coarse_frozen_h: int = 12
+    coarse_air_frozen_h: int = 20
     frozen_at_rated_h: int = 40
     jumps_a_day: int = 3
     ramp_share: float = 0.3
@@ -109,6 +114,8 @@ def learn_sensor(
     # The longest runs may be faults themselves.
     runs = np.sort(np.diff(np.flatnonzero(np.r_[_changes(values), True])))
     frozen_h = np.clip(1.5 * runs[-min(3, len(runs))] / PER_HOUR, *parameters.frozen_h)
+    if role not in DRIVEN_ROLES and not ((steps > 1e-6) & (steps < parameters.coarse_step)).any():
+        frozen_h = max(frozen_h, parameters.coarse_air_frozen_h if role == "ambient" else parameters.coarse_frozen_h)
     step = max(min(2 * rare, 4 * usual), 0.75 * values.std())
     return Sensor(name, role, *map(float, (low, high, values.mean(), values.std(), step, frozen_h)))
 
