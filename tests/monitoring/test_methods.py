@@ -11,6 +11,7 @@ from windsift.monitoring.detectors.drift.alarm_rule import Observed, TrendAlarm
 from windsift.monitoring.detectors.drift.features import build_features, steady_gains
 from windsift.monitoring.detectors.drift.residuals import Hourly, robust_mean
 from windsift.monitoring.detectors.drift.sisters import compare
+from windsift.monitoring.methods.caps import capped
 from windsift.monitoring.methods.episodes import Episode, same_alerts
 from windsift.monitoring.methods.rules import Rules
 from windsift.monitoring.methods.sensors import Cause, Sensor, check_sensor, learn_sensor
@@ -59,6 +60,14 @@ def test_error_codes_in_the_train_part_do_not_widen_what_is_believed():
     assert np.flatnonzero(check_sensor(sensor, slots_of(grid)).cause == Cause.OUT_OF_RANGE).tolist() == [3, 4]
 
 
+@pytest.mark.parametrize(("digits", "is_frozen"), [(0, False), (1, True)])
+def test_air_in_whole_degrees_may_stand_still_for_longer_than_it_did_in_summer(digits, is_frozen):
+    grid = np.round(20 + 6 * np.sin(np.arange(20 * 144) * np.pi / 72), digits).reshape(20, 144)
+    sensor = learn_sensor("x", "ambient", slots_of(grid), np.zeros(grid.shape, bool))
+    grid[10, 30:120] = 8
+    assert (check_sensor(sensor, slots_of(grid)).cause[10] == Cause.FROZEN) == is_frozen
+
+
 def test_a_day_at_rated_power_is_not_a_frozen_sensor():
     grid = np.random.default_rng(0).uniform(0, 2000, (4, 144))
     grid[1], grid[3] = 2000, 700
@@ -88,6 +97,13 @@ def test_a_turbine_that_does_not_serve_is_still_compared():
     serving, learning = compare([hourly(1.0), hourly(5.0, serves=False)], 3)
     assert np.isnan(serving.difference[0])
     assert learning.difference[0] == 4
+
+
+def test_a_cap_lasts_some_hours_beyond_its_flat_top_and_rated_power_is_none():
+    load = np.tile(0.5 + 0.1 * (np.arange(144) % 2), (2, 1))
+    load[:, 30:90] = [[0.4], [1.0]]
+    assert capped(load)[0, [29, 40, 95, 143]].tolist() == [False, True, True, False]
+    assert not capped(load)[1].any()
 
 
 def statuses(deviations, **rules):

@@ -7,6 +7,7 @@ from support.faulty_farm import L1, L2, L3, alerting, healthy
 from support.fleet import table
 from support.turbines import FARM, OIL, POWER, at, date, during, logbook, monitored, ramp
 from windsift.monitoring.detectors.twins.pairs import Drivers, Hours, fit_regression, named_alike
+from windsift.monitoring.detectors.twins.tracking import Reference
 
 
 def test_one_phase_is_named_by_a_degree_and_a_half_and_a_rise_of_all_is_not_seen(findings):
@@ -54,3 +55,10 @@ def test_the_regression_recovers_a_known_gain_and_imbalance():
 )
 def test_phases_are_known_by_their_names(first, second, alike):
     assert named_alike(first, second) == alike
+
+
+def test_a_short_surge_of_its_twin_leaves_a_sensor_no_lasting_rise():
+    reference = Reference.start(0.2, 1, trained=True)
+    for residual in [0.0] * 30 + [-25.0] * 2:
+        reference.learn([residual], [24.0], margin=1.0)
+    assert abs(reference.level[0]) < 0.5

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windsift.monitoring.detectors.base import Day
-from windsift.monitoring.detectors.drift.weather import UsualWeather
 from windsift.monitoring.detectors.twins.tracking import TRACKING, Reference
 from windsift.monitoring.methods.findings import Finding
 from windsift.monitoring.methods.rules import Rules
@@ -31,8 +30,9 @@ class TwinParameters:
         release_share: an alert clears at this share of the default margin, and no threshold is lower.
         agreement_share: every other reference must show this share of the trend, give or take its own spread.
         fall_margins: a fall is more often a service than a fault, so it is a `watch`, from this many margins.
-        usual_weather, weather_factor: air that is further than this off the last weeks' adds to a margin this many
-            times what it could add to the residual.
+        usual_weather, weather_factor: air that is further than this off that of the level adds to a margin this many
+            times what it could add to the residual...
+        shared_weather_factor: ...or this many, where the sisters take most of it away.
         clear_spreads: load and weather tell which of two sensors moved once the trend is this many of their spreads.
         noisy, noisy_exponent: beyond this default margin, a margin grows with this power of the spread, and takes
             `noisy_days` more to confirm. Such a sensor scatters with the cooling's state, in spells of a few days.
@@ -47,8 +47,9 @@ class TwinParameters:
     release_share: float = 0.5
     agreement_share: float = 0.7
     fall_margins: float = 3.0
-    usual_weather: float = 3.0
+    usual_weather: float = 4.0
     weather_factor: float = 2.0
+    shared_weather_factor: float = 0.5
     clear_spreads: float = 3.0
     noisy: float = 1.5
     noisy_exponent: float = 0.6
@@ -89,6 +90,7 @@ class TwinState:
         held: the trend went beyond the default threshold and has not come back, so nothing is learned.
         since: the day on which the open alert was raised.
         calm_days: assessed days in a row on which its trend was back within the release.
+        usual_air: the ambient temperature of the days that the levels were learned from.
     """
 
     references: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -129,17 +131,29 @@ class TwinState:
             if reference.follow(column[day.row].tolist(), hours, reach, rules.confirm_days + TWINS.noisy_days):
                 measured[name] = reference
         self.references = {name: vars(reference) for name, reference in references.items()}
+        if self.learning_days:
+            self._learn_air(float(day["air"]), 1 / (rules.relearn_days - self.learning_days + 1))
+        elif learns:
+            self._learn_air(float(day.columns["air"][earlier]), 1 - TRACKING.level_memory)
         self.learning_days = max(self.learning_days - 1, 0)
-        weather = UsualWeather(self.usual_air)
-        off = 0.0 if math.isnan(air := float(day["air"])) else weather.step(air)
-        self.usual_air = weather.ambient_c
         if not measured.keys() - {ALONE}:
             return None
         name = min((name for name in measured if name != ALONE), key=lambda name: measured[name].spread)
         twin = model["twins"].get(name) or next(iter(model["twins"].values()))
-        unusual = math.copysign(max(abs(off) - TWINS.usual_weather, 0.0), off)
-        doubt = TWINS.weather_factor * max(0.0, *(gain * unusual for gain in twin["exposure"]))
+        factor = TWINS.shared_weather_factor if SISTERS in measured else TWINS.weather_factor
+        doubt = factor * max([0.0, *(gain * off for gain in twin["exposure"] for off in self._unusual_air(day))])
         return Standing(measured.pop(name), name, measured, doubt, day[_column(name, list(references).index(name))])
+
+    def _learn_air(self, air: float, weight: float) -> None:
+        if not math.isnan(air):
+            self.usual_air = air if self.usual_air is None else self.usual_air + weight * (air - self.usual_air)
+
+    def _unusual_air(self, day: Day) -> list[float]:
+        """How far beyond the usual the air was yesterday and today, which make most of the trend."""
+        if self.usual_air is None:
+            return []
+        offs = (day.columns["air"][day.row - 1 : day.row + 1] - self.usual_air).tolist()
+        return [off - math.copysign(TWINS.usual_weather, off) for off in offs if abs(off) > TWINS.usual_weather]
 
     def judge(
         self, model: Mapping[str, Any], today: Standing, day: int, rules: Rules, parameters: TwinParameters = TWINS

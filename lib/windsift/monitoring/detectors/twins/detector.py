@@ -156,7 +156,8 @@ def _ruled_out(signal: Signal, day: Day, least_h: float) -> Finding | None:
             "sensor_fault", reason=f"{signal.name} is {cause.replace('_', ' ')}", cause=cause, sensor=signal.name
         )
     if sum(day["hours"].tolist()) < least_h - ROUNDING_H:
-        return Finding("not_assessed", reason=f"{signal.name} or an input has too few values", cause="missing")
+        reason = f"{signal.name} or an input has too few values, or power was capped"
+        return Finding("not_assessed", reason=reason, cause="missing")
     return None
 
 

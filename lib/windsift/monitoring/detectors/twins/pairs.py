@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windsift.monitoring.detectors.drift.features import Readings
+from windsift.monitoring.methods.caps import capped
 from windsift.monitoring.methods.hourly import hourly_mean, lagged
 from windsift.monitoring.methods.sensors import Cause, Sensor, robust_sd
 from windsift.monitoring.methods.slots import by_hour, smooth, weighted_mean
@@ -82,7 +83,7 @@ class Regression(NamedTuple):
 
 
 def driver_hours(readings: Readings, sensors: Sequence[Sensor], parameters: PairParameters = PAIRS) -> Drivers:
-    """The features of those of load, speed and ambient, in that order, that `sensors` holds."""
+    """The features of those of load, speed and ambient, in that order, that `sensors` holds. NaN under a cap."""
     hours, (_, middle, _) = readings.slots.hours, parameters.time_constants_h
     features, band = [], np.zeros((len(hours), 24), dtype=int)
     for sensor in sensors:
@@ -95,7 +96,7 @@ def driver_hours(readings: Readings, sensors: Sequence[Sensor], parameters: Pair
                 for constant in parameters.time_constants_h
             ]
             features += [
-                hourly_mean(share, hours),
+                np.where(by_hour(capped(share)).any(axis=-1), np.nan, hourly_mean(share, hours)),
                 *lags,
                 *(np.maximum(lags[1] - knot, 0) for knot in parameters.knots),
             ]

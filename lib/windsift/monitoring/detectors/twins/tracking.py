@@ -17,6 +17,7 @@ class TrackingParameters:
         level_memory: the share of a load band's hours that its level remembers from one day to the next.
         prior_h: the running hours that the train part counts for in a band's level.
         spread_weight: EWMA weight of that day in the spread.
+        most_pull: a day counts in a level as this many margins off at most, so that a short surge leaves no trace.
         most_creep: the level rises this many margins at most, so that no fault is too slow to be seen.
     """
 
@@ -27,6 +28,7 @@ class TrackingParameters:
     level_memory: float = 0.96
     prior_h: float = 60.0
     spread_weight: float = 0.03
+    most_pull: float = 3.0
     most_creep: float = 2.0
 
 
@@ -97,11 +99,13 @@ class Reference:
             if not band_h or math.isnan(residual):
                 continue
             self.hours[band] += band_h
-            self.level[band] += (residual - self.level[band]) * band_h / self.hours[band]
-            origin = self.origin[band]
+            pull, weight, origin = residual - self.level[band], band_h / self.hours[band], self.origin[band]
             if origin is not None and margin is not None:
-                self.level[band] = min(self.level[band], origin + parameters.most_creep * margin)
-            elif self.hours[band] >= parameters.full_day_h:
+                pull = math.copysign(min(abs(pull), parameters.most_pull * margin), pull)
+                self.level[band] = min(self.level[band] + weight * pull, origin + parameters.most_creep * margin)
+                continue
+            self.level[band] += weight * pull
+            if self.hours[band] >= parameters.full_day_h:
                 self.origin[band] = self.level[band]
 
     def _deviation(self, residuals: Sequence[float], hours: Sequence[float]) -> tuple[float | None, float]:
