@@ -6,7 +6,7 @@ import pytest
 
 from support.faulty_farm import PRESSURE, alerting, faulty
 from support.turbines import OIL, date
-from windsift.monitoring.detectors.surge.excursions import excursions
+from windsift.monitoring.detectors.surge.excursions import Context, excursions, register_jumps
 from windsift.monitoring.detectors.surge.limits import breaches
 from windsift.monitoring.methods.setup import Limit
 
@@ -57,6 +57,16 @@ def test_a_missing_register_ends_a_stretch_past_a_limit():
     )
     np.testing.assert_array_equal(found.passed_at, [np.nan, 20, np.nan])
     np.testing.assert_array_equal(found.worst, [95, 97, np.nan])
+
+
+@pytest.mark.parametrize(("standing", "jump"), [([40, 65, 65], 25), ([40, 0, 40], 0), ([40, np.nan, 65], 0)])
+def test_a_jump_while_the_turbine_stands_counts_if_it_was_seen_and_stayed(standing, jump):
+    values, hours = 40 + np.arange(144.0) % 2, np.full((1, 144), 1 / 6)
+    values[59:62], values[62:], hours[0, 50:70] = standing, values[62:] + standing[-1] - 40, 0
+    length = np.timedelta64(10, "m")
+    jumps = register_jumps(np.datetime64(0, "D") + np.arange(144) * length, np.full(144, length), values, range(1))
+    found = excursions(np.full((1, 144), 20.0), values[None], hours, Context(jumps=jumps))
+    assert np.nan_to_num(found.jump).max() == jump
 
 
 def test_a_frozen_sensor_shows_no_excursion_when_the_load_falls():

@@ -32,8 +32,9 @@ class SurgeParameters:
     """When an excursion is a surge. Sizes are in degrees.
 
     Attributes:
-        level, step: the thresholds of the two tests.
-        usual_peak_rank: the train part's usual peak is that of the day with this rank. The first ones may be faults.
+        level, step: the thresholds of these tests. A jump has that of a step.
+        usual_peak_rank, usual_peak_share: the train part's usual peak is that of the day with this rank, or the one
+            that this share of its days pass. The first ones may be faults.
         peak_delay_days, peak_memory: a later day's peak counts after this delay, and fades by this factor a day.
         common_factor, common_noise: the sisters' excursion in the last two hours, beyond this noise, is taken off this
             many times. They answer the same weather or curtailment unequally.
@@ -46,6 +47,7 @@ class SurgeParameters:
     level: Bounded = Bounded(least=13.0, most=30.0, train_headroom=3.0, headroom=1.5)
     step: Bounded = Bounded(least=17.0, most=20.0, train_headroom=1.4, headroom=1.4)
     usual_peak_rank: int = 3
+    usual_peak_share: float = 0.05
     peak_delay_days: int = 2
     peak_memory: float = 0.997
     common_factor: float = 2.0
@@ -171,12 +173,10 @@ def _crossing(day: Day, thresholds: tuple[float, ...], degree: float, parameters
     level, step = thresholds
     if day["peak"] < level / 2 and not day["peak_step"] > step:
         return Crossing(float(day["peak"]), level, None)
-    common = (
-        parameters.common_factor * np.fmax(day["common"] - parameters.common_noise * degree, 0)
-        if "common" in day.columns
-        else 0.0
-    )
-    sizes = np.nan_to_num([day["level"] - common, day["step"] - common]) * (day["shared_hours"] == 0)
+    common = np.fmax(day["common"] - parameters.common_noise * degree, 0) if "common" in day.columns else 0.0
+    modelled = (np.array([day["level"], day["step"]]) - parameters.common_factor * common) * (day["shared_hours"] == 0)
+    # Neither the weather nor a wrong input makes a sensor jump, but a change of unit does so on every turbine.
+    sizes = np.nan_to_num([modelled[0], np.fmax(modelled[1], day["jump"] - common)])
     shares = sizes / np.array(thresholds)[:, None]
     test, is_beyond = int(shares.max(axis=1).argmax()), shares.max(axis=0) > 1
     return Crossing(float(sizes[test].max()), thresholds[test], int(is_beyond.argmax()) if is_beyond.any() else None)
@@ -184,7 +184,8 @@ def _crossing(day: Day, thresholds: tuple[float, ...], degree: float, parameters
 
 def _details(day: Day, value: float, parameters: SurgeParameters) -> dict[str, Any]:
     """Metal warms smoothly and its neighbours follow. A broken sensor steps alone."""
-    is_abrupt, neighbour = day["largest_jump"] > value / 2, float(day["neighbour"])
+    is_abrupt = np.fmax.reduce(day["jump"], initial=day["largest_jump"]) > value / 2
+    neighbour = float(day["neighbour"])
     speaks: dict[bool, list[str]] = {True: [], False: []}
     speaks[not is_abrupt].append(
         "it stepped within one register, as a loose contact does" if is_abrupt else "it warmed smoothly, as metal does"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,19 @@ from windsift.monitoring.detectors.base import Columns, Day, Detector, NotApplic
 from windsift.monitoring.detectors.drift.model import Model
 from windsift.monitoring.detectors.drift.residuals import slot_residuals
 from windsift.monitoring.detectors.surge.assessment import SURGE, SurgeState
-from windsift.monitoring.detectors.surge.excursions import EXCURSIONS, Excursions, excursions, unseen_load
+from windsift.monitoring.detectors.surge.excursions import (
+    EXCURSIONS,
+    Context,
+    Excursions,
+    excursions,
+    register_jumps,
+    unseen_load,
+    unusual_air,
+)
 from windsift.monitoring.detectors.surge.limits import breaches
 from windsift.monitoring.detectors.turbine_data import TurbineData
 from windsift.monitoring.detectors.twins.pairs import named_alike
+from windsift.monitoring.methods.caps import capped
 from windsift.monitoring.methods.findings import WHOLE_TURBINE, Finding, Signal
 from windsift.monitoring.methods.hourly import median_of_others, trailing
 from windsift.monitoring.methods.sensors import Cause, Sensor
@@ -56,7 +66,8 @@ class Surge(Detector):
 
         def usual_peak(sizes: np.ndarray) -> float:
             peaks = np.sort(np.where(is_fit, np.nan_to_num(sizes), 0.0).max(axis=1))
-            return float(peaks[-min(SURGE.usual_peak_rank, len(peaks))])
+            rank = max(SURGE.usual_peak_rank, round(SURGE.usual_peak_share * model.days))
+            return float(peaks[-min(rank, len(peaks))])
 
         size = _degree(turbine, model)
         return {"peak": usual_peak(found.level), "peak_step": usual_peak(found.step), "degree": size, "end": model.end}
@@ -66,9 +77,7 @@ class Surge(Detector):
         if model is not None and (normal := _model(turbine, signal.key)) is not None:
             columns |= _measured(turbine, normal)
         if signal.options and signal.name in (history := turbine.history).values:
-            values = history.values[signal.name]
-            is_real = history.running & ~is_error_code(values) & ~np.asarray(turbine.outside.get(signal.name, False))
-            real = np.where(is_real, values, np.nan)
+            real = np.where(history.running, _real(turbine, signal.name), np.nan)
             columns |= breaches(history.time, history.intervals, real, Limit(**signal.options), turbine.days)._asdict()
         return columns or None
 
@@ -94,16 +103,18 @@ def _model(turbine: TurbineData, key: tuple[str, str]) -> Model | None:
     return next((model for model in turbine.models if model.key == key), None)
 
 
+def _real(turbine: TurbineData, name: str) -> np.ndarray:
+    """A variable's registers, without error codes and values outside `ranges`."""
+    values = turbine.history.values[name]
+    return np.where(is_error_code(values) | turbine.outside.get(name, False), np.nan, values)
+
+
 def _excursions(turbine: TurbineData, model: Model) -> Excursions:
     def measure() -> Excursions:
-        readings, target = turbine.readings, model.target
         is_unsettled = turbine.cached(("unsettled", model.inputs), lambda: _unsettled(turbine, model.inputs))
-        residuals, size = np.where(is_unsettled, np.nan, slot_residuals(model, readings)), _degree(turbine, model)
-        load = next((sensor for sensor in model.inputs if sensor.role == "load"), None)
-        doubt = 0.0 if load is None else _unseen_load(turbine, load) * (target.high - target.low)
-        phases = [other for other in _neighbours(turbine, model) if named_alike(other.target.name, target.name)]
-        hottest = np.fmax.reduce([slot_residuals(other, readings) for other in phases]) if len(phases) > 1 else np.nan
-        return excursions(residuals, readings.checked(target).values, turbine.slots.hours, doubt, hottest, size)
+        residuals = np.where(is_unsettled, np.nan, slot_residuals(model, turbine.readings))
+        values = turbine.readings.checked(model.target).values
+        return excursions(residuals, values, turbine.slots.hours, _context(turbine, model), _degree(turbine, model))
 
     return turbine.cached(("excursions", model.key), measure)
 
@@ -114,8 +125,21 @@ def _neighbours(turbine: TurbineData, model: Model) -> list[Model]:
     return [other for other in same if other.end <= model.end]
 
 
-def _unseen_load(turbine: TurbineData, load: Sensor) -> np.ndarray:
-    return turbine.cached(("unseen", load), lambda: unseen_load(turbine.readings.checked(load).values / load.high))
+def _context(turbine: TurbineData, model: Model) -> Context:
+    history, readings, target, size = turbine.history, turbine.readings, model.target, _degree(turbine, model)
+    doubt, is_capped = np.zeros(turbine.slots.hours.shape), np.zeros(turbine.slots.hours.shape, dtype=bool)
+    for sensor in model.inputs:
+        values = readings.checked(sensor).values
+        if sensor.role == "load":
+            load = values / sensor.high
+            doubt += turbine.cached(("unseen", sensor), partial(unseen_load, load)) * (target.high - target.low)
+            is_capped |= turbine.cached(("capped", sensor), partial(capped, load))
+        elif sensor.role == "ambient":
+            doubt += turbine.cached(("unusual", sensor), partial(unusual_air, values, turbine.slots.hours)) * size
+    phases = [other for other in _neighbours(turbine, model) if named_alike(other.target.name, target.name)]
+    hottest = np.fmax.reduce([slot_residuals(other, readings) for other in phases]) if len(phases) > 1 else np.nan
+    jumps = register_jumps(history.time, history.intervals, _real(turbine, target.name), turbine.days, size)
+    return Context(doubt, hottest, jumps, is_capped)
 
 
 def _measured(turbine: TurbineData, model: Model) -> dict[str, np.ndarray]:
@@ -128,7 +152,7 @@ def _measured(turbine: TurbineData, model: Model) -> dict[str, np.ndarray]:
         "is_gross": np.where(checked.cause == Cause.OUT_OF_RANGE, 1.0, is_gross),
         "served": _levels(turbine, model),
         "peak": found.level[rows, peak_hour],
-        "peak_step": np.fmax.reduce(found.step, axis=1),
+        "peak_step": np.fmax.reduce(np.fmax(found.step, found.jump), axis=1),
         "cause": checked.cause,
         "largest_jump": np.fmax.reduce(rises, axis=1),
         "neighbour": np.fmax.reduce([np.full(len(days), np.nan), *neighbours]),
