@@ -35,6 +35,19 @@ def test_a_wider_gate_adds_no_alert_and_no_day_in_alert(levels):
         assert np.diff(higher, prepend=False).sum() <= np.diff(lower, prepend=False).sum()
 
 
+@given(st.lists(st.tuples(st.floats(-8, 8), st.integers(1, 12)), min_size=2, max_size=15))
+def test_a_narrower_gate_takes_no_day_in_alert_away(levels):
+    deviations = [level for level, days in levels for _ in range(days)]
+    for lower, higher in pairwise(alert_days(deviations, gate) for gate in (0.2, 0.5, 0.9, 1)):
+        assert not (higher & ~lower).any()
+
+
+def test_a_narrower_gate_finds_a_smaller_rise_and_clears_after_it():
+    deviations = [0] * 10 + [0.7] * 10 + [0] * 10
+    assert not alert_days(deviations, 1).any()
+    assert alert_days(deviations, 0.5)[[9, 19, 29]].tolist() == [False, True, False]
+
+
 def test_no_threshold_is_below_min_threshold_and_a_subsystem_can_have_its_own(tmp_path):
     frame = step(step(registers(3, 100), "T1", OIL, 70, 6), "T2", WINDING, 70, 6)
     frame["Hydraulic_Oil_Temp"] = 40 + frame[OIL] / 20  # its standard deviation is well under a degree

@@ -48,6 +48,17 @@ def test_healthy_farm_is_normal_and_actual_is_the_mean_while_running(tmp_path):
     np.testing.assert_allclose(rows.deviation, rows.actual - rows.expected, atol=1e-9)
 
 
+def test_a_rise_under_warm_spells_is_caught_by_its_coolest_hours_before_it_passes_the_margin(tmp_path):
+    frame, random = registers(3), np.random.default_rng(0)
+    for _, own in frame.groupby("turbine"):
+        frame.loc[own.index, OIL] += 10 * (random.random(65) < 0.5)[(own.time - at(0)).dt.days // 2]
+    config = monitored(tmp_path, ramp(frame, "T1", OIL, 90, 1 / 3), monitor={"detectors": "drift"})
+    assert alerts(config) == [("T1", "gearbox")]
+    first = health(config, "T1", OIL).query("status == 'alert'").iloc[0]
+    assert first.day <= date(90 + 3 * 9)
+    assert first.threshold < first.trend < first.margin
+
+
 @pytest.mark.parametrize("turbines", [1, 2, 3, 5])
 def test_slow_rise_is_caught_early_on_that_turbine_alone(tmp_path, turbines):
     config = monitored(tmp_path, ramp(registers(turbines), "T1", OIL, 70))

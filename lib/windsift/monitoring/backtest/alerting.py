@@ -126,9 +126,9 @@ def spell_of(alert: Row) -> Spell:
 
 
 def observed(row: Row, scale: float = 1.0) -> Observed:
-    """An assessed row of `health`, as drift's rule met it, with its margin and limit multiplied by `scale`."""
+    """An assessed row of `health`, as drift's rule met it, behind a gate of `scale` times its margin and limit."""
     measured = row["day"], row["deviation"], row["own_deviation"], row["compared_h"], row["sisters"] > 0
-    return Observed(*measured, scale * row["margin"], scale * row["limit"])
+    return Observed(*measured, row["margin"], row["limit"], (scale * row["margin"], scale * row["limit"]))
 
 
 def replay(health: Sequence[Row], repairs: Collection[int], scale: float, rules: Rules) -> list[Spell]:
@@ -141,7 +141,7 @@ def replay(health: Sequence[Row], repairs: Collection[int], scale: float, rules:
                 alarm = TrendAlarm()
             if row["deviation"] is not None:
                 alarm.step(observed(row, scale), rules)
-            states.append(alarm.since is not None)
+            states.append(alarm.raised is not None)
     return spells_of([row["day"] for row in health], states)
 
 

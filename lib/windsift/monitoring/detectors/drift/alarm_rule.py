@@ -27,7 +27,8 @@ class TrendParameters:
         hysteresis_margins: an alert clears this many margins short of the threshold that raised it.
         fall_limits: how many limits deep a fall must be. It is less often a fault, and more often a service that no one
             logged.
-        min_urgent_rise: the trend, in degrees, from which an alert is `soon`. A smaller rise, or a fall, is `plan`.
+        min_urgent_rise: the trend, in degrees, from which an alert is `soon`, if that is a whole margin too. A smaller
+            rise, or a fall, is `plan`.
     """
 
     weight: float = 0.35
@@ -51,7 +52,8 @@ TREND = TrendParameters()
 class Observed(NamedTuple):
     """An assessed day. `own` is its deviation without the sisters, and `paired` says whether there were any.
 
-    `gate` is a wider margin and limit that an alert must pass too.
+    The trend is followed under `margin` and `limit`, which are the defaults', and is judged against `share` of them.
+    `gate` is the margin and limit of the user's settings. It alone raises an alert, and a wider one adds none.
     """
 
     day: int
@@ -62,6 +64,7 @@ class Observed(NamedTuple):
     margin: float
     limit: float
     gate: tuple[float, float] | None = None
+    share: float = 1.0
 
 
 @dataclass
@@ -74,7 +77,7 @@ class TrendAlarm:
     Attributes:
         since: the day on which the trend's present excursion was confirmed.
         clears_at: the trend at which that is over; negative for a fall.
-        raised: the day within it on which the gate was passed, and the open alert raised.
+        raised: the day on which the gate was passed, and the open alert raised.
     """
 
     trend: float = 0.0
@@ -92,32 +95,34 @@ class TrendAlarm:
     def step(self, today: Observed, rules: Rules, parameters: TrendParameters = TREND) -> str:
         """Take in an assessed day, and give its status."""
         self._follow(today, rules, parameters)
-        if self.since is not None and self.trend / self.clears_at < 1:
-            self.since = self.raised = None
-            return "normal"
-        size, threshold, is_confirmed = self._excess(today, today.margin, today.limit, rules, parameters)
-        if self.since is None and is_confirmed:
-            self.since = today.day
-            self.clears_at = threshold - parameters.hysteresis_margins * (today.margin if threshold > 0 else threshold)
-        if today.gate is not None:
-            size, _, is_confirmed = self._excess(today, *today.gate, rules, parameters)
-        if self.raised is None and is_confirmed:
+        default = today.share * today.margin, today.share * today.limit
+        size, release, is_confirmed = self._excess(today, *default, rules, parameters)
+        if is_over := self.since is not None and self.trend / self.clears_at < 1:
+            self.since = None
+        elif self.since is None and is_confirmed:
+            self.since, self.clears_at = today.day, release
+        if (gate := today.gate or default) != default:
+            size, release, is_confirmed = self._excess(today, *gate, rules, parameters)
+        if self.since is None and not (gate < default and self.trend / release >= 1):
+            self.raised = None
+        elif self.raised is None and is_confirmed:
             self.raised = today.day
         if self.raised is not None:
             return "alert"
-        is_gross = today.deviation > parameters.gross_limits * (today.gate[1] if today.gate else today.limit)
-        return "watch" if size > parameters.watch_share or is_gross else "normal"
+        is_gross = today.deviation > parameters.gross_limits * gate[1]
+        return "watch" if not is_over and (size > parameters.watch_share or is_gross) else "normal"
 
     def _excess(
         self, today: Observed, margin: float, limit: float, rules: Rules, parameters: TrendParameters
     ) -> tuple[float, float, bool]:
-        """The trend over its threshold, that threshold with its sign, and whether the last days confirm an excess."""
+        """The trend over its threshold, where an excess would clear, and whether the last days confirm one."""
         threshold = self.threshold(margin, limit) if self.trend >= 0 else -parameters.fall_limits * limit
+        release = threshold - parameters.hysteresis_margins * (margin if threshold > 0 else threshold)
         # A turbine that stayed where it was while most of its sisters rose has not fallen.
         if threshold < 0 and not (rules.falls and today.own / threshold > parameters.confirm_share):
-            return 0.0, threshold, False
+            return 0.0, release, False
         confirming = sum(day / threshold > parameters.confirm_share for day in self.deviations[-rules.confirm_days :])
-        return self.trend / threshold, threshold, self.trend / threshold > 1 and confirming == rules.confirm_days
+        return self.trend / threshold, release, self.trend / threshold > 1 and confirming == rules.confirm_days
 
     def _follow(self, today: Observed, rules: Rules, parameters: TrendParameters) -> None:
         if self.since is None and len(self.trends) == parameters.level_delay_days:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from windsift.monitoring.detectors.drift.alarm_rule import Observed, TrendAlarm
+from windsift.monitoring.detectors.drift.floor import FLOOR, Floor
 from windsift.monitoring.detectors.drift.input_faults import InputFault, TargetDay
 from windsift.monitoring.detectors.drift.model import Model
 from windsift.monitoring.detectors.drift.repairs import repair_days
@@ -18,6 +19,7 @@ from windsift.monitoring.detectors.drift.state import ScoringState, TargetState
 from windsift.monitoring.detectors.drift.thresholds import allowance, for_weather, unseen_input
 from windsift.monitoring.methods.sensors import Cause, Sensor
 from windsift.monitoring.methods.setup import Setup
+from windsift.monitoring.methods.units import degree
 
 _LEARNING = Outcome("not_assessed", "relearning", "learning the level after a repair")
 
@@ -37,7 +39,10 @@ class Track:
         rules = setup.rules_for(model.subsystem)
         self.model, self.measured, self.compared, self.rules = model, measured, compared, rules
         self.repaired = repair_days(model, repairs)
-        self.allowance = allowance(model, measured, compared, rules, setup.units.get(model.target.name))
+        unit = setup.units.get(model.target.name)
+        self.allowance = allowance(model, measured, compared, rules, unit)
+        self.degree = degree(model.target.name, unit, model.target.sd)
+        self.spread = model.spreads.alone if model.spreads else 0.0
         self.unseen = unseen_input(model, measured, compared)
         offsets = model.spreads.offsets if model.spreads else [None] * len(inputs)
         self.shifts = np.column_stack([one.difference for one in inputs]) - np.array(offsets, dtype=float)
@@ -47,10 +52,11 @@ class Track:
 
 @dataclass(slots=True)
 class _Measurement:
-    """A target's day that its sensors and repairs allow to be assessed."""
+    """A target's day that its sensors and repairs allow to be assessed. `allowed` is the gate if the floor is down."""
 
     observed: Observed
     context: TargetDay
+    allowed: tuple[float, float]
 
 
 def assess(tracks: Sequence[Track], state: ScoringState) -> Iterator[tuple[int, list[dict[str, Any]]]]:
@@ -66,7 +72,7 @@ def assess(tracks: Sequence[Track], state: ScoringState) -> Iterator[tuple[int, 
                 health.append(_health_row(track, own, row, one, None))
                 continue
             outcome, fault = _conclude(track, own, row, one, others, state.jumps.steps)
-            health.append(_health_row(track, own, row, outcome, one.observed))
+            health.append(_health_row(track, own, row, outcome, one))
             faults.append(fault)
         if others:
             state.jumps.age(faults)
@@ -79,7 +85,7 @@ def _measure(track: Track, state: TargetState, row: int) -> _Measurement | Outco
     day, residual, difference = int(measured.day[row]), float(measured.residual[row]), float(compared.difference[row])
     state.exclusion_count = int(compared.exclusion_count[row])
     if day in track.repaired:
-        state.alarm = TrendAlarm()
+        state.alarm, state.floor = TrendAlarm(), Floor()
     is_learning = level.step(day in track.repaired, residual, difference, track.rules)
     if ruled_out := state.sensors.step(track.model, measured, row, track.rules) or (is_learning and _LEARNING):
         return ruled_out
@@ -90,13 +96,19 @@ def _measure(track: Track, state: TargetState, row: int) -> _Measurement | Outco
         return Outcome("not_assessed", "blind", f"{name} is {shift:+.0f} from expected on its sisters too", name)
     margins = (allowed.margin, allowed.limit, allowed.gate_margin, allowed.gate_limit)
     margin, limit, gate_margin, gate_limit = (for_weather(float(days[row]), weather) for days in margins)
+    share, gate, low = 1.0, (gate_margin, gate_limit), float(measured.low[row]) - level.alone
+    if state.floor.step(low, float(compared.common[row]), track.spread, track.degree):
+        share = min(for_weather(FLOOR.margin * track.degree, weather) / margin, 1.0)
+        kept = max(share, min(track.rules.min_threshold / gate_margin, 1.0))
+        gate = kept * gate_margin, kept * gate_limit
     paired = not math.isnan(difference)
     deviation = difference - level.paired if paired else residual - level.alone
     hours = float((compared.hours if paired else measured.running_h)[row])
     inputs = (days[row].tolist() for days in (track.shifts, track.input_sisters, measured.held))
     return _Measurement(
-        Observed(day, deviation, residual - level.alone, hours, paired, margin, limit, (gate_margin, gate_limit)),
+        Observed(day, deviation, residual - level.alone, hours, paired, margin, limit, gate, share),
         TargetDay(track.model, deviation, margin, weather, *inputs),
+        (gate_margin, gate_limit),
     )
 
 
@@ -131,7 +143,7 @@ def _conclude(
 
 
 def _health_row(
-    track: Track, state: TargetState, row: int, outcome: Outcome, observed: Observed | None
+    track: Track, state: TargetState, row: int, outcome: Outcome, today: _Measurement | None
 ) -> dict[str, Any]:
     alarm, level, actual = state.alarm, state.level, float(track.measured.actual[row])
     health = outcome._asdict() | {
@@ -145,14 +157,14 @@ def _health_row(
         "previous_level": level.previous,
         "model_id": track.model.id,
     }
-    if observed is None or outcome.status in ("not_assessed", "sensor_fault"):
+    if today is None or outcome.status in ("not_assessed", "sensor_fault"):
         return health
-    margin, limit = observed.gate or (observed.margin, observed.limit)
+    observed, (margin, limit) = today.observed, today.allowed
     return health | {
         "expected": actual - observed.deviation,
         "deviation": observed.deviation,
         "trend": alarm.trend,
-        "threshold": alarm.threshold(margin, limit),
+        "threshold": alarm.threshold(*observed.gate or today.allowed),
         "margin": margin,
         "limit": limit,
         "own_deviation": observed.own,

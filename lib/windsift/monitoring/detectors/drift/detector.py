@@ -23,7 +23,7 @@ from windsift.monitoring.detectors.drift.sisters import Compared
 from windsift.monitoring.detectors.drift.state import ScoringState, TargetState
 from windsift.monitoring.detectors.drift.steps import compare_group, measure_for_scoring, tracks_of
 from windsift.monitoring.detectors.turbine_data import TurbineData
-from windsift.monitoring.methods.findings import Finding, Signal
+from windsift.monitoring.methods.findings import Finding, Signal, Urgency
 from windsift.monitoring.methods.setup import Setup
 from windsift.monitoring.methods.slots import LOOKBACK_DAYS
 
@@ -99,10 +99,14 @@ def finding_of(health: Mapping[str, Any]) -> Finding:
         threshold,
         health["reason"],
         health["cause"],
-        urgency=("soon" if health["trend"] >= TREND.min_urgent_rise else "plan") if is_alert else None,
+        urgency=_urgency(health) if is_alert else None,
         alert_since=health.get("alert_since"),
         sensor=health.get("sensor"),
     )
+
+
+def _urgency(health: Mapping[str, Any]) -> Urgency:
+    return "soon" if health["trend"] >= max(TREND.min_urgent_rise, health.get("margin") or 0.0) else "plan"
 
 
 def as_columns(records: Mapping[tuple[str, str], Any]) -> Measurements:

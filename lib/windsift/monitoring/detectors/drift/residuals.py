@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from windsift.monitoring.detectors.drift.features import Readings
+from windsift.monitoring.detectors.drift.floor import daily_lows
 from windsift.monitoring.detectors.drift.model import Model
 from windsift.monitoring.detectors.drift.regressor import estimate
 from windsift.monitoring.methods.rules import Rules
@@ -26,6 +27,7 @@ class Measured:
     Attributes:
         cause: why the day has no residual, and `culprit` the index in `Model.sensors` of the sensor to blame.
         unknown: whether most of the day's registers do not say if the turbine ran.
+        low: the residual of the day's coolest hours.
         constant: whether a sensor gave one value all day; the target comes first.
     """
 
@@ -33,6 +35,7 @@ class Measured:
     running_h: np.ndarray
     actual: np.ndarray
     residual: np.ndarray
+    low: np.ndarray
     cause: np.ndarray
     culprit: np.ndarray
     unknown: np.ndarray
@@ -88,6 +91,7 @@ def measure(model: Model, readings: Readings, rules: Rules, unfit: np.ndarray | 
         running_h=np.minimum(slots.hours.sum(axis=1), 24.0),
         actual=np.where(cause == Cause.NONE, means[0], weighted_mean(raw, slots.hours * np.isfinite(raw))),
         residual=robust_mean(hourly.values, hourly.hours),
+        low=daily_lows(hourly.values),
         cause=cause,
         culprit=culprit,
         unknown=slots.present & slots.unknown,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from windsift.monitoring.detectors.drift.alarm_rule import TrendAlarm
+from windsift.monitoring.detectors.drift.floor import Floor
 from windsift.monitoring.detectors.drift.input_faults import InputSuspicion, JumpMemory
 from windsift.monitoring.detectors.drift.model import Key
 from windsift.monitoring.detectors.drift.repairs import Level
@@ -35,6 +36,7 @@ _LEVEL = {
 _SENSORS = {"frozen": "frozen"}
 _SUSPICION = {"blamed_days": "days_in_a_row", "suspect": "suspect", "suspect_days": "days_left"}
 _WEATHER = {"usual_air": "ambient_c"}
+_FLOOR = {"lows": "lows"}
 _JUMPS = {"jumps": "steps", "quiet_days": "unused_days"}
 
 
@@ -47,6 +49,7 @@ class TargetState:
     sensors: SensorCheck = field(default_factory=SensorCheck)
     suspicion: InputSuspicion = field(default_factory=InputSuspicion)
     weather: UsualWeather = field(default_factory=UsualWeather)
+    floor: Floor = field(default_factory=Floor)
     exclusion_count: int = 0
 
 
@@ -66,6 +69,7 @@ class ScoringState:
                 | _stored(own.sensors, _SENSORS)
                 | _stored(own.suspicion, _SUSPICION)
                 | _stored(own.weather, _WEATHER)
+                | _stored(own.floor, _FLOOR)
                 | {"standing": own.exclusion_count},
             ]
             for key, own in self.targets.items()
@@ -82,6 +86,7 @@ class ScoringState:
                 SensorCheck(**_fields(own, _SENSORS)),
                 InputSuspicion(**_fields(own, _SUSPICION)),
                 UsualWeather(**_fields(own, _WEATHER)),
+                Floor(**_fields(own, _FLOOR)),
                 own["standing"],
             )
             for subsystem, target, own in stored.get("targets", ())

@@ -15,7 +15,7 @@ from windsift.monitoring.detectors.drift.peer_exclusion import compare_with_excl
 from windsift.monitoring.detectors.drift.repairs import Level, levels_for_sisters, repair_days
 from windsift.monitoring.detectors.drift.residuals import Hourly, Measured, cut, hourly_input, measure
 from windsift.monitoring.detectors.drift.sisters import Compared, alone, compare
-from windsift.monitoring.detectors.drift.thresholds import at_most_default, base_margin, calibrate
+from windsift.monitoring.detectors.drift.thresholds import base_margin, calibrate
 from windsift.monitoring.detectors.drift.training import (
     Exclusions,
     before_failure,
@@ -130,7 +130,7 @@ def measure_for_scoring(
         measured, hourly = cut(whole, days), cut(hours, days)
         start = levels.get(model.key, Level())
         level, serves = levels_for_sisters(model, measured, repairs[model.subsystem], start, rules)
-        gap = np.full(len(days), base_margin(model, True, at_most_default(rules), setup.units.get(model.target.name)))
+        gap = np.full(len(days), base_margin(model, True, Rules(), setup.units.get(model.target.name)))
         _add(measures, model, readings, days, measured, replace(hourly, serves=serves, level=level, gap=gap))
     return measures
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -85,8 +85,8 @@ class Allowance:
     """For each day, how far the trend may rise above its recent level (`margin`), and above normal (`limit`).
 
     Attributes:
-        gate_margin, gate_limit: the same under settings above the defaults. The trend is followed under the defaults,
-            and these only hold an alert back, so that raising a setting never adds one.
+        gate_margin, gate_limit: the same under the user's settings. The trend is followed under the defaults, and these
+            only say when it is an alert, so that raising a setting never adds one.
         common_shift: whether all the sisters moved so far that nothing can be told.
         too_wide: whether the margin would hide any fault.
     """
@@ -112,13 +112,6 @@ def calibrate(
         paired=_spread(difference, parameters) if len(difference) >= parameters.min_spread_days else None,
         offsets=tuple(float(np.median(days)) if len(days) >= parameters.min_spread_days else None for days in inputs),
         scatters=tuple(robust_sd(days) if len(days) >= parameters.min_spread_days else None for days in inputs),
-    )
-
-
-def at_most_default(rules: Rules) -> Rules:
-    """`rules`, with neither threshold above its default."""
-    return replace(
-        rules, **{key: min(getattr(rules, key), getattr(Rules, key)) for key in ("threshold", "min_threshold")}
     )
 
 
@@ -151,7 +144,7 @@ def allowance(
     is_paired = compared.sisters > 0
     base, gate = (
         np.where(is_paired, *(base_margin(model, paired, own, unit, parameters) for paired in (True, False)))
-        for own in (at_most_default(rules), rules)
+        for own in (Rules(), rules)
     )
     leverage = np.nan_to_num(_novelty(model, measured, parameters)) ** 2 / model.days
     of_margin = 1 + np.where(is_paired, parameters.paired.leverage, parameters.alone.leverage) * leverage
