@@ -79,6 +79,13 @@ def test_a_turbine_with_no_sisters_is_still_watched(tmp_path):
     assert list(dict.fromkeys(flagged(scored(tmp_path, frame), "T1").cause)) == ["standstill", "loss"]
 
 
+def test_a_small_loss_with_no_sisters_is_planned_for(tmp_path):
+    frame = registers(1, START + 14)
+    plant(frame, "T1", START, 110, lambda power: 0.94 * power)
+    rows = flagged(scored(tmp_path, frame), "T1")
+    assert set(zip(rows.cause, rows.urgency, strict=True)) == {("loss", "plan")}
+
+
 def test_updates_give_what_one_run_gives(tmp_path, faulty, config):
     for last in (74.5, 93, 110):
         weekly = scored(tmp_path, faulty[during(faulty, None, 0, last)])

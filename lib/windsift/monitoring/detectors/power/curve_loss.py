@@ -22,8 +22,10 @@ class LossRule:
         window_days, min_days: the days over which the loss is averaged, and how many of them must have had wind.
         clip: a day counts as no further than this from the window's median.
         threshold, lone_threshold: the least loss that raises an alert, with sisters to take out the season and without.
+        lone_urgent: without sisters, a smaller loss than this may be the weather's, and is `plan`.
         threshold_sd: the threshold is at least this many standard deviations of the turbine's daily losses.
-        memory: the baseline keeps this share of its weight for each further day.
+        memory, lone_memory: the baseline keeps this share of its weight for each further day. Without sisters it has
+            the season to follow.
         min_baseline_h: the hours at rated power from which a baseline is used.
         most_baseline, lone_most_baseline: the baseline follows a slow loss this far, and no further.
         output_clip, output_error: `clip` for power against the sisters' power, and the standard error of its window
@@ -36,9 +38,11 @@ class LossRule:
     min_days: int = 5
     clip: float = 0.03
     threshold: float = 0.04
-    lone_threshold: float = 0.075
+    lone_threshold: float = 0.045
+    lone_urgent: float = 0.075
     threshold_sd: float = 1.8
     memory: float = 0.97
+    lone_memory: float = 0.9
     min_baseline_h: float = 25.0
     most_baseline: float = 0.03
     lone_most_baseline: float = 0.08
@@ -88,13 +92,15 @@ def window_mean(track: str, loss: np.ndarray, weight: np.ndarray, rule: LossRule
 def judge(day: Day, state: State, rule: LossRule = LOSSES) -> LossVerdict:
     """Today's verdict. `state` starts empty, and is updated."""
     learns = state.get("cause") is None and day.number - rule.window_days >= state.get("cleared", -math.inf)
-    own = _track("own", day, state, learns, rule.lone_most_baseline, rule)
-    sisters = _track("sisters", day, state, learns, rule.most_baseline, rule)
-    output = _track("output", day, state, learns, math.inf, rule)
+    own = _track("own", day, state, learns, rule.lone_memory, rule.lone_most_baseline, rule)
+    sisters = _track("sisters", day, state, learns, rule.memory, rule.most_baseline, rule)
+    output = _track("output", day, state, learns, rule.memory, math.inf, rule)
     output = Track(output.loss, max(rule.output_error * output.sd, 0.01))
     with_sisters = not math.isnan(sisters.loss)
     loss, sd = sisters if with_sisters else own
-    threshold = max(rule.threshold if with_sisters else rule.lone_threshold, rule.threshold_sd * sd)
+    # A turbine that has sisters can wait for them, unless its loss is large.
+    lone = rule.lone_urgent if "sisters" in state else rule.lone_threshold
+    threshold = max(rule.threshold if with_sisters else lone, rule.threshold_sd * sd)
     cause = state.get("cause")
     if not math.isnan(loss):
         # Gaussian errors: a real loss shows against the sisters' power too, and an anemometer's does not.
@@ -122,7 +128,9 @@ def _cause(
     return None if loss < 0 or is_undecided else LOSS
 
 
-def _track(name: str, day: Day, state: State, learns: bool, most_baseline: float, rule: LossRule) -> Track:
+def _track(
+    name: str, day: Day, state: State, learns: bool, memory: float, most_baseline: float, rule: LossRule
+) -> Track:
     """The day that leaves the window joins the baseline, whose sums are of weight, loss and absolute deviation."""
     row = day.row - rule.window_days
     left, its_weight = float(day.columns[f"{name}_loss"][row]), float(day.columns[f"{name}_weight"][row])
@@ -130,9 +138,9 @@ def _track(name: str, day: Day, state: State, learns: bool, most_baseline: float
     if learns and its_weight:
         level, reach = total / weight if weight else left, 3 * rule.clip_of(name)
         step = max(-reach, min(left - level, reach))
-        weight = rule.memory * weight + its_weight
-        total = rule.memory * total + its_weight * (level + step)
-        deviation = rule.memory * deviation + its_weight * abs(step)
+        weight = memory * weight + its_weight
+        total = memory * total + its_weight * (level + step)
+        deviation = memory * deviation + its_weight * abs(step)
         state[name] = [weight, total, deviation]
     mean = float(day[f"{name}_window"])
     if weight < rule.min_baseline_h:

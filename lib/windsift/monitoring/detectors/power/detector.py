@@ -18,7 +18,7 @@ from windsift.monitoring.detectors.power.curve_loss import ANEMOMETER, LOSS, LOS
 from windsift.monitoring.detectors.power.measures import CURVE_WIND_MS, DayGrid, running_free
 from windsift.monitoring.detectors.power.outages import OUTAGES, follow_derate, standstill
 from windsift.monitoring.detectors.turbine_data import TurbineData
-from windsift.monitoring.methods.findings import Finding, Signal
+from windsift.monitoring.methods.findings import Finding, Signal, Urgency
 from windsift.monitoring.methods.setup import Setup
 from windsift.monitoring.methods.slots import ratio
 
@@ -169,7 +169,8 @@ def _loss_finding(model: Mapping[str, Any], day: Day, verdict: LossVerdict) -> F
     if not verdict.with_sisters:
         against.append("No sister takes out the weather, such as icing.")
     details = {"sensor_checked": not against, "for": supporting, "against": against} | _curves(model, day)
-    return Finding("alert", loss, threshold, reason, LOSS, "soon", sensor=roles.power, details=details)
+    urgency: Urgency = "soon" if verdict.with_sisters or verdict.loss > LOSSES.lone_urgent else "plan"
+    return Finding("alert", loss, threshold, reason, LOSS, urgency, sensor=roles.power, details=details)
 
 
 def _explanations(model: Mapping[str, Any], day: Day) -> Iterator[str]:
