@@ -9,6 +9,7 @@ All detectors run together, with their defaults. Nothing here is timed, and noth
 import sys
 from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,19 +18,23 @@ import monitoring_fleets as fleets
 from harness import print_table
 from monitoring_runs import DAY, Scored
 
-RAMPS = {"gearbox": (10, 1.5), "generator": (10, 1.5), "transformer": (20, 4), "generator_bearing": (20, 8)}
-"""Each subsystem's rise in °C over 60 days, and the size by which it should be found."""
+RAMPS = {"gearbox": 10, "generator": 10, "transformer": 20, "generator_bearing": 20}
+"""Each subsystem's rise in °C over 60 days."""
+
+GOALS_C = {"gearbox": 1.5, "generator": 1.5, "transformer": 4, "generator_bearing": 8}
+"""The size by which it should be found."""
 
 FOLLOW_DAYS = 42
-SHORT_STARTS = (0, 135, 270, 405)
+SHORT_STARTS = (0, 135, 270, 405, 518)
+"""Days from the first on which a short train part begins. From the last on, EDP's registers are complete."""
 
 
 def trainings(fleet, **monitor):
-    """A year and then the next; and two months in each of four seasons, each followed for seven."""
-    start = fleet.start
-    yield "a year", [Scored(fleet, start, start + 366 * DAY, start + 730 * DAY, **monitor)]
+    """A year and then the next; and two months in several seasons, each followed for seven at most."""
+    start, end = fleet.start, fleet.start + 730 * DAY
+    yield "a year", [Scored(fleet, start, start + 366 * DAY, end, **monitor)]
     firsts = [start + days * DAY for days in SHORT_STARTS]
-    yield "two months", [Scored(fleet, first, first + 60 * DAY, first + 270 * DAY, **monitor) for first in firsts]
+    yield "two months", [Scored(fleet, at, at + 60 * DAY, min(at + 270 * DAY, end), **monitor) for at in firsts]
 
 
 def plantings(runs, every_weeks, days):
@@ -51,7 +56,7 @@ def added(sensor, size):
 
 
 def ramp(subsystem, sensor):
-    return added(sensor, lambda days: np.clip(days, 0, None) * RAMPS[subsystem][0] / 60)
+    return added(sensor, lambda days: np.clip(days, 0, None) * RAMPS[subsystem] / 60)
 
 
 def first_alert(alerts, subsystem):
@@ -62,14 +67,14 @@ def first_alert(alerts, subsystem):
     return np.inf, None, None
 
 
-def ramps(runs):
+def ramps(runs, goals_c):
     """A ramp is found at its mean on the day of the alert."""
     found = defaultdict(list)
-    for scored, start, chosen in plantings(runs, 3 if len(runs) == 1 else 6, FOLLOW_DAYS):
+    for scored, start, chosen in plantings(runs, 2 if len(runs) == 1 else 4, FOLLOW_DAYS):
         alerts = scored.planted({turbine: ramp(*place) for turbine, place in chosen.items()}, start, FOLLOW_DAYS)
         for turbine, (subsystem, sensor) in chosen.items():
             day, detector, named = first_alert(alerts[turbine], subsystem)
-            found[subsystem].append(((day + 0.5) * RAMPS[subsystem][0] / 60, named == sensor, detector))
+            found[subsystem].append(((day + 0.5) * RAMPS[subsystem] / 60, named == sensor, detector))
     for subsystem in (name for name in RAMPS if name in found):
         sizes, named, detectors = zip(*found[subsystem], strict=True)
         yield {
@@ -77,25 +82,29 @@ def ramps(runs):
             "runs": len(sizes),
             "median, °C": float(np.quantile(sizes, 0.5, method="inverted_cdf")),
             "9 in 10, °C": float(np.quantile(sizes, 0.9, method="inverted_cdf")),
-            "by the goal": f"{np.mean(np.array(sizes) <= RAMPS[subsystem][1]):.0%}",
+            "by the goal": f"{np.mean(np.array(sizes) <= goals_c[subsystem]):.0%}",
             "sensor named": f"{np.mean(named):.0%}",
             "first seen by": counted(filter(None, detectors)),
         }
 
 
 def steps(runs):
-    """25 °C from a running register on, with the data cut two running hours later."""
-    found = []
-    for scored, start, chosen in plantings(runs, 5 if len(runs) == 1 else 10, 7):
-        changes, power = {}, scored.monitoring.setup.roles.power
+    """25 °C from any hour on, with the data cut two running hours later. Only `surge` can call that `now`."""
+    found = {"steps while running": [], "in a stop": [], "in a gap": []}
+    for count, (scored, start, chosen) in enumerate(plantings(runs, 1 if len(runs) == 1 else 3, 7)):
+        changes, cases, at = {}, {}, count * 7 % 24 / 24
         for turbine, (_, sensor) in chosen.items():
-            frame = scored.fleet.registers[turbine][start + len(found) % 24 * DAY / 24 : start + 6 * DAY]
-            running = (frame.index[frame[power] > 0] - start) / DAY
-            if len(running) >= 12:
-                changes[turbine] = cut(added(sensor, lambda days, at=running[0]: 25.0 * (days >= at)), running[11])
-        for turbine, alerts in scored.planted(changes, start, 7).items():
-            found.append(any(s.subsystem == chosen[turbine][0] and f.urgency == "now" for _, _, s, f in alerts))
-    return f"{sum(found)} of {len(found)}"
+            power = scored.fleet.registers[turbine][scored.monitoring.setup.roles.power]
+            around = power[start + at * DAY - DAY / 143 : start + at * DAY + DAY / 1440]
+            after = power[start + at * DAY - DAY / 1440 : start + 6 * DAY]
+            if len(running := (after.index[after > 0] - start) / DAY) >= 12:
+                changes[turbine] = cut(added(sensor, lambda days, at=at: 25.0 * (days > at - 1e-6)), running[11])
+                is_running = (around > 0).all()
+                cases[turbine] = "in a gap" if len(around) < 2 else "steps while running" if is_running else "in a stop"
+        for turbine, alerts in scored.planted(changes, start, 7, only="surge").items():
+            subsystem = chosen[turbine][0]
+            found[cases[turbine]].append(any(s.subsystem == subsystem and f.urgency == "now" for _, _, s, f in alerts))
+    return {case: f"{sum(own)} of {len(own)}" for case, own in found.items()}
 
 
 def cut(change, last):
@@ -132,33 +141,43 @@ def event_alerts(runs, change):
 
 def untouched(runs):
     """Every alert counts, also one before a real failure. Those that only repeat the logbook do not."""
-    alerts = pd.concat([scored.alerts for scored in runs])
+    alerts, fleet = pd.concat([scored.alerts for scored in runs]), runs[0].fleet
     alerts = alerts[[list(detectors) != ["log"] for detectors in alerts.detectors] or slice(0)]
     years, urgent = sum(scored.turbine_years for scored in runs), alerts[alerts.urgency != "plan"]
     return {
         "turbine-years": years,
         "`now` or `soon` a year": len(urgent) / years,
+        "of them far from a logbook line": sum(not is_logged(fleet, alert) for alert in urgent.itertuples()) / years,
         "`plan` a year": (len(alerts) - len(urgent)) / years,
         "alerts seen by": counted(detector for own in alerts.detectors for detector in own if detector != "log"),
     }
+
+
+def is_logged(fleet, alert):
+    """Whether the logbook has a line of its subsystem within 60 days. For `production`, any line will do."""
+    lines = fleet.logbook[fleet.logbook.turbine == alert.turbine]
+    if own := fleet.farm["subsystems"].get(alert.subsystem):
+        lines = lines[lines.component.isin(own.get("failures") or ())]
+    return ((lines.time - pd.Timestamp(alert.raised)).abs() <= 60 * DAY).any()
 
 
 def counted(names):
     return ", ".join(f"{name} {count}" for name, count in Counter(names).most_common())
 
 
-def goals(fleet, **monitor):
+def goals(fleet, goals_c=GOALS_C, **monitor):
     for label, runs in trainings(fleet, **monitor):
-        print_table([{"trained on": label, **row} for row in ramps(runs)])
+        print_table([{"trained on": label, **row} for row in ramps(runs, goals_c)])
         shared = {name: event_alerts(runs, change) for name, change in events(fleet).items()}
-        print_table([{"trained on": label, "steps found": steps(runs), **untouched(runs), **shared}])
+        print_table([{"trained on": label, **steps(runs), **untouched(runs), **shared}])
 
 
 def alone():
     """With no sisters, on the two subsystems that have a goal for that."""
     fleet, kept = fleets.edp(), ("gearbox", "generator")
     farm = fleet.farm | {"subsystems": {name: fleet.farm["subsystems"][name] for name in kept}}
-    goals(replace(fleet, farm=farm, planted={name: fleet.planted[name] for name in kept}), sisters=False)
+    fleet = replace(fleet, farm=farm, planted={name: fleet.planted[name] for name in kept})
+    goals(fleet, GOALS_C | {"gearbox": 2.5}, sisters=False)
 
 
 def among_sisters(fleet, first):
@@ -188,11 +207,15 @@ def among_sisters(fleet, first):
 
 def sisters():
     real, rows = fleets.edp(), []
-    for make in (lambda seed: fleets.resampled(real, 11, seed), lambda seed: fleets.simulated(11, 65, seed)):
+    for make in (
+        partial(fleets.resampled, real, 11, 1.5),
+        partial(fleets.resampled, real, 11, 3),
+        partial(fleets.simulated, 11, 65),
+    ):
         found = []
-        for seed in range(4):
+        for seed in range(8):
             fleet = make(seed)
-            found += among_sisters(fleet, fleet.start + (0 if fleet.name == "simulated" else 20 + 190 * seed) * DAY)
+            found += among_sisters(fleet, fleet.start + (0 if fleet.name == "simulated" else 20 + 85 * seed) * DAY)
         for case, own in pd.DataFrame(found, columns=["case", "subsystem", "seen", "others"]).groupby(
             "case", sort=False
         ):

@@ -78,14 +78,14 @@ def edp():
     return Fleet("EDP", registers, settings, planted, pd.DataFrame(logbook))
 
 
-def resampled(fleet, turbines, seed):
-    """More sisters than there are: copies of a fleet's turbines, each subsystem shifted with an sd of 1.5 °C."""
+def resampled(fleet, turbines, sd_c, seed):
+    """More sisters than there are: copies of a fleet's turbines, each subsystem shifted with an sd of `sd_c`."""
     random, real, registers = np.random.default_rng(seed), list(fleet.registers.values()), {}
     for number in range(turbines):
         registers[f"R{number:02}"] = frame = real[number % len(real)].copy()
         for subsystem in fleet.farm["subsystems"].values():
-            frame[list(subsystem["targets"])] += random.normal(0, 1.5)
-    return Fleet(f"{fleet.name}, resampled", registers, fleet.farm, fleet.planted)
+            frame[list(subsystem["targets"])] += random.normal(0, sd_c)
+    return Fleet(f"{fleet.name}, resampled with {sd_c:g} °C", registers, fleet.farm, fleet.planted)
 
 
 def baita():

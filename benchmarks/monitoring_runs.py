@@ -55,26 +55,28 @@ class Scored:
         rows = self.findings[(self.findings.turbine == turbine) & self.findings.alert_since.notna()]
         return set(rows.subsystem[(rows.day >= first.date()) & (rows.day <= last.date())])
 
-    def planted(self, changes, start, days):
+    def planted(self, changes, start, days, only=None):
         """For each turbine, its findings in `alert` as (day, detector, signal, finding), day by day and when asked for.
 
         Args:
             changes: by turbine, a function that changes its registers, given their days since `start`.
+            only: the one detector to run.
         """
         span = range(day_number(start), day_number(start) + days)
-        lookback = max(detector.lookback_days for detector, _ in self.monitoring.active.values())
-        works, measured, shared = {}, {}, {name: {} for name in self.monitoring.active}
+        active = {name: own for name, own in self.monitoring.active.items() if only in (None, name)}
+        lookback = max(detector.lookback_days for detector, _ in active.values())
+        works, measured, shared = {}, {}, {name: {} for name in active}
         for turbine, frame in self.fleet.registers.items():
             frame = frame[start - lookback * DAY : start + days * DAY].copy()
             if turbine in changes:
                 frame = changes[turbine](frame, ((frame.index - start) / DAY).to_numpy())
             data = self._data(turbine, frame, range(span.start - lookback, span.stop))
-            for name, work in self._assignments(data, span).items():
+            for name, work in self._assignments(data, span, active).items():
                 state = json.loads(self.states.get((turbine, name, start.date()), "{}"))
                 works[turbine, name] = work, state
                 measured[turbine, name], shared[name][turbine] = self._detector(name).measure_turbine(data, work, state)
-        compared = {name: {} for name in self.monitoring.active}
-        for name, (detector, signals) in self.monitoring.active.items():
+        compared = {name: {} for name in active}
+        for name, (detector, signals) in active.items():
             for group in self.monitoring.groups.values():
                 sisters = {turbine: shared[name][turbine] for turbine in group if shared[name][turbine]}
                 compared[name] |= detector.compare_group(self.monitoring.setup, signals, sisters) if sisters else {}
@@ -86,7 +88,7 @@ class Scored:
                 if own == turbine
             ]
             for results in zip(*walks, strict=True):
-                for name, (day, findings, _) in zip(self.monitoring.active, results, strict=True):
+                for name, (day, findings, _) in zip(active, results, strict=True):
                     yield from ((day - span.start, name, *found) for found in findings if found[1].status == "alert")
 
         return {turbine: alerts(turbine) for turbine in changes}
@@ -111,15 +113,15 @@ class Scored:
         models = models_of(_rows_of(self.models, turbine), monitoring.setup)
         return TurbineData(history, monitoring.setup, days, models, monitoring.group_size(turbine))
 
-    def _assignments(self, data, days):
+    def _assignments(self, data, days, active):
         farm, failures = self.monitoring.farm, data.history.failures
         repairs = {name: logbook_days(failures, farm, name, "repair") for name in farm.subsystems}
         work = Assignment(data.setup, (), days, day_number(self.split), {}, data.models, repairs)
         return {
             name: replace(work, signals=signals, fitted=fitted_of(_rows_of(self.fits, data.name), name))
-            for name, (_, signals) in self.monitoring.active.items()
+            for name, (_, signals) in active.items()
         }
 
 
 def _rows_of(table, turbine):
-    return table.filter(pa.compute.field("turbine") == turbine)
+    return table.filter(pa.compute.equal(table["turbine"], turbine))

@@ -81,11 +81,11 @@ def untouched(trained, frame, change):
         rows = during(frame, None, start, 5)
         frame.loc[rows, POWER] = change(frame.loc[rows, POWER])
     urgency = trained.score(frame, ALERTS).urgency
-    false = (urgency == "soon").sum()
     return {
         "standstills": (urgency == "now").sum(),
-        "other alerts": false,
-        "per turbine-year": false / trained.turbine_years,
+        "`soon`": (urgency == "soon").sum(),
+        "`plan`": (urgency == "plan").sum(),
+        "turbine-years": trained.turbine_years,
     }
 
 
