@@ -127,19 +127,22 @@ def _neighbours(turbine: TurbineData, model: Model) -> list[Model]:
 
 def _context(turbine: TurbineData, model: Model) -> Context:
     history, readings, target, size = turbine.history, turbine.readings, model.target, _degree(turbine, model)
-    doubt, is_capped = np.zeros(turbine.slots.hours.shape), np.zeros(turbine.slots.hours.shape, dtype=bool)
+    doubt, is_unlike = np.zeros(turbine.slots.hours.shape), np.zeros(turbine.slots.hours.shape, dtype=bool)
     for sensor in model.inputs:
         values = readings.checked(sensor).values
         if sensor.role == "load":
             load = values / sensor.high
             doubt += turbine.cached(("unseen", sensor), partial(unseen_load, load)) * (target.high - target.low)
-            is_capped |= turbine.cached(("capped", sensor), partial(capped, load))
+            is_unlike |= turbine.cached(("capped", sensor), partial(capped, load))
         elif sensor.role == "ambient":
             doubt += turbine.cached(("unusual", sensor), partial(unusual_air, values, turbine.slots.hours)) * size
+            is_unseen = np.maximum(values - sensor.high, sensor.low - values) > EXCURSIONS.unseen_air
+            is_unseen = _with_recovery(is_unseen, turbine)
+            doubt[is_unseen], is_unlike[is_unseen] = np.nan, True
     phases = [other for other in _neighbours(turbine, model) if named_alike(other.target.name, target.name)]
     hottest = np.fmax.reduce([slot_residuals(other, readings) for other in phases]) if len(phases) > 1 else np.nan
     jumps = register_jumps(history.time, history.intervals, _real(turbine, target.name), turbine.days, size)
-    return Context(doubt, hottest, jumps, is_capped)
+    return Context(doubt, hottest, jumps, is_unlike)
 
 
 def _measured(turbine: TurbineData, model: Model) -> dict[str, np.ndarray]:
@@ -186,12 +189,14 @@ def _degree(turbine: TurbineData, model: Model) -> float:
 
 
 def _unsettled(turbine: TurbineData, inputs: tuple[Sensor, ...]) -> np.ndarray:
-    """The slots in which an input is faulty, missing or unlike any seen, or was so lately that the model still errs."""
+    """The slots in which an input is faulty or missing, or was so lately that the model still errs."""
     is_bad = np.zeros(turbine.slots.hours.shape, dtype=bool)
     for sensor in inputs:
         checked = turbine.readings.checked(sensor)
-        if sensor.role == "ambient":
-            is_bad |= np.maximum(checked.values - sensor.high, sensor.low - checked.values) > EXCURSIONS.unseen_air
         is_bad |= ((checked.cause != Cause.NONE) | checked.held)[:, None] | np.isnan(checked.values)
+    return _with_recovery(is_bad, turbine)
+
+
+def _with_recovery(is_bad: np.ndarray, turbine: TurbineData) -> np.ndarray:
     lately = smooth((is_bad & (turbine.slots.hours > 0)).astype(float), EXCURSIONS.recovery_h)
     return np.asarray(is_bad | (lately > EXCURSIONS.recovered_share))

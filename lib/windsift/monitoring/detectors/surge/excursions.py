@@ -28,7 +28,7 @@ class ExcursionParameters:
             them. This share of the heat that they might have made is allowed for, and fades at this pace.
         usual_air, air_doubt: this share of the air's excess over the baseline's days, beyond so many degrees, is
             allowed for. Cooling that is at its limit passes on more of it than a model has seen.
-        unseen_air: a model says nothing of air that is this far outside the train part's range.
+        unseen_air: in air this far outside the train part's range, only a jump or the other phases show a surge.
         recovery_h, recovered_share: after a faulty input, a model is trusted again once the share of faulty slots,
             lagged by so many hours, is below this.
     """
@@ -59,16 +59,16 @@ class Context(NamedTuple):
     """What else is known of a target, as days by slots.
 
     Attributes:
-        doubt: what is taken off a residual.
+        doubt: what is taken off a residual. NaN where its level says nothing.
         phases: the highest residual of the other phases, if it is one of three.
         jumps: what `register_jumps` gives.
-        capped: where power is held down, so that a step against the model says little.
+        unlike: where power is capped or the air is unlike any seen, so that a step against the model says little.
     """
 
     doubt: np.ndarray | float = 0.0
     phases: np.ndarray | float = np.nan
     jumps: np.ndarray | float = 0.0
-    capped: np.ndarray | bool = False
+    unlike: np.ndarray | bool = False
 
 
 NO_CONTEXT = Context()
@@ -102,7 +102,7 @@ def excursions(
     parameters: ExcursionParameters = EXCURSIONS,
 ) -> Excursions:
     """From days by slots of a target's `residuals`, `values` and running `hours`."""
-    doubt, phases, jumps, is_capped = (np.broadcast_to(part, residuals.shape) for part in context)
+    doubt, phases, jumps, is_unlike = (np.broadcast_to(part, residuals.shape) for part in context)
     hours = hours * np.isfinite(residuals)
     daily, usual = _daily_and_usual(residuals, hours, parameters)
     lowest, highest = parameters.baseline_range
@@ -127,7 +127,7 @@ def excursions(
     level = np.where(unbroken(settle), held(certain, hold), held(certain, settle))
     step = risen(above, settle) - parameters.gap_step * degree
     step = np.fmax(step, np.where(unbroken(hold + 1), risen(above, hold), np.nan))
-    step[is_capped.ravel()[slot]] = np.nan
+    step[is_unlike.ravel()[slot]] = np.nan
     step = np.fmax(step, risen(contrast, hold) - parameters.phase_step * degree)
     jumped = _windows(_since_last_running(jumps.ravel(), slot), slot, settle + parameters.before_slots)
     # It has until a model is sure again to show in the residual.
