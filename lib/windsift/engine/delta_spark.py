@@ -58,7 +58,7 @@ class DeltaSparkEngine(StoreEngine):
         while self._scratch:
             self._store.drop(self._scratch.pop())
 
-    def _registers_of(self, tagged: DataFrame, table: Table, farms: Collection[str]) -> DataFrame:
+    def _registers_of(self, tagged: Frame, table: Table, farms: Collection[str]) -> DataFrame:
         """A tagged row holds one farm's registers, so those of the others are passed over whole."""
         own = tagged.where(F.get(tag_of(table), 0)["farm"].isin(list(farms)))
         rows, names = self.frames.untagged(own, tag_of(table)), table.schema.names

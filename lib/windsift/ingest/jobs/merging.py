@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby, zip_longest
-from operator import itemgetter
 
 import numpy as np
 
@@ -155,8 +154,8 @@ def _in_dealing_order(groups: Groups, tasks: int) -> Groups:
     def parts_read(key: tuple[str, ...]) -> list[tuple[str, int]]:
         return sorted((task.export.name, task.part) for task in groups[key].reads)
 
-    dealt = {}
-    for _, own in groupby(sorted(groups), key=itemgetter(0)):
+    dealt: dict[tuple[str, ...], Group] = {}
+    for _, own in groupby(sorted(groups), key=lambda key: key[0]):
         keys = sorted(own, key=parts_read)
         shares = np.array_split(np.arange(len(keys)), tasks)
         dealt |= {keys[n]: groups[keys[n]] for turn in zip_longest(*shares) for n in turn if n is not None}
