@@ -80,6 +80,20 @@ def test_state_changes_end_one_another_across_files_and_past_ignored_lines(site)
     assert pd.isna(ends["Running"])
 
 
+@pytest.mark.parametrize(
+    ("kinds", "end"),
+    [("Status Status Warning Warning Status", "18:00"), ("OK Alarm Warning OK OK", "06:02"), ("A A A A A", "06:02")],
+)
+def test_a_column_that_names_two_logs_keeps_them_apart(site, kinds, end):
+    lines = ["00:00,0,Running", "06:00,41,Oil hot", "06:02,9,Fan worn", "06:09,8,No warnings", "18:00,0,Running"]
+    rows = "".join(f"T01,{kind},2017-03-25 {line}\n" for kind, line in zip(kinds.split(), lines, strict=True))
+    site.configure(events={"files": "log.csv", "end": "next_line"})
+    site.write("log.csv", f"Turbine,Log,Time,Code,Text\n{rows}")
+    site.ingest()
+    ends = site.table("events").set_index("description").end
+    assert list(ends[["Oil hot", "Fan worn"]]) == utc(f"2017-03-25 {end}", "2017-03-25 06:09")
+
+
 @pytest.mark.parametrize("cut", [4, 16, 30])
 def test_a_half_written_line_leaves_no_trace(site, cut):
     site.configure(events={"files": "log.csv"}).write("log.csv", LOG[:-cut])

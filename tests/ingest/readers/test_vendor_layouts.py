@@ -181,9 +181,20 @@ def test_a_flag_per_variable(tmp_path, header):
     assert values == {("T01", "Power", "00:00"): 1, ("T01", "Oil", "00:10"): 50}
 
 
-def test_opc_codes_beside_each_variable(tmp_path):
-    values, _ = values_in(tmp_path, f"Time,Power,Power_Q\n{T0},1,192\n{T1},0,0\n")
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [("Power_Q", 192, 0), ("Power_Q", "G", "B"), ("Power flag", "V", "I"), ("Power_Status", "g", "b")],
+)
+def test_codes_beside_each_variable(tmp_path, name, good, bad):
+    values, _ = values_in(tmp_path, f"Time,Power,{name}\n{T0},1,{good}\n{T1},0,{bad}\n")
     assert series(values, "Power") == {"00:00": 1}
+
+
+@pytest.mark.parametrize(("name", "is_flag"), [("Pitch_Flag", True), ("Pitch_State", False)])
+def test_letters_that_are_not_understood_keep_their_values(tmp_path, name, is_flag):
+    values, notes = values_in(tmp_path, f"Time,Pitch,{name}\n{T0},1,A\n{T1},0,X\n")
+    assert series(values, "Pitch") == {"00:00": 1, "00:10": 0}
+    assert ("are not understood" in notes) == is_flag
 
 
 def test_a_flag_for_the_whole_row(tmp_path):

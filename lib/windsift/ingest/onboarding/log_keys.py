@@ -11,14 +11,11 @@ from windsift.core.text import counted
 from windsift.ingest.onboarding.yaml_text import Key
 from windsift.ingest.readers.layout.vocabulary import words
 from windsift.ingest.readers.logs import fitting
+from windsift.ingest.readers.state_logs import BACK_TO_NORMAL
 
 REPAIRS = "replac|repair|exchang|renew|refurbish|getauscht|ersetzt|sustitu|更换|修复"
 
 _MAINTENANCE = "maintenance|service mode|wartung|mantenimiento|维护|检修"
-_BACK_TO_NORMAL = (
-    r"^(turbine |system |wtg |anlage )?(in operation|operational|operating|running|run|ok|normal|producing|production"
-    r"|in betrieb|en (marcha|producci.n|production)|em opera..o)\b|^(正常运行|正常发电|并网)"
-)
 _SEVERITY_COLUMN = re.compile(
     r"(\w+ ){0,2}\w*(status|severity|sev|type?|tipo|class|clase|klasse|[ck]ategor\w+|level|nivel|kind|art|priority"
     r"|gravedad|gravite)( \w+){0,2}|log|.*(级别|类型|等级|类别)"
@@ -38,7 +35,7 @@ _CHATTER_LINES_PER_DAY = 20
 
 def is_state_log(lines: pd.DataFrame) -> bool:
     """Whether a good share of the lines say that the turbine is back to normal."""
-    return bool(len(lines) and fitting(lines, LineMatch(matching=_BACK_TO_NORMAL)).mean() > 0.1)
+    return bool(len(lines) and fitting(lines, LineMatch(matching=BACK_TO_NORMAL)).mean() > 0.1)
 
 
 def spill_columns(lines: pd.DataFrame, taken: set[str]) -> list[str]:

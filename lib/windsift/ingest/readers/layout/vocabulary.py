@@ -83,7 +83,8 @@ UNIT = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _STAMP = (
-    r"(?:stamps?|stamped|stamping|stempel|marcas? de tiempo|horodatages?|times? (?:are|is|refers?|marks?|convention))"
+    r"(?:stamps?|stamped|stamping|stempel|marcas? de tiempo|horodatages?|zeitbezug|labell?ed"
+    r"|(?:times?|interval|period|bin) (?:are|is|refers?|marks?|convention|label\w*|reference|align\w*))"
 )
 _STEP = r"(?:interval\w*|period\w*|step|average|averaging|record|zeitraum\w*)"
 STAMP_MARKS = {
@@ -93,8 +94,14 @@ STAMP_MARKS = {
         \b(?:minutes?|{_STEP}) (?:{beside}) (?:the|each|its) (?:time|{_STAMP})|时间戳.*{chinese}"""
     )
     for stamp, edge, ongoing, beside, chinese in (
-        ("end", "end|ending|ende|fin|final", "ending|ends at", "preceding|before|prior to|up to", "结束"),
-        ("start", "start|beginning|anfang|beginn|inicio|debut", "beginning|starts at", "following|after", "开始"),
+        (
+            "end",
+            "end|ending|ende|fin|final|right|trailing",
+            "ending|ends at",
+            "preceding|before|prior to|up to",
+            "结束",
+        ),
+        ("start", "start|beginning|anfang|beginn|inicio|debut|left", "beginning|starts at", "following|after", "开始"),
     )
 }
 """Sentences above a header, as `words` gives them, that say which end of its interval a stamp marks."""

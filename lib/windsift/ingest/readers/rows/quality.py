@@ -29,12 +29,21 @@ _BAD = re.compile(
     r"|not ?connected$|(?:comm\w*|i/o)\W*(?:fail\w*|error|los[st]|timeout)$"
 )
 _FAILED = re.compile(
-    r"(?:b|nok|not? .*|.*(?:error|fail\w*|fault|timeout|offline)|missing|mal[ao]?|mauvais\w*|坏.?|无效)$"
+    r"(?:nok|not? .*|.*(?:error|fail\w*|fault|timeout|offline)|missing|mal[ao]?|mauvais\w*|坏.?|无效)$"
 )
 _UNCERTAIN = re.compile(r"uncertain|questionable|suspect|doubtful|stale|unsicher")
-_GOOD = re.compile(r"good|ok$|valid|g$|gut|gültig|buen|bon|好|正常|有效")
+_GOOD = re.compile(r"good|ok$|valid|gut|gültig|buen|bon|好|正常|有效")
 _TRUTHS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 _OPC_GOOD = "192"
+_LETTERS = {
+    "g": "good",
+    "v": "valid",
+    "b": "bad",
+    "i": "invalid",
+    "u": "uncertain",
+    "q": "questionable",
+    "s": "suspect",
+}
 _MOST_FLAGS = 16
 GOOD, BAD, UNCERTAIN, UNKNOWN = range(4)
 
@@ -66,9 +75,20 @@ class QualityFlags:
         return bad
 
     def _is_plain(self, flag: str) -> bool:
-        """Whether the column's name leaves no doubt that it holds flags."""
+        """Whether there is no doubt that the column holds flags."""
+        return bool(self._configured or self._layout.tag or self._is_quality(flag) or self._holds_opc(flag))
+
+    def _is_quality(self, flag: str) -> bool:
+        """Whether it is named for quality, or is like `Power_Flag` and holds single letters.
+
+        A state may be a letter too, so `Pitch_State` needs a G among them.
+        """
         found = _FLAG.fullmatch(words(flag))
-        return bool(self._configured or self._layout.tag or (found and found["plain"]) or self._holds_opc(flag))
+        if found and not found["plain"] and (found["subject"] or self._layout.tag):
+            texts = {text.casefold() for text in self._texts(flag)}
+            are_letters = bool(texts) and all(len(text) == 1 and text.isalpha() for text in texts)
+            return are_letters and ("g" in texts or not found["word"].startswith("stat"))
+        return bool(found and found["plain"])
 
     def _holds_opc(self, flag: str) -> bool:
         """Whether it is like `Power_Q`, and holds OPC's codes rather than a reactive power."""
@@ -91,8 +111,8 @@ class QualityFlags:
             self._seen[flag] = set(self._texts(flag))
         seen = self._seen[flag]
         seen.update(texts[: _MOST_FLAGS + 1])
-        found, is_plain = _FLAG.fullmatch(words(flag)), self._is_plain(flag)
-        word, is_quality = (found["word"], bool(found["plain"])) if found else ("", False)
+        found, is_plain, is_quality = _FLAG.fullmatch(words(flag)), self._is_plain(flag), self._is_quality(flag)
+        word = found["word"] if found else ""
         verdicts = [_verdict(text.casefold(), word, is_plain, is_quality, seen) for text in texts]
         if any(verdict != UNKNOWN for verdict in verdicts) and (is_plain or BAD in verdicts):
             self.used.add(flag)
@@ -147,6 +167,7 @@ def _columns_before(flag: str, names: list[str], flags: list[str]) -> list[str]:
 
 def _verdict(text: str, word: str, is_plain: bool, is_quality: bool, seen: set[str]) -> int:
     """What one flag means. Under a vague name only `Bad` counts, since `Fault` may be the turbine's state."""
+    text = _LETTERS.get(text, text) if is_quality else text
     truth = _TRUTHS.get(text, text)
     if truth in ("0", "1") and re.fullmatch(f"{_AFFIRMS}|{_DENIES}", word):
         return GOOD if (truth == "1") == bool(re.fullmatch(_AFFIRMS, word)) else BAD
