@@ -158,12 +158,22 @@ def _as_array(values: Any, kind: pa.DataType, count: int) -> pa.Array | pa.Chunk
     if not isinstance(values, pa.Array | pa.ChunkedArray):
         if values.dtype == object:
             return _as_array(list(values), kind, count)
-        values = pa.array(values, from_pandas=True)
+        values = _doubles(values) if _is_doubles(values) else pa.array(values, from_pandas=True)
     elif pa.types.is_floating(values.type) and pc.any(is_nan := pc.is_nan(values)).as_py():
         values = pc.if_else(is_nan, None, values)
     if values.null_count == len(values):
         return pa.nulls(len(values), kind)
-    return values.cast(kind, safe=not pa.types.is_temporal(kind))
+    return values if values.type == kind else values.cast(kind, safe=not pa.types.is_temporal(kind))
+
+
+def _is_doubles(values: Any) -> bool:
+    return type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 1
+
+
+def _doubles(values: np.ndarray) -> pa.Array:
+    """With NaN as null. Arrow's own conversion tests one value at a time, and is many times slower."""
+    known = np.packbits(values == values, bitorder="little")
+    return pa.Array.from_buffers(REAL, len(values), [pa.py_buffer(known), pa.py_buffer(np.ascontiguousarray(values))])
 
 
 def _plain(value: Any, kind: pa.DataType) -> Any:

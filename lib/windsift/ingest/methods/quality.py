@@ -9,6 +9,7 @@ from windsift.core.plausible import CELSIUS, Quantity, is_error_code, plausible_
 
 _EXAMPLES = 3
 _SAMPLE = 400
+_PROBES = 4
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,15 @@ class Registers:
             "impossible_values": distinct[np.argsort(-counts, kind="stable")[:_EXAMPLES]],
         }
 
+    def _may_be_frozen(self, values: np.ndarray) -> bool:
+        """A quick test: of values taken at even steps, a long run holds several in a row."""
+        in_a_row = min(_PROBES, self._shortest_run)
+        probes = values[self._running[:: self._shortest_run // in_a_row]]
+        changes = np.cumsum(probes[1:] != probes[:-1])
+        return bool((np.concatenate([[0], changes])[: 1 - in_a_row] == changes[in_a_row - 2 :]).any())
+
     def _frozen(self, values: np.ndarray, quantity: Quantity) -> dict[str, Any]:
-        probes = values[self._running[:: self._shortest_run // 2]]  # a long run holds two of these in a row
-        if not (probes[1:] == probes[:-1]).any():
+        if not self._may_be_frozen(values):
             return {"frozen_h": 0.0}
         running = values[self._running]
         edges = np.flatnonzero(np.r_[True, running[1:] != running[:-1], True])

@@ -73,7 +73,7 @@ class Merge:
         filled = [name for name in stored.column_names if name != "time" and stored[name].null_count < len(stored)]
         self.columns = list(dict.fromkeys([*filled, *(name for part in parts for name in part.columns), *also]))
         self._places = {name: place for place, name in enumerate([*self.columns, _ROW])}
-        self.time = np.unique(np.concatenate([stored_time, *(part.time for part in parts)]))
+        self.time = _distinct(np.concatenate([stored_time, *(part.time for part in parts)]))
         self._stored, self._stored_rows = stored, np.searchsorted(self.time, stored_time)
         self.values = np.full((len(self.columns), len(self.time)), np.nan)
         for name in filled:
@@ -126,7 +126,7 @@ class Merge:
         places = np.array([self._places[name] for name in columns if name in self._places], dtype=int)
         if not (is_earlier_self.any() and len(places)):
             return Overlap()
-        cells = _cells(places, np.searchsorted(self.time, np.unique(part.time)))
+        cells = _cells(places, np.searchsorted(self.time, _distinct(part.time)))
         values, owners = self.values[cells], self._owners[cells]
         earlier = is_earlier_self[owners]
         self.values[cells] = np.where(earlier, np.nan, values)
@@ -164,7 +164,7 @@ class Merge:
         """The time of the first register that is not as it was stored."""
         changed = self.present.copy()
         changed[self._stored_rows] = ~self.present[self._stored_rows]
-        for name, values in zip(self.columns, self.values, strict=True):
+        for name, values in zip(self.columns, self.values, strict=True) if len(self._stored) else ():
             old, new = self._stored[name].to_numpy(), values[self._stored_rows]
             changed[self._stored_rows] |= (old != new) & ~(np.isnan(old) & np.isnan(new))
         return int(self.time[changed.argmax()]) if changed.any() else None
@@ -218,6 +218,12 @@ class Merge:
         wins = has_new & (~has_old | (owners <= rank))
         self.values[cells], self._owners[cells] = np.where(wins, new, old), np.where(wins, rank, owners)
         return np.asarray((both & ~is_own).any(axis=0))
+
+
+def _distinct(time: np.ndarray) -> np.ndarray:
+    """As `np.unique`, which hashes, and so gains nothing from times that are nearly in order."""
+    time = np.sort(time, kind="stable")
+    return time[np.diff(time, prepend=time[:1] - 1) != 0]
 
 
 def _cells(columns: np.ndarray, rows: np.ndarray) -> tuple:

@@ -83,9 +83,10 @@ class NumberReader:
             column = as_text(column)  # by way of its digits, or 0.1 would become 0.10000000149
         elif not (pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
             return self._from_text(name, as_text(column), lines)
-        values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        infinite = np.isinf(values)
-        return Numbers(np.where(infinite, np.nan, values) if infinite.any() else values, np.flatnonzero(infinite))
+        doubles = column if pa.types.is_float64(kind) else column.cast(pa.float64(), safe=False)
+        values = doubles.to_numpy(zero_copy_only=False)
+        stray = np.isinf(values).nonzero()[0]
+        return Numbers(np.where(np.isinf(values), np.nan, values) if len(stray) else values, stray)
 
     def _from_text(self, name: str, column: pa.Array, lines: np.ndarray) -> Numbers:
         encoded = column.dictionary_encode()
