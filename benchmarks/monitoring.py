@@ -184,7 +184,7 @@ def ablation(chosen=slice(None)):
         "the sisters": {"sisters": False},
         "a level that follows": {"changed": {"tracking": {"level_days": 10**6}}},
         "a spread that follows": {"changed": {"tracking": {"prior_days": 10**6, "spread_days": 10**6}}},
-        "wider in unseen weather": {"changed": {"judging": {"per_degree": 0.0, "per_degree_alone": 0.0}}},
+        "wider in unseen weather": {"changed": {"widening": {"per_degree": 0.0, "alone": 0.0}}},
         "bands of load": {"patched": patch.object(evidence, "BANDS", 1)},
         "the check for a faulty input": {
             "patched": patch.object(evidence, "_upset", lambda _, own: own[evidence.OPERATION]["hours"] < 0)

@@ -1,7 +1,7 @@
 """A fleet trained by the product's stage, and scored on arrays by its detectors, untouched and with a fault planted."""
 
-import json
 from collections import defaultdict
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +16,11 @@ from windsift.core.settings import Split
 from windsift.engine.histories import FarmSetup, Histories
 from windsift.engine.local import LocalEngine
 from windsift.monitoring.alarms.episodes import follow_episodes
-from windsift.monitoring.context import Monitoring
+from windsift.monitoring.context import Monitoring, rows_of
 from windsift.monitoring.detectors.base import Assignment, Fitted
+from windsift.monitoring.detectors.residual import BASELINES
 from windsift.monitoring.normality import evidence
-from windsift.monitoring.scoring.findings import finding_row
+from windsift.monitoring.scoring.findings import Findings
 from windsift.monitoring.settings import MonitorSettings
 from windsift.monitoring.signals.setup import Setup
 from windsift.monitoring.signals.turbine_data import TurbineData
@@ -135,10 +136,8 @@ class Scored:
         columns = evidence.daily(self.setup, models, own, self._compared(group | {turbine: shared})[turbine])
         rows = []
         for detector in self.active.keys() - {"fleet"}:
-            state = json.loads(self.states[turbine, detector, start]).get(subsystem, {}).get(name, {})
-            rows += self._assess(
-                turbine, detector, range(start, window.stop), {}, columns, {subsystem: {name: state}}, key
-            )
+            state = self._state_of(turbine, detector, start, key)
+            rows += self._assess(turbine, detector, range(start, window.stop), {}, columns, state, key)
         return sorted((row for row in rows if row["alert_since"] is not None), key=lambda row: row["day"])
 
     def episodes(self, turbine, findings):
@@ -149,6 +148,21 @@ class Scored:
         for day in range(self.trained.split, self.trained.stop):
             closed += follow_episodes(still_open, day, by_day[day], self.setup.variables, repairs)
         return [*closed, *still_open.values()]
+
+    def _state_of(self, turbine, name, day, key):
+        """The part of a detector's state that is about one signal."""
+        (detector, signals), state, models = (
+            self.active[name],
+            self.states[turbine, name, day],
+            self.trained.models[turbine],
+        )
+        own = {key[0]: {key[1]: deepcopy(state.get(key[0], {}).get(key[1], {}))}}
+        if BASELINES in state:
+            keys = [
+                one.key for one in signals if one.key in models for _ in detector.residuals(one, models[one.key], {})
+            ]
+            own[BASELINES] = {n: rows[..., [one == key for one in keys]] for n, rows in state[BASELINES].items()}
+        return own
 
     def _compared(self, group):
         if self.sisters:
@@ -169,14 +183,14 @@ class Scored:
         return {name: logbook_days(own, self.trained.site, name, "repair") for name in self.setup.subsystems}
 
     def _assess(self, turbine, name, days, measured, compared, state, only=None, keep=False):
-        (detector, signals), split, rows = self.active[name], self.trained.split, []
+        (detector, signals), split, findings = self.active[name], self.trained.split, Findings(name, {})
         fitted = {key: Fitted(split, model) for key, model in self.trained.models[turbine].items()}
         signals = [signal for signal in signals if only in (None, signal.key)]
         work = Assignment(self.setup, signals, days, split, fitted, self._repairs(turbine))
         if keep:
-            self.states[turbine, name, split] = "{}"
+            self.states[turbine, name, split] = {}
         for day, found in detector.assess_turbine(work, measured, compared, state):
-            rows += [finding_row(name, s, day, one, {}) | {"turbine": turbine} for s, one in found if one.alert_since]
+            findings.add(day, (pair for pair in found if pair[1].alert_since))
             if keep and (day + 1 - split) % EVERY_DAYS == 0:
-                self.states[turbine, name, day + 1] = json.dumps(state)
-        return rows
+                self.states[turbine, name, day + 1] = deepcopy(state)
+        return [row | {"turbine": turbine} for row in rows_of(findings.table())]

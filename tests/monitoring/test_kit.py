@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from windsift.monitoring.alarms.baseline import Baseline, spreads_allowed
+from windsift.monitoring.alarms.baseline import Baselines, spreads_allowed
 from windsift.monitoring.alarms.bursts import daily_bursts
 from windsift.monitoring.alarms.episodes import Episode, same_alerts
 from windsift.monitoring.alarms.rule import AlarmRule
 from windsift.monitoring.normality.sisters import Make, group_by_make, median_of_others
 from windsift.monitoring.signals.sensors import Check, Sensor
 from windsift.monitoring.signals.setup import Roles, Setup, Subsystem
-from windsift.monitoring.signals.slots import Grid, hourly, median, smooth
+from windsift.monitoring.signals.slots import Grid, hourly, median, quantiles, smooth
 
 
 @pytest.mark.parametrize("hours", [0.5, 2, 8])
@@ -39,6 +39,10 @@ def test_the_fast_medians_are_numpys():
     random = np.random.default_rng(0)
     values = np.where(random.uniform(size=(5, 300)) < 0.4, np.nan, random.integers(0, 6, (5, 300)))
     np.testing.assert_array_equal(median(values.T), np.nanmedian(values, axis=0))
+    shares = [0, 0.16, 0.5, 0.999, 1]
+    assert quantiles(noise := values + random.random(values.shape), shares) == pytest.approx(
+        np.nanquantile(noise, shares)
+    )
     expected = [np.nanmedian(np.delete(values, row, axis=0), axis=0) for row in range(5)]
     np.testing.assert_array_equal(median_of_others(values), expected)
 
@@ -76,16 +80,20 @@ def test_the_budget_is_the_whole_turbines_however_many_signals_it_has(signals):
 
 
 def test_a_baseline_learns_the_level_and_spread_of_noise_and_nothing_of_a_fault():
-    baseline = Baseline({}, spread=5.0)
-    for value in np.random.default_rng(0).normal(3, 2, 600):
-        baseline.observe(value, 24)
-        baseline.learn(value, 0, True, 6, False)
-    learned = baseline.level, baseline.spread
-    assert learned == (pytest.approx(3, abs=0.8), pytest.approx(2, abs=0.3))
+    baselines, yes = Baselines({}, np.full(3, 5.0)), np.ones(3, bool)
+
+    def follow(values, is_healthy):
+        baselines.observe(values, np.full(3, 24), 0)
+        baselines.learn(values, 0, is_healthy, np.full(3, 6), ~yes)
+
+    for values in np.random.default_rng(0).normal([3, -2, np.nan], [2, 1, 1], (600, 3)):
+        follow(values, yes)
+    level, spread = baselines.level.copy(), baselines.spread.copy()
+    assert (level, spread) == (pytest.approx([3, -2, 0], abs=0.8), pytest.approx([2, 1, 5], abs=0.3))
     for _ in range(50):
-        baseline.observe(20, 24)
-        baseline.learn(20, 0, False, 6, False)
-    assert (baseline.level, baseline.spread, baseline.trend) == (*learned, pytest.approx(20 - learned[0], abs=0.01))
+        follow(np.full(3, 20.0), ~yes)
+    assert (baselines.level.tolist(), baselines.spread.tolist()) == (level.tolist(), spread.tolist())
+    assert baselines.trend == pytest.approx(20 - level, abs=0.01)
 
 
 def test_only_healthy_hours_in_the_band_that_was_off_clear_an_alert():

@@ -87,11 +87,6 @@ class Moments:
         return np.asarray(scattered / self.n + (weights @ self.mean + intercepts) ** 2)
 
 
-def complete_rows(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Which rows have a finite target and every input."""
-    return np.isfinite(target) & np.isfinite(inputs).all(axis=1)
-
-
 def fit_pls(inputs: np.ndarray, target: np.ndarray, components: int | None = None) -> Pls:
     """Fit on the complete rows, which must be in time order if `components` is left to validation.
 
@@ -135,18 +130,22 @@ def _complete_columns(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 def _coefficient_path(gram: np.ndarray, covariance: np.ndarray, most: int) -> np.ndarray:
-    """`deflation` takes the earlier components out of a direction, in one product however many they are."""
-    floor, deflation = EXHAUSTED**2 * covariance.dot(covariance), np.eye(len(covariance))
-    steps = []
-    for _ in range(min(most, len(covariance))):
-        if (squared := covariance.dot(covariance)) <= floor:
-            break
-        rotation = deflation.dot(covariance / squared**0.5)
-        moved = gram.dot(rotation)
-        if (variance := rotation.dot(moved)) <= EXHAUSTED * rotation.dot(rotation):
-            break
-        step = rotation.dot(covariance) / variance
-        covariance = covariance - step * moved
-        deflation -= rotation[:, None] * (moved.dot(deflation) / variance)
-        steps.append(step * rotation)
-    return np.cumsum(np.reshape(steps, (len(steps), len(covariance))), axis=0)
+    """The weights are the basis that starts with `covariance` and makes `gram` tridiagonal, which LAPACK finds at once.
+
+    Eldén (2004), doi:10.1016/S0167-9473(03)00138-5.
+    """
+    from scipy.linalg import lapack
+
+    if not covariance.any():
+        return np.zeros((0, len(covariance)))
+    bordered = np.zeros((len(covariance) + 1,) * 2, order="F")
+    bordered[1:, 0], bordered[1:, 1:] = covariance, gram
+    reflectors, diagonal, beside, scales, _ = lapack.dsytrd(bordered, lower=True)
+    weights = lapack.dorgqr(reflectors[1:, :-1], scales)[0]
+    factor, failed_at = lapack.dpotrf(np.diag(diagonal[1:]) + np.diag(beside[1:], 1))
+    count = min(most, failed_at - 1 if failed_at else len(covariance))
+    inverse = lapack.dtrtri(factor[:count, :count])[0]
+    rotations, steps = weights[:, :count] @ inverse, beside[0] * inverse[0]
+    has_covariance = np.abs(steps * factor.diagonal()[:count]) > EXHAUSTED * abs(beside[0])
+    has_variance = EXHAUSTED * (rotations**2).sum(axis=0) < 1
+    return np.asarray(np.cumsum(rotations * steps, axis=1).T[np.logical_and.accumulate(has_covariance & has_variance)])

@@ -13,7 +13,7 @@ from windsift.monitoring.detectors.residual import amount
 from windsift.monitoring.normality.sisters import count_of_others, median_of_others
 from windsift.monitoring.signals.kinds import TEMPERATURE
 from windsift.monitoring.signals.setup import Setup
-from windsift.monitoring.signals.slots import LOOKBACK_DAYS, by_band, median, trailing, weighted_mean
+from windsift.monitoring.signals.slots import LOOKBACK_DAYS, Bands, median, trailing, weighted_mean
 from windsift.monitoring.signals.turbine_data import TurbineData
 
 BANDS, WINDOW_DAYS, LEAST_DAYS = 10, 12, 6
@@ -42,10 +42,11 @@ class Fleet(Detector):
     def measure(self, turbine: TurbineData, signal: Signal, model: Any) -> Columns | None:
         if not turbine.rated:
             return None
-        load = turbine.cached("load", lambda: turbine.slots(str(turbine.setup.roles.power)) / turbine.rated)
+        power, rated = str(turbine.setup.roles.power), turbine.rated
+        bands = turbine.cached("bands", lambda: Bands(turbine.slots(power) / rated, turbine.grid.hours, BANDS))
         values = turbine.slots(signal.name)
         is_alive = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
-        mean, hours = by_band(values, turbine.grid.hours * is_alive[:, None], load, BANDS)
+        mean, hours = bands.means(np.where(is_alive[:, None], values, np.nan))
         return {"mean": mean, "hours": hours}
 
     def compare(self, setup: Setup, signal: Signal, group: Mapping[str, Columns]) -> Mapping[str, Columns]:

@@ -1,19 +1,29 @@
 """What the detectors on the normality models share: a residual, its baseline, and the alarm rule."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
-from windsift.monitoring.alarms.baseline import TRACKING, Baseline, Tracking, spreads_allowed
+from windsift.monitoring.alarms.baseline import TRACKING, Tracking
 from windsift.monitoring.alarms.findings import Finding, Signal
-from windsift.monitoring.alarms.rule import AlarmRule, Band
-from windsift.monitoring.detectors.base import Day, Detector, NotApplicable, State
-from windsift.monitoring.normality.evidence import explainable
+from windsift.monitoring.alarms.rule import AlarmRule
+from windsift.monitoring.detectors.base import (
+    Assignment,
+    Columns,
+    Day,
+    DayResult,
+    Detector,
+    Measurements,
+    NotApplicable,
+    State,
+)
+from windsift.monitoring.detectors.standings import Residual, Standing, Standings, Widening
 from windsift.monitoring.normality.model import Model
-from windsift.monitoring.signals.kinds import TEMPERATURE
 from windsift.monitoring.signals.sensors import Check
 from windsift.monitoring.signals.setup import Setup
+
+BASELINES = " baselines"
+"""The key of the state that all signals share."""
 
 
 @dataclass(frozen=True)
@@ -23,38 +33,11 @@ class Judging:
     Attributes:
         confirming: a day confirms a trend if it is beyond this share of the threshold.
         soon_size, soon_severity: a trend of this size and this many thresholds is `soon`, and a smaller one `plan`.
-        per_degree, per_degree_alone: what a threshold grows by for each degree of air that neither the train part
-            nor the last weeks had, with sisters or twins and without.
     """
 
     confirming: float = 0.6
     soon_size: float = 4.0
     soon_severity: float = 1.5
-    per_degree: float = 0.1
-    per_degree_alone: float = 0.8
-
-
-class Standing(NamedTuple):
-    """A residual against its baseline on one day, in the signal's unit.
-
-    Attributes:
-        deviation, trend: today's residual and the last days', less the `level`.
-        above, below: how far the trend may rise and fall.
-        bands: the hours and the deviation in each band of load.
-    """
-
-    deviation: float
-    trend: float
-    level: float
-    spread: float
-    above: float
-    below: float
-    bands: Sequence[Band]
-    is_relearning: bool
-
-    def severity(self, size: float, side: int) -> float:
-        """A deviation on one side, where 1 is on the threshold."""
-        return size / self.above if side > 0 else -size / self.below
 
 
 class ResidualDetector(Detector):
@@ -65,6 +48,7 @@ class ResidualDetector(Detector):
     rule = AlarmRule("either", clear_days=0.75, release=0.5)
     tracking: Tracking = TRACKING
     judging = Judging()
+    widening = Widening()
 
     def signals(self, setup: Setup) -> Sequence[Signal]:
         """All that are watched."""
@@ -72,54 +56,43 @@ class ResidualDetector(Detector):
             raise NotApplicable("no variable measures the machine")
         return [Signal(one.subsystem, one.name, one.unit) for one in setup.watched.values()]
 
-    def stand(
-        self, signal: Signal, model: Model, day: Day, state: State, residual: str, spread: float, alone: bool = False
-    ) -> Standing | None:
-        """Follow one of the day's residuals, whose spread in the train part was `spread`. None with too few hours.
+    def residuals(self, signal: Signal, model: Model, columns: Columns) -> Sequence[Residual]:
+        """Those of a signal that are followed. `assess` finds where each stands by `standing_of`."""
+        raise NotImplementedError
 
-        Args:
-            alone: neither sisters nor twins take the weather out of it.
-        """
-        rules, least, judging = day.setup.rules_for(signal.subsystem), model.least, self.judging
-        baseline = Baseline(state.setdefault(residual, {}), spread / least, self.tracking)
-        if day.repaired and day.number not in model.intercepts_from:
-            baseline.repair(rules.relearn_days)
-        band_h, means = day[f"{residual}_h"].tolist(), day[residual].tolist()
-        if (hours := sum(band_h)) < rules.min_running_h:
-            return None
-        value = sum(own * mean for own, mean in zip(band_h, means, strict=True) if own) / hours / least
-        baseline.observe(value, hours)
-        weather, level, trend = float(day["unseen_weather"]), baseline.level, baseline.trend
-        reach = float(explainable(model, weather)) / least
-        noise = spreads_allowed(rules.false_alerts_per_year, len(day.setup.watched)) * baseline.spread
-        warmer = baseline.surprise(weather) * (judging.per_degree_alone if alone else judging.per_degree)
-        up, down = max(warmer, 0) + reach * baseline.is_relearning, max(-warmer, 0)
-        falls = model.traits.falls if rules.falls and not baseline.is_relearning else math.inf
-        # What is learned does not depend on the user's thresholds, so that raising one adds no alert.
-        is_healthy = -max(noise, falls) - down <= trend <= max(noise, 1.0) + up
-        if model.may_cool and baseline.has_stayed_below(max(noise, 1.0), rules.relearn_days):
-            falls = math.inf
-        is_set = rules.min_threshold and (model.kind == TEMPERATURE or day.setup.watched[signal.key].is_named)
-        floor = (rules.min_threshold or 0.0) / least if is_set else 1.0
-        standing = Standing(
-            deviation=least * (value - level),
-            trend=least * trend,
-            level=least * level,
-            spread=least * baseline.spread,
-            above=least * (max(rules.strictness * noise, floor) + up),
-            below=least * (max(rules.strictness * noise, floor * falls) + down),
-            bands=[(own, mean - least * level) for own, mean in zip(band_h, means, strict=True)],
-            is_relearning=baseline.is_relearning,
-        )
-        baseline.learn(value, weather, is_healthy, reach if alone else reach / 2, day.warming_up)
-        return standing
+    def assess_turbine(
+        self, work: Assignment, measured: Measurements, compared: Measurements, state: State
+    ) -> Iterator[DayResult]:
+        fits = ((one, work.fitted.get(one.key)) for one in work.signals if one.key in compared)
+        columns = {key: dict(own) for key, own in compared.items()}
+        residuals = [r for one, fit in fits if fit for r in self.residuals(one, fit.parameters, columns[one.key])]
+        scored = range(max(work.days.start, work.first_day), work.days.stop)
+        results = super().assess_turbine(replace(work, days=scored), measured, columns, state)
+        if not residuals:
+            yield from results
+            return
+        standings = Standings(residuals, work, state.setdefault(BASELINES, {}), self.tracking, self.widening)
+        for one, today in zip(residuals, standings.today, strict=True):
+            one.columns[f"{one.name} today"] = today
+        for day in range(max(work.days.start, work.first_day - self.warm_up_days), work.days.stop):
+            standings.advance(day, self.warm_up_days)
+            yield next(results) if day in scored else DayResult(day, [])
 
     def judge(
-        self, signal: Signal, model: Model, day: Day, state: State, standing: Standing, than: str, agreed: bool = True
+        self,
+        signal: Signal,
+        model: Model,
+        day: Day,
+        state: State,
+        standing: Standing,
+        residual: str,
+        than: str,
+        agreed: bool,
     ) -> Finding:
         """The day's finding. `state` is the alarm rule's.
 
         Args:
+            residual: the column that `standing` is of.
             than: what the signal is held against, in words.
             agreed: whether other evidence allows an alert to be raised.
         """
@@ -134,7 +107,8 @@ class ResidualDetector(Detector):
             rule = replace(
                 self.rule, confirm_days=1 if standing.is_relearning else day.setup.rules.confirm_days, release=release
             )
-            bands = [(hours, standing.severity(size, side)) for hours, size in standing.bands]
+            sizes = (standing.severity(mean - standing.level, side) for mean in day[residual].tolist())
+            bands = list(zip(day[f"{residual}_h"].tolist(), sizes, strict=True))
             if rule.follow(day.number, state, is_beyond, confirms, bands) or state:
                 state["side"] = side
         threshold = -standing.below if side < 0 and standing.below < math.inf else standing.above
@@ -155,6 +129,11 @@ class ResidualDetector(Detector):
                 finding.cause, finding.reason = "held", held_reason(amount(state["worst"], signal), finding.cause, than)
             finding.status, finding.alert_since, finding.urgency = "alert", since, state["urgency"]
         return finding
+
+
+def standing_of(day: Day, residual: str) -> Standing:
+    """Where one of the day's residuals stands."""
+    return Standing._make(day.columns[f"{residual} today"].tolist())
 
 
 def amount(size: float, signal: Signal) -> str:

@@ -15,7 +15,7 @@ from windsift.monitoring.detectors.residual import amount, held_reason, unassess
 from windsift.monitoring.normality.evidence import BANDS
 from windsift.monitoring.normality.model import Model
 from windsift.monitoring.signals.setup import Limit, Setup
-from windsift.monitoring.signals.slots import by_band
+from windsift.monitoring.signals.slots import Bands
 from windsift.monitoring.signals.turbine_data import TurbineData
 
 LASTING_H = 0.8
@@ -72,8 +72,8 @@ class Surge(Detector):
                 state.clear()
             return Finding("normal", largest, scale * max(model.large, PEAK_FACTOR * model.peaks[3]))
         side, threshold, first = state["side"], state["threshold"], state.pop("hour", 0)
-        size = side * (day["sudden"] - state["base"])
-        means, band_h = by_band(size[None, first:], day["hours"][None, first:], day["load"][None, first:], BANDS)
+        size = side * (day["sudden"].astype(float) - state["base"])
+        means, band_h = Bands(day["load"][None, first:], day["hours"][None, first:], BANDS).means(size[None, first:])
         bands = list(zip(band_h[0].tolist(), (means[0] / threshold).tolist(), strict=True))
         hour = int(np.nanargmax(size))
         alike = np.isfinite(size) & ~(day["load"] < day["load"][hour] - 1 / BANDS)
@@ -86,7 +86,8 @@ class Surge(Detector):
         if peak < self.rule.release * threshold:
             cause, reason = "held", held_reason(amount(state["worst"], signal), cause, than)
         finding = Finding("alert", side * peak, side * threshold, reason, cause, state["urgency"], since, raised_at)
-        finding.details = {"actual": day["reading"][hour], "expected": day["reading"][hour] - side * peak}
+        actual = float(day["reading"][hour])
+        finding.details = {"actual": actual, "expected": actual - side * peak}
         finding.sensor = signal.name
         return finding
 
@@ -134,12 +135,12 @@ def _beyond(model: Model, day: Day, hour: int, scale: float) -> Iterator[dict[st
     The reading must have jumped, or be beyond the train part's. Else a large residual is the expected value's doing,
     as when a fan sets in or a logger freezes.
     """
-    residual, before = float(day["sudden"][hour]), float(day["before"][hour])
+    residual, before, reading = (float(day[name][hour]) for name in ("sudden", "before", "reading"))
     side = 1 if residual > 0 else -1
     if side not in model.sudden or (side < 0 and not day.setup.rules.falls):
         return
     doubt = float(day["doubt"][hour])
-    large = model.large if model.traits.large else max(model.large, abs(day["reading"][hour] - residual) / 3)
+    large = model.large if model.traits.large else max(model.large, abs(reading - residual) / 3)
     step = scale * max(large, PEAK_FACTOR * model.peaks[2 + (side > 0)])
     if (
         day["jumped"][hour] == side
@@ -148,7 +149,7 @@ def _beyond(model: Model, day: Day, hour: int, scale: float) -> Iterator[dict[st
     ):
         yield {"side": side, "base": before if side * before > 0 else 0.0, "threshold": step}
     size = scale * max(SLOW_FACTOR * large, PEAK_FACTOR * model.peaks[side > 0])
-    is_extreme = side * (day["reading"][hour] - model.extremes[side > 0]) > 0
+    is_extreme = side * (reading - model.extremes[side > 0]) > 0
     if is_extreme and side * residual > size + doubt + model.least * abs(day["unseen_weather"]) and not day.repaired:
         yield {"side": side, "base": 0.0, "threshold": size}
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from windsift.core.text import listed
 from windsift.monitoring.alarms.findings import Finding, Signal
-from windsift.monitoring.detectors.base import Day, NotApplicable, State
-from windsift.monitoring.detectors.residual import ResidualDetector, unassessed
+from windsift.monitoring.detectors.base import Columns, Day, NotApplicable, State
+from windsift.monitoring.detectors.residual import ResidualDetector, standing_of, unassessed
+from windsift.monitoring.detectors.standings import Residual
 from windsift.monitoring.normality.model import Model
 from windsift.monitoring.signals.catalogue import OTHER
 from windsift.monitoring.signals.setup import Setup
@@ -16,7 +17,7 @@ class Twins(ResidualDetector):
     """Needs no sisters, and is blind to a change of all the twins."""
 
     name = "twins"
-    version = 2
+    version = 3
 
     def signals(self, setup: Setup) -> Sequence[Signal]:
         """Those that are not alone in their subsystem. Each turbine's train part tells which have twins."""
@@ -25,16 +26,20 @@ class Twins(ResidualDetector):
             return signals
         raise NotApplicable("no subsystem has two sensors")
 
+    def residuals(self, signal: Signal, model: Model, columns: Columns) -> Sequence[Residual]:
+        return [Residual(signal, model, columns, "twin", model.twin_spread)] if model.twins else []
+
     def assess(self, signal: Signal, model: Model, day: Day, state: State) -> Finding | None:
         if not model.twins:
             return None
-        standing = self.stand(signal, model, day, state, "twin", model.twin_spread)
+        standing = standing_of(day, "twin")
         alarm = state.setdefault("alarm", {})
-        if standing is None:
+        if not standing.is_known:
             return unassessed(signal, model, day, alarm)
         # Of two sensors that have parted, the one that moved is further from its own expected value.
         agreed = len(model.twins) > 1 or standing.trend * float(day["blame"]) > 0
-        finding = self.judge(signal, model, day, alarm, standing, f"what {listed(model.twins)} would imply", agreed)
+        than = f"what {listed(model.twins)} would imply"
+        finding = self.judge(signal, model, day, alarm, standing, "twin", than, agreed)
         finding.figures = {"twin_deviation": standing.deviation}
         finding.details = None if finding.status == "normal" else {"twins": model.twins}
         return finding

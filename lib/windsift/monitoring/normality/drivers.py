@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from windsift.core.plausible import is_error_code
 from windsift.monitoring.signals.sensors import Check, Checked, Sensor
-from windsift.monitoring.signals.slots import PER_DAY, by_hour, hourly, ratio, smooth, weighted_mean
+from windsift.monitoring.signals.slots import PER_DAY, hourly, per_hour, quantiles, ratio, smooth, weighted_mean
 from windsift.monitoring.signals.turbine_data import TurbineData
 
 LAGS_H = (0.5, 2.0, 8.0)
@@ -54,7 +55,7 @@ class Drivers:
             if len(values := grid[np.isfinite(grid) & ~is_error_code(grid)])
         }
         sensors = {name: Sensor.of(grids[name], name == roles.ambient) for name in known}
-        top = {name: float(np.quantile(np.abs(values), 0.998)) or 1.0 for name, values in known.items()}
+        top = {name: quantiles(np.abs(values), [0.998])[0] or 1.0 for name, values in known.items()}
         wind, load, weather = [], [], []
         if roles.power in known:
             sensors[roles.power] = Sensor(0.0, 4 * top[roles.power], 0.0, PER_DAY, 0.9 * top[roles.power])
@@ -66,7 +67,7 @@ class Drivers:
             parts = [part for part in np.array_split(np.argsort(speeds, kind="stable"), 20) if len(part)]
             wind, load = ([float(np.median(values[part])) for part in parts] for values in (speeds, loads))
         if roles.ambient in known:
-            weather = np.nanquantile(weighted_mean(grids[roles.ambient], train.grid.hours), [0.05, 0.95]).tolist()
+            weather = quantiles(weighted_mean(grids[roles.ambient], train.grid.hours), [0.05, 0.95])
         return cls(
             sensors, {name: float(np.median(values)) for name, values in known.items()}, top, wind, load, weather
         )
@@ -77,12 +78,51 @@ class Drivers:
         return cls(**{**plain, "sensors": {name: Sensor(**own) for name, own in plain["sensors"].items()}})
 
 
-class Features(NamedTuple):
-    """`columns` is features by days by slots, with no NaN. `inputs` names the variable that each was made of."""
+class Block:
+    """The features that are made of one input. `columns` is days by features by slots, with no NaN."""
 
-    names: list[str]
-    inputs: list[str]
-    columns: np.ndarray
+    def __init__(self, name: str, features: Mapping[str, np.ndarray], values: np.ndarray) -> None:
+        self.names = [f"{name}{suffix}" for suffix in features]
+        self.columns = np.stack(list(features.values()), axis=1)
+        self._values = values
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """Each feature's slope against the input itself."""
+        centred = np.nan_to_num(self._values - np.nanmean(self._values))
+        return np.asarray((self.columns @ centred[..., None]).sum(axis=(0, 2)) / ((centred**2).sum() or 1.0))
+
+
+class Features(NamedTuple):
+    """What a model is linear in: a block for each input."""
+
+    blocks: list[Block]
+    running: np.ndarray
+
+    @property
+    def names(self) -> list[str]:
+        """Each feature's name."""
+        return [name for block in self.blocks for name in block.names]
+
+    def hourly(self) -> np.ndarray:
+        """Features by days by hours: the means while running."""
+        totals = [per_hour(np.add, block.columns * self.running[:, None]).swapaxes(0, 1) for block in self.blocks]
+        count = per_hour(np.add, self.running * 1.0)[None]
+        return np.ascontiguousarray(ratio(np.concatenate([count[:0], *totals]), count))
+
+    def at(self, chosen: np.ndarray) -> np.ndarray:
+        """The chosen slots by features."""
+        day, slot = np.nonzero(chosen)
+        return np.hstack([np.zeros((len(day), 0)), *(block.columns[day, :, slot] for block in self.blocks)])
+
+    def split(self, coefficients: Sequence[float]) -> list[tuple[Block, np.ndarray]]:
+        """Each block with its coefficients."""
+        edges = pairwise(accumulate((len(block.names) for block in self.blocks), initial=0))
+        return [(block, np.array(coefficients[a:b])) for block, (a, b) in zip(self.blocks, edges, strict=True)]
+
+    def sum(self, coefficients: Sequence[float]) -> np.ndarray:
+        """Days by slots. Each day is a product of its own, or the last bit would depend on how many days there are."""
+        return sum((own @ block.columns for block, own in self.split(coefficients)), np.zeros(self.running.shape))
 
 
 class Conditions:
@@ -93,8 +133,9 @@ class Conditions:
 
     def __init__(self, turbine: TurbineData, drivers: Drivers) -> None:
         self.turbine, self.drivers, self.roles = turbine, drivers, turbine.setup.roles
-        self.hours = turbine.grid.hours
+        self.hours, self.by_hour = turbine.grid.hours, per_hour(np.add, turbine.grid.hours)
         self.checked: dict[str, Checked] = {}
+        self._blocks: dict[str, Block] = {}
         for name, sensor in drivers.sensors.items():
             values, wrong = turbine.readings(name)
             self.checked[name] = sensor.checked(turbine.grid.mean(values), turbine.grid.marked(wrong))
@@ -132,7 +173,7 @@ class Conditions:
     @cached_property
     def unseen_weather(self) -> np.ndarray:
         """The degrees by which each day was warmer than the train part's, or negative, colder."""
-        mean = weighted_mean(self.ambient, by_hour(self.hours).sum(axis=-1))
+        mean = weighted_mean(self.ambient, self.by_hour)
         cold, warm = self.drivers.weather or (np.nan, np.nan)
         return np.asarray(np.nan_to_num(mean - np.clip(mean, cold, warm)))
 
@@ -158,19 +199,24 @@ class Conditions:
     def believed(self, name: str) -> np.ndarray:
         """An input's slots, without the days on which its sensor is at fault."""
         values, check = self.checked[name]
-        return np.where((check == Check.OK)[:, None], values, np.nan)
+        return self.turbine.cached((id(self), name), lambda: np.where((check == Check.OK)[:, None], values, np.nan))
 
-    def features(self, inputs: tuple[str, ...]) -> Features:
+    def judged(self, needed: tuple[str, ...], is_controlled: bool) -> np.ndarray:
+        """The running slots in which some inputs are believed. What the controller sets is not judged while `held`."""
+
+        def compute() -> np.ndarray:
+            masks = [self.hours > 0, ~(self.held & is_controlled), *(np.isfinite(self.believed(n)) for n in needed)]
+            return np.asarray(np.all(masks, axis=0))
+
+        return self.turbine.cached((id(self), needed, is_controlled), compute)
+
+    def features(self, inputs: Sequence[str]) -> Features:
         """The features of some inputs."""
+        for name in set(inputs) - self._blocks.keys():
+            self._blocks[name] = Block(name, self._features_of(name), self.believed(name))
+        return Features([self._blocks[name] for name in inputs], self.hours > 0)
 
-        def joined() -> Features:
-            parts = [(name, *item) for name in inputs for item in self._block(name).items()]
-            columns = np.array([column for *_, column in parts]).reshape(len(parts), *self.hours.shape)
-            return Features([f"{name}{suffix}" for name, suffix, _ in parts], [name for name, *_ in parts], columns)
-
-        return self.turbine.cached((id(self), inputs), joined)
-
-    def _block(self, name: str) -> dict[str, np.ndarray]:
+    def _features_of(self, name: str) -> dict[str, np.ndarray]:
         values = self.believed(name)
         if name in (self.load_input, self.roles.speed):
             share = np.nan_to_num(self._bridged(values)) / self.drivers.top[name]
@@ -178,11 +224,10 @@ class Conditions:
             if name == self.load_input:
                 lagged |= {"²": share**2, " > 0": (share > 0) * 1.0}
             instant = {f" > {bend:g}": np.maximum(share - bend, 0) for bend in BENDS if name == self.load_input}
-            slow = {f"{key} 2 h": smooth(column, 2.0) for key, column in instant.items()}
+            slow: dict[str, np.ndarray] = {}
             for lag in LAGS_H:
-                slow |= zip(
-                    (f"{key} {lag:g} h" for key in lagged), smooth(np.array([*lagged.values()]), lag), strict=True
-                )
+                own = lagged | instant if lag == 2 else lagged
+                slow |= zip((f"{key} {lag:g} h" for key in own), smooth(np.array([*own.values()]), lag), strict=True)
             return lagged | instant | slow | {" root": np.sqrt(np.maximum(share, 0))}
         usual = self.drivers.usual[name]
         if name == self.roles.wind:

@@ -10,13 +10,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from windsift.monitoring.normality.drivers import Conditions, Drivers
-from windsift.monitoring.normality.model import STEP_MEMORY_DAYS, Model, jumped, level_before, linear, read
+from windsift.monitoring.normality.model import STEP_MEMORY_DAYS, Model, jumped, level_before, read
 from windsift.monitoring.normality.sisters import count_of_others, median_of_others
 from windsift.monitoring.signals.kinds import TEMPERATURE
 from windsift.monitoring.signals.sensors import Check
 from windsift.monitoring.signals.setup import Setup
 from windsift.monitoring.signals.slots import LOOKBACK_DAYS as SLOT_LOOKBACK_DAYS
-from windsift.monitoring.signals.slots import by_band, by_hour, hourly, median, ratio, weighted_mean
+from windsift.monitoring.signals.slots import Bands, hourly, median, ratio, weighted_mean
 from windsift.monitoring.signals.turbine_data import TurbineData
 
 Key = tuple[str, str]
@@ -55,7 +55,7 @@ def measure(
     once that is over. Their days would else depend on later ones.
     """
     conditions, days = Conditions(turbine, drivers), np.array(turbine.days)
-    hours, present = by_hour(conditions.hours).sum(axis=-1), (conditions.hours + turbine.idle_grid.hours) > 0
+    hours, present = conditions.by_hour, (conditions.hours + turbine.idle_grid.hours) > 0
     power = turbine.setup.roles.power
     powerless = turbine.idle_grid.marked(np.isnan(turbine.history.values[power])) if power else present & False
     own: Measurements = {
@@ -75,31 +75,26 @@ def measure(
         shared["", name] = {"mean": own["", name]["mean"]}
     for key, model in models.items():
         reading = read(conditions, key[1], model)
-        is_believed = (
-            (reading.check != Check.JUMPING) & ~np.isin(days, model.unfit_days) & (days >= model.train_start)
-        )[:, None]
-        residual = hourly(np.where(is_believed, reading.running, np.nan) - model.expected(conditions))
-        rest = np.full(reading.at_rest.shape, np.nan)
+        is_believed = (reading.check != Check.JUMPING) & (days >= model.train_start)
+        is_believed[[day - days[0] for day in model.unfit_days if day in turbine.days]] = False
+        residual = hourly(reading.running - model.expected(conditions)).astype(np.float32)
+        residual[~is_believed] = np.nan
+        lacking, rest, rest_h = np.full(len(days), -1), np.full(len(days), np.nan), np.zeros(len(days))
+        for name in reversed(model.needed(conditions)):
+            lacking[np.isnan(own["", name]["mean"]) | (own["", name]["check"] != Check.OK)] = model.inputs.index(name)
         if model.at_rest:
-            rest = (
-                reading.at_rest - model.at_rest[-1] - linear(model.at_rest[:-1], conditions.features(model.inputs)[2])
-            )
-        inputs = [own["", name] for name in model.inputs]
-        needed = [name in model.needed(conditions) for name in model.inputs]
-        lacking = [np.isnan(one["mean"]) | (one["check"] != Check.OK) for one in inputs]
+            idle = reading.at_rest - model.at_rest[-1] - conditions.features(model.inputs).sum(model.at_rest[:-1])
+            rest = weighted_mean(idle, turbine.idle_grid.hours)
+            rest_h = (np.isfinite(idle) * turbine.idle_grid.hours).sum(axis=1)
         own[key] = {
             "residual": residual,
-            "reading": hourly(reading.running),
+            "reading": hourly(reading.running).astype(np.float32),
             "jumped": jumped(reading, model.large),
             "check": reading.check,
             "actual": weighted_mean(reading.running, conditions.hours),
-            "lacking": np.select(
-                [one & need for one, need in zip(lacking, needed, strict=True)], range(len(inputs)), -1
-            )
-            if inputs
-            else np.full(len(days), -1),
-            "rest": weighted_mean(rest, turbine.idle_grid.hours),
-            "rest_h": (np.isfinite(rest) * turbine.idle_grid.hours).sum(axis=1),
+            "lacking": lacking,
+            "rest": rest,
+            "rest_h": rest_h,
         }
         serves = (reading.check == Check.OK) & ((days >= model.train_end) | (model.train_start < opening))
         residual = np.where(serves[:, None], residual, np.nan)
@@ -128,7 +123,8 @@ def compare(group: Mapping[str, Measurements]) -> dict[str, Measurements]:
             strays, seen = stacked["strays"], np.isfinite(stacked["residual"]).any(axis=2)
             sound = np.where((strays == 0)[..., None], stacked["residual"], np.nan)
             alike = np.where(strays > 0, (strays > 0).sum(axis=0), (strays < 0).sum(axis=0))
-            found["reference"] = median_of_others(sound)
+            found["reference"], days = found["sisters_residual"].copy(), strays.any(axis=0)
+            found["reference"][:, days] = median_of_others(sound[:, days])
             found["sisters"] = count_of_others(np.isfinite(sound)).max(axis=2)
             found["shared"] = (strays != 0) & (alike > 1) & (2 * alike > seen.sum(axis=0))
         for place, turbine in enumerate(turbines):
@@ -145,49 +141,56 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
         may come from running through a gap in the registers, which would show on its twins too.
     """
     operation = measured[OPERATION] | compared.get(OPERATION, {})
-    hours, load = operation["hours"], operation["load"]
+    hours, bands = operation["hours"], Bands(operation["load"], operation["hours"], BANDS)
     upset = _upset(models, measured) | (np.abs(operation["unseen_weather"]) > MOST_UNSEEN)[:, None]
     upsets = {key: upset | _changed_unit(model, measured[key], compared.get(key)) for key, model in models.items()}
-    by_hours = {key: np.where(upsets[key], np.nan, measured[key]["residual"]) for key in models}
     # The hours before a sensor counts as frozen may show a collapse, but make no day's mean.
-    residuals = {key: np.where(measured[key]["check"][:, None] == Check.OK, by_hours[key], np.nan) for key in models}
+    residuals = {
+        key: np.where(upsets[key] | (measured[key]["check"] != Check.OK)[:, None], np.nan, measured[key]["residual"])
+        for key in models
+    }
     # The sisters' air takes the place of the turbine's own, so an ambient sensor that drifts moves nothing.
-    air = np.nan_to_num(operation["ambient"] - operation.get("sisters_ambient", np.nan))
+    air = np.nan_to_num(operation["ambient"] - operation.get("sisters_ambient", np.nan)).astype(np.float32)
+    gap, running_h = operation["gap"].astype(np.float32), hours.sum(axis=1)
 
     def banded(name: str, values: np.ndarray, spread: float) -> Columns:
-        means, weights = by_band(_drawn_in(values, load, 3 * spread), hours, load, BANDS)
+        means, weights = bands.means(bands.drawn_in(values, 3 * spread))
         return {name: means, f"{name}_h": weights}
 
     evidence = {}
     for key, model in models.items():
         columns, residual = measured[key] | compared.get(key, {}), residuals[key]
         gain = dict(zip(model.inputs, model.gains, strict=True)).get(setup.roles.ambient or "", 0.0)
-        reference, theirs = (columns.get(name, residual * np.nan) for name in ("reference", "sisters_residual"))
-        raw = by_hours[key]
-        excuses = (np.clip(one, np.minimum(raw, 0), np.maximum(raw, 0)) for one in (theirs, -gain * air))
-        sudden = raw - np.sign(raw) * np.fmax(*map(np.abs, excuses))
+        reference, theirs = columns["reference"], columns["sisters_residual"]
+        raw = np.where(upsets[key], np.nan, columns["residual"])
+        side = np.sign(raw)
+        sudden = side * np.maximum(np.abs(raw) - np.fmax(np.fmax(side * theirs, side * -gain * air), 0), 0)
         against_twins = _against_twins(key, model, residuals)
         reach = max(model.hourly_spread, model.least)
         checks = np.array([measured["", name]["check"] for name in model.inputs] + [0 * columns["check"]])
         evidence[key] = {
             **{name: operation[name] for name in ("day", "hours", "load", "unseen_weather", "present", "no_power")},
             **{name: columns[name] for name in ("reading", "actual", "jumped", "check", "lacking", "rest", "rest_h")},
-            **{name: columns.get(name, 0 * columns["check"]) for name in ("sisters", "shared")},
+            **{name: columns[name] for name in ("sisters", "shared")},
             **banded("own", residual, reach),
             **banded("with_sisters", residual - reference + gain * air, reach),
-            **banded("twin", against_twins, reach),
+            **(banded("twin", against_twins, reach) if model.twins else {}),
             "input_check": checks[columns["lacking"], np.arange(len(hours))],
             "upset": upsets[key].any(axis=1),
-            "running_h": hours.sum(axis=1),
+            "running_h": running_h,
             "sudden": sudden,
             "largest": np.fmax.reduce(np.abs(sudden), axis=1),
-            "doubt": np.fmin(operation["gap"] * model.span, np.maximum(residual - against_twins, 0)),
-            "before": level_before(sudden),
+            "doubt": np.fmin(gap * model.span, np.maximum(residual - against_twins, 0)),
+            "before": level_before(sudden, columns["jumped"] != 0),
         }
-    moved = {key: weighted_mean(one["with_sisters"], one["with_sisters_h"]) for key, one in evidence.items()}
-    moved = {key: np.where(np.isnan(size), weighted_mean(residuals[key], hours), size) for key, size in moved.items()}
+
+    def moved(key: Key) -> np.ndarray:
+        size = weighted_mean(evidence[key]["with_sisters"], evidence[key]["with_sisters_h"])
+        return np.where(np.isnan(size), weighted_mean(residuals[key], hours), size)
+
     for key, model in models.items():
-        evidence[key]["blame"] = sum((moved.get((key[0], name), 0.0) for name in model.twins[:1]), moved[key])
+        if model.twins:
+            evidence[key]["blame"] = sum(moved(one) for one in (key, (key[0], model.twins[0])) if one in models)
     if setup.roles.ambient:
         evidence[WEATHER, setup.roles.ambient] = {"day": operation["day"], "air": weighted_mean(air, hours)}
     return evidence
@@ -205,14 +208,6 @@ def _against_twins(key: Key, model: Model, residuals: Mapping[Key, np.ndarray]) 
         return gaps[0] if gaps else own * np.nan
     first, second = (np.abs(np.nan_to_num(weighted_mean(gap, np.ones(1)), nan=np.inf)) for gap in gaps)
     return np.where((first <= second)[:, None], *gaps)
-
-
-def _drawn_in(values: np.ndarray, load: np.ndarray, reach: float) -> np.ndarray:
-    """Days by hours, no further than `reach` from the median of the day's hours in the same band of load."""
-    band = np.clip(np.nan_to_num(load) * BANDS, 0, BANDS - 1).astype(int)
-    middles = median(np.where(band[:, None] == np.arange(BANDS)[:, None], values[:, None], np.nan))
-    middle = np.take_along_axis(middles, band, 1)
-    return np.asarray(np.clip(values, middle - reach, middle + reach))
 
 
 def _changed_unit(model: Model, own: Columns, compared: Columns | None) -> np.ndarray | bool:

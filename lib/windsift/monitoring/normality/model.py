@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from windsift.core.directions import is_direction, unwrap
 from windsift.core.filters import exact_spread, filter_bounds
@@ -15,7 +15,17 @@ from windsift.monitoring.normality.drivers import Conditions, Features
 from windsift.monitoring.signals.catalogue import Watched
 from windsift.monitoring.signals.kinds import KINDS, TEMPERATURE, UNKNOWN, Kind, kind_by_values
 from windsift.monitoring.signals.sensors import Check, Sensor
-from windsift.monitoring.signals.slots import PER_DAY, PER_HOUR, by_hour, hourly, median, robust_spread, weighted_mean
+from windsift.monitoring.signals.slots import (
+    PER_DAY,
+    PER_HOUR,
+    hourly,
+    median,
+    per_hour,
+    quantiles,
+    ratio,
+    robust_spread,
+    weighted_mean,
+)
 
 ODD_DAY_SPREADS = 4.0
 """A train day this far off a first fit is left out of the second."""
@@ -104,18 +114,13 @@ class Model:
 
     def expected(self, conditions: Conditions) -> np.ndarray:
         """Days by slots. NaN where the turbine stood, or an input that it needs has no believable value."""
-        columns = conditions.features(self.inputs).columns
-        period = np.searchsorted(self.intercepts_from[1:], np.array(conditions.turbine.days), side="right")
-        level = np.array(self.intercepts)[period][:, None]
-        estimate = regressor.estimate(self.regressor, columns) if self.regressor else linear(self.coefficients, columns)
-        return np.where(self.judged(conditions), estimate + level, np.nan)
+        features, level = conditions.features(self.inputs), _levels(self, np.array(conditions.turbine.days))
+        estimate = regressor.estimate(self.regressor, features) if self.regressor else features.sum(self.coefficients)
+        return np.where(self.judged(conditions), estimate + level[:, None], np.nan)
 
     def judged(self, conditions: Conditions) -> np.ndarray:
         """The slots that it holds for."""
-        judged = (conditions.hours > 0) & ~(conditions.held & self.traits.controlled)
-        for name in self.needed(conditions):
-            judged &= np.isfinite(conditions.believed(name))
-        return judged
+        return conditions.judged(tuple(self.needed(conditions)), self.traits.controlled)
 
     def needed(self, conditions: Conditions) -> list[str]:
         """The inputs that it can't do without. A pressure is still watched when the ambient sensor fails."""
@@ -141,40 +146,32 @@ def read(conditions: Conditions, name: str, model: Model) -> Reading:
     return Reading(running, idle, check)
 
 
-def linear(coefficients: Sequence[float], columns: np.ndarray) -> np.ndarray:
-    """A sum of features. No BLAS, whose last bit would depend on how many days there are."""
-    total, term = np.zeros(columns.shape[1:]), np.empty(columns.shape[1:])
-    for coefficient, column in zip(coefficients, columns, strict=True):
-        total += np.multiply(coefficient, column, out=term)
-    return total
-
-
-def level_before(residual: np.ndarray) -> np.ndarray:
-    """Days by hours: the residual's median over some running hours before. 0 where there are none."""
-    places, size = np.flatnonzero(np.isfinite(residual)), STEP_HOURS + STEP_FROM_H
-    values, when = (
-        sliding_window_view(np.append(np.full(size, np.nan), one), STEP_HOURS)[1 : len(places) + 1]
-        for one in (residual.ravel()[places], places)
-    )
-    before = np.zeros(residual.size)
-    before[places] = np.nan_to_num(median(np.where(places[:, None] - when <= 24 * STEP_MEMORY_DAYS, values, np.nan)))
-    return before.reshape(residual.shape)
+def level_before(residual: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Days by hours: at the wanted ones, the residual's median over some running hours before, if any. Else 0."""
+    places, before = np.flatnonzero(np.isfinite(residual)), np.zeros_like(residual)
+    ranks = np.flatnonzero(wanted.ravel()[places])
+    earlier = ranks[:, None] - STEP_FROM_H - np.arange(STEP_HOURS)
+    when = places[np.maximum(earlier, 0)]
+    counts = (earlier >= 0) & (places[ranks, None] - when <= 24 * STEP_MEMORY_DAYS)
+    before.flat[places[ranks]] = np.nan_to_num(median(np.where(counts, residual.ravel()[when], np.nan)))
+    return before
 
 
 def jumped(reading: Reading, large: float) -> np.ndarray:
     """Days by hours: 1 or -1 where the reading itself has jumped that way by `large` within the last running hours."""
-    slots = np.where(np.isnan(reading.running), reading.at_rest, reading.running).ravel()
-    places, steps = np.flatnonzero(np.isfinite(slots)), np.zeros(slots.size)
-    is_near = places[JUMP_SLOTS:] - places[:-JUMP_SLOTS] <= STEP_MEMORY_DAYS * PER_DAY
-    steps[places[JUMP_SLOTS:]] = (slots[places[JUMP_SLOTS:]] - slots[places[:-JUMP_SLOTS]]) * is_near
-    ran = np.flatnonzero(np.isfinite(by_hour(reading.running)).any(axis=-1))
-    since, sides = (
-        np.maximum(np.append(np.zeros(JUMP_HOURS, int), ran)[: len(ran)], ran - 24),
-        np.zeros(slots.size // PER_HOUR),
-    )
-    for side in (-1, 1):
-        jumps = np.cumsum((side * steps).reshape(-1, PER_HOUR).max(axis=1) > large)
-        sides[ran] += side * (jumps[ran] > jumps[since])
+    is_running = np.isfinite(reading.running)
+    slots = np.where(is_running, reading.running, reading.at_rest).ravel()
+    places = np.flatnonzero(np.isfinite(slots))
+    values, sides = slots[places], np.zeros(slots.size // PER_HOUR, np.int8)
+    steps = values[JUMP_SLOTS:] - values[:-JUMP_SLOTS]
+    jumps = np.flatnonzero(np.abs(steps) > large)
+    jumps = jumps[places[jumps + JUMP_SLOTS] - places[jumps] <= STEP_MEMORY_DAYS * PER_DAY]
+    ran = np.flatnonzero(per_hour(np.logical_or, is_running))
+    since = np.maximum(np.append(np.zeros(JUMP_HOURS, int), ran)[: len(ran)], ran - 24)
+    for side in (-1, 1) if len(jumps) else ():
+        hours = places[jumps[side * steps[jumps] > 0] + JUMP_SLOTS] // PER_HOUR
+        so_far = np.cumsum(np.bincount(hours, minlength=len(sides)))
+        sides[ran] += np.int8(side) * (so_far[ran] > so_far[since])
     return sides.reshape(-1, 24)
 
 
@@ -188,23 +185,24 @@ def fit_model(conditions: Conditions, signal: Watched, least_days: int) -> tuple
     if rules.filter and keep.any():
         for grid in (reading.running, *map(conditions.believed, model.inputs)):
             keep &= ~filter_bounds(rules.filter, exact_spread(grid[keep])).excludes(grid)
-    keep &= ((conditions.hours * keep).sum(axis=1) >= rules.min_running_h)[:, None]
-    if (count := int(keep.any(axis=1).sum())) < least_days:
+    hours = per_hour(np.add, conditions.hours * keep)
+    is_usable = (hours.sum(axis=1) >= rules.min_running_h) & keep.any(axis=1)
+    if (count := int(is_usable.sum())) < least_days:
         raise TooLittleData(f"it has {count} usable days, and needs {least_days}")
 
-    least, large = model.traits.sizes(reading.running[keep])
+    keep[~is_usable], hours[~is_usable] = False, 0.0
+    readings, target = reading.running[keep], np.where(keep, reading.running, np.nan)
     degree = 1.8 if model.kind == TEMPERATURE and signal.unit == "°F" else 1.0
-    target, hours = np.where(keep, reading.running, np.nan), by_hour(conditions.hours * keep).sum(axis=-1)
+    least, large = (degree * size for size in model.traits.sizes(readings))
     features, repairs = conditions.features(model.inputs), turbine.logbook_days(signal.subsystem, "repair")
-    rows = turbine.cached((id(conditions), model.inputs, "hourly"), lambda: _hourly_features(features, conditions))
-    mean, is_whole = weighted_mean(by_hour(target), np.ones(1)), hours == by_hour(conditions.hours).sum(axis=-1)
-    trusted = keep.any(axis=1)
+    rows = turbine.cached((id(conditions), model.inputs), features.hourly)
+    mean = ratio(per_hour(np.add, np.where(keep, target, 0.0)), per_hour(np.add, keep.view(np.int8)))
+    trusted, is_whole = is_usable, hours == conditions.by_hour
     for _ in range(2):
-        model = _solved(
-            model, rows, np.where(trusted[:, None] & is_whole, mean, np.nan), days, repairs, rules.components
-        )
-        daily = weighted_mean(mean - linear(model.coefficients, rows), hours) - _levels(model, days)
-        is_usual = np.abs(daily - np.nanmedian(daily)) <= max(ODD_DAY_SPREADS * robust_spread(daily), least)
+        whole_hours = np.where(trusted[:, None] & is_whole, mean, np.nan)
+        model = _solved(model, rows, whole_hours, days, repairs, rules.components)
+        daily = weighted_mean(mean - np.tensordot(model.coefficients, rows, 1), hours) - _levels(model, days)
+        is_usual = np.abs(daily - quantiles(daily, [0.5])) <= max(ODD_DAY_SPREADS * robust_spread(daily), least)
         if (is_usual == trusted).all():
             break
         trusted = is_usual
@@ -218,26 +216,26 @@ def fit_model(conditions: Conditions, signal: Watched, least_days: int) -> tuple
     gains = _gains(model, features, conditions)
     by_load = zip(model.inputs, gains, strict=True) if model.kind == TEMPERATURE else ()
     span = sum(abs(gain) * conditions.drivers.top[name] for name, gain in by_load if name == conditions.load_input)
-    step, sides, doubt = residual - level_before(residual), jumped(reading, large * degree), span * conditions.gap
+    sides, doubt = jumped(reading, large), span * conditions.gap
+    step = residual - level_before(residual, sides != 0)
     sizes = (-residual, residual - doubt, -step * (sides < 0), (step - doubt) * (sides > 0))
-    extremes = (np.fmax.reduce(size, axis=1) for size in sizes)
     return replace(
         model,
-        train_start=int(days[keep.any(axis=1)][0]),
+        train_start=int(days[is_usable][0]),
         train_days=count,
         features=features.names,
         gains=gains,
         at_rest=_at_rest(features, reading.at_rest, trusted) if model.kind == TEMPERATURE else (),
-        least=least * degree,
-        large=large * degree,
+        least=least,
+        large=large,
         spread=robust_spread(weighted_mean(residual, hours)),
         hourly_spread=robust_spread(residual),
         span=span,
-        extremes=np.quantile(reading.running[keep], [0.005, 0.995]).tolist(),
-        peaks=[float(np.nanquantile(values, 0.97)) for values in extremes],
-        fixed_limit=float(np.nanquantile(weighted_mean(target, conditions.hours), 0.95)),
-        unfit_days=days[~keep.any(axis=1) & (conditions.hours.sum(axis=1) >= rules.min_running_h)].tolist(),
-    ), residual
+        extremes=quantiles(readings, [0.005, 0.995]),
+        peaks=[quantiles(np.fmax.reduce(size, axis=1), [0.97])[0] for size in sizes],
+        fixed_limit=quantiles(weighted_mean(mean, hours), [0.95])[0],
+        unfit_days=days[~is_usable & (conditions.by_hour.sum(axis=1) >= rules.min_running_h)].tolist(),
+    ), residual.astype(np.float32)
 
 
 def _described(conditions: Conditions, signal: Watched) -> Model:
@@ -254,14 +252,9 @@ def _described(conditions: Conditions, signal: Watched) -> Model:
         kind = found or UNKNOWN
     inputs = conditions.inputs_of(signal.subsystem, signal.name, KINDS[kind].controlled)
     sensor = Sensor.of(unwrap(grid, 0.0) if kind == "vane" else grid, kind == TEMPERATURE and signal.unit != "°F")
-    sensor = replace(sensor, holds_from=0.95 * float(np.nanquantile(grid, 0.99))) if kind == "speed" else sensor
+    sensor = replace(sensor, holds_from=0.95 * quantiles(grid, [0.99])[0]) if kind == "speed" else sensor
     may_cool = kind == TEMPERATURE and bool(signal.component) and signal.part not in ("oil", "coolant")
     return Model(kind, inputs, sensor, turbine.days.start, turbine.days.stop, may_cool=may_cool)
-
-
-def _hourly_features(features: Features, conditions: Conditions) -> np.ndarray:
-    means = [weighted_mean(by_hour(column), by_hour(conditions.hours > 0)) for column in features.columns]
-    return np.array(means).reshape(len(means), len(conditions.hours), 24)
 
 
 def _solved(
@@ -271,14 +264,21 @@ def _solved(
     known = np.isfinite(target)
     if not known.any():
         raise TooLittleData("it has no whole hour of usable values")
-    day, x, y = days[np.nonzero(known)[0]], rows[:, known].T, target[known]
-    seen, starts = np.unique(day), [int(day[0])]
+    day, x, y = (
+        days[np.nonzero(known)[0]],
+        rows.reshape(len(rows), known.size).take(np.flatnonzero(known), axis=1).T,
+        target[known],
+    )
+    seen, starts = days[known.any(axis=1)], [int(day[0])]
     for repair in repairs.tolist():
         if min(((seen >= starts[-1]) & (seen < repair)).sum(), (seen >= repair).sum()) >= LEAST_LEVEL_DAYS:
             starts.append(repair)
-    period = np.searchsorted(starts, day, side="right") - 1
-    x_means, y_means = (np.array([one[period == p].mean(axis=0) for p in range(len(starts))]) for one in (x, y))
-    fitted = fit_pls(x - x_means[period], y - y_means[period], components) if x.size > x.shape[1] else None
+    periods = [slice(*ends) for ends in pairwise([*np.searchsorted(day, starts), len(day)])]
+    x_means, y_means = (np.array([one[period].mean(axis=0) for period in periods]) for one in (x, y))
+    for period, x_step, y_step in zip(periods[1:], x_means[1:] - x_means[0], y_means[1:] - y_means[0], strict=True):
+        x[period] -= x_step
+        y[period] -= y_step
+    fitted = fit_pls(x, y, components) if x.size > x.shape[1] else None
     coefficients = fitted.coefficients if fitted else np.zeros(x.shape[1])
     return replace(
         model,
@@ -295,22 +295,14 @@ def _levels(model: Model, days: np.ndarray) -> np.ndarray:
 
 def _gains(model: Model, features: Features, conditions: Conditions) -> list[float]:
     """The slope of each input's share of the estimate against the input itself."""
-    gains = []
-    for name in model.inputs:
-        own = [place for place, source in enumerate(features.inputs) if source == name]
-        if name in (conditions.load_input, conditions.roles.speed, conditions.roles.wind):
-            values = conditions.believed(name)
-            known = np.isfinite(values)
-            x, y = values[known], linear([model.coefficients[p] for p in own], features.columns[own])[known]
-            gains.append(float(np.mean((x - x.mean()) * y) / (x.var() or 1.0)))
-        else:
-            gains.append(sum(model.coefficients[place] for place in own))
-    return gains
+    bending = (conditions.load_input, conditions.roles.speed, conditions.roles.wind)
+    blocks = zip(model.inputs, features.split(model.coefficients), strict=True)
+    return [float(own @ block.slopes if name in bending else own.sum()) for name, (block, own) in blocks]
 
 
 def _at_rest(features: Features, idle: np.ndarray, trusted: np.ndarray) -> list[float]:
     chosen = np.isfinite(idle) & trusted[:, None]
     if chosen.sum() < 20 * len(features.names) or not features.names:
         return []
-    fitted = fit_pls(features.columns[:, chosen].T, idle[chosen], min(8, len(features.names)))
+    fitted = fit_pls(features.at(chosen), idle[chosen], min(8, len(features.names)))
     return [*fitted.coefficients.tolist(), fitted.intercept]

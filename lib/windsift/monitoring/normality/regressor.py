@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from windsift.core.errors import Skip
-from windsift.monitoring.signals.slots import PER_HOUR, by_hour
+from windsift.monitoring.normality.drivers import Features
+from windsift.monitoring.signals.slots import PER_HOUR
 
 TRUSTED_PACKAGES = ("numpy", "scipy", "sklearn")
 """A stored regressor may be made of these packages' types alone, so that loading it imports nothing else."""
@@ -19,10 +20,10 @@ def fitted(regressor: Any, features: np.ndarray, target: np.ndarray) -> bytes:
     return bytes(_skops().dumps(clone(regressor).fit(features, target)))
 
 
-def estimate(stored: bytes, columns: np.ndarray) -> np.ndarray:
-    """Days by slots, from features by days by slots. It was fitted on hourly means, so each hour gets one estimate."""
-    means = by_hour(columns).mean(axis=-1)
-    estimates = _loaded(stored).predict(means.reshape(len(means), -1).T)
+def estimate(stored: bytes, features: Features) -> np.ndarray:
+    """Days by slots. It was fitted on hourly means, so each hour gets one estimate."""
+    slots = features.at(np.ones_like(features.running))
+    estimates = _loaded(stored).predict(slots.reshape(-1, PER_HOUR, slots.shape[1]).mean(axis=1))
     return np.asarray(estimates).reshape(-1, 24).repeat(PER_HOUR, axis=-1)
 
 

@@ -41,13 +41,13 @@ def group_by_make(makes: Mapping[str, Make]) -> list[list[str]]:
 def median_of_others(values: np.ndarray) -> np.ndarray:
     """For each row of the first axis, the median of the other rows, from one sort. NaN where no other has a value."""
     ordered, known = np.sort(values, axis=0), np.isfinite(values)
-    others = known.sum(axis=0) - known
+    count, cells = known.sum(axis=0), np.arange(values[0].size).reshape(values.shape[1:])
 
-    def other(rank: np.ndarray) -> np.ndarray:
-        at, above = (np.take_along_axis(ordered, np.clip(rank + up, 0, len(values) - 1), 0) for up in (0, 1))
-        return np.where(at >= values, above, at)
+    def at(rank: np.ndarray) -> np.ndarray:
+        return np.asarray(ordered.ravel()[np.clip(rank, 0, len(values) - 1) * cells.size + cells])
 
-    return np.where(others > 0, (other((others - 1) // 2) + other(others // 2)) / 2, np.nan)
+    low, high = (np.where(at(rank) >= values, at(rank + 1), at(rank)) for rank in ((count - 2) // 2, (count - 1) // 2))
+    return np.where(known, np.where(count > 1, (low + high) / 2, np.nan), (at((count - 1) // 2) + at(count // 2)) / 2)
 
 
 def count_of_others(chosen: np.ndarray) -> np.ndarray:

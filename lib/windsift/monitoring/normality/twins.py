@@ -23,12 +23,13 @@ def with_twins(setup: Setup, signal: Watched, fits: Mapping[tuple[str, str], tup
     Regressing one residual on the other equals regressing on the drivers and the twin together (Frisch and Waugh).
     """
     (model, own), configured, found = fits[signal.key], _configured(setup, signal), []
-    for key, (other, theirs) in fits.items():
+    for key, (other, theirs) in fits.items() if configured or signal.subsystem != OTHER else ():
         if key == signal.key or key[0] != signal.subsystem or theirs.shape != own.shape:
             continue
         is_alike = other.kind == model.kind and _is_alike(signal, setup.watched[key])
-        both = np.isfinite(own + theirs)
-        if (is_alike if configured is None else key[1] in configured) and both.sum() > 48:
+        if (is_alike if configured is None else key[1] in configured) and (
+            both := np.isfinite(own + theirs)
+        ).sum() > 48:
             gain = float(np.clip(own[both] @ theirs[both] / (theirs[both] @ theirs[both] or 1.0), 0.0, 1.5))
             spread = robust_spread(weighted_mean(own - gain * theirs, np.ones(1)))
             if configured is not None or spread <= LEAST_GAIN * model.spread:
@@ -55,4 +56,4 @@ def _is_alike(one: Watched, other: Watched) -> bool:
     is_part = (
         (one.part and other.part) or (one.is_named and other.is_named) or twin_key(one.name) == twin_key(other.name)
     )
-    return bool(is_part) and one.subsystem != OTHER and (one.component, one.unit) == (other.component, other.unit)
+    return bool(is_part) and (one.component, one.unit) == (other.component, other.unit)

@@ -1,4 +1,4 @@
-"""A turbine's findings as rows, and the rows of `health` that follow from them. Days are numbers here."""
+"""A turbine's findings as a table, with the columns of `health` that they give. Days are numbers here."""
 
 import json
 import math
@@ -6,42 +6,79 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from windsift.monitoring.alarms.findings import STATUSES, URGENCIES, Finding, Signal
 from windsift.monitoring.context import Row
+from windsift.monitoring.tables import FINDINGS, HEALTH
 
-_VERDICT = ("status", "reason", "cause", "sensor")
-_UNASSESSED = {"status": "not_assessed", "reason": "was assessed by no detector", "cause": "no_model", "sensor": None}
+_NOT_FIGURES = ("farm", "turbine", "run_id", "subsystem", "target", "day", "is_target", "unit", "alert_since")
+VERDICT = ("status", "reason", "cause", "sensor", "detector")
+FIGURES = pa.struct([field for field in HEALTH.schema if field.name not in (*_NOT_FIGURES, *VERDICT)])
+
+_WAITING_ROWS = 10_000
 
 
-def finding_row(detector: str, signal: Signal, day: int, finding: Finding, open_since: Mapping[str, int]) -> Row:
-    """A row of `findings`, with the defaults filled in. `open_since` has the alerts of the day before."""
-    if finding.status not in STATUSES or finding.urgency not in (None, *URGENCIES):
-        raise ValueError(f"a finding has the status {finding.status!r} and the urgency {finding.urgency!r}")
-    name, is_alert = finding.signal or signal.name, finding.status == "alert"
-    value, threshold, since = _number(finding.value), _number(finding.threshold), finding.alert_since
-    if since is None and is_alert:
-        since = open_since.get(f"{signal.subsystem}/{name}", day)
-    severity = _number(finding.severity)
-    return {
-        "subsystem": signal.subsystem,
-        "detector": detector,
-        "signal": name,
-        "day": day,
-        "status": finding.status,
-        "reason": finding.reason,
-        "cause": finding.cause,
-        "value": value,
-        "threshold": threshold,
-        "unit": signal.unit,
-        "severity": value / threshold if severity is None and value is not None and threshold else severity,
-        "urgency": finding.urgency or ("soon" if is_alert else None),
-        "alert_since": since,
-        "raised_at": finding.raised_at,
-        "sensor": finding.sensor,
-        "details": json.dumps(_plain(finding.details), ensure_ascii=False) if finding.details else None,
-        "figures": finding.figures,
-    }
+class Findings:
+    """Gathers one detector's findings, a day at a time.
+
+    Args:
+        open_since: the day on which each signal's open alert was raised. It is kept up to date.
+    """
+
+    def __init__(self, detector: str, open_since: dict[str, int]) -> None:
+        self._detector, self._open_since = detector, open_since
+        self._waiting: list[tuple[int, Signal, Finding, int | None]] = []
+        self._tables: list[pa.Table] = []
+
+    def add(self, day: int, findings: Iterable[tuple[Signal, Finding]]) -> None:
+        """Take in the next day's."""
+        before = dict(self._open_since)
+        self._open_since.clear()
+        for signal, finding in findings:
+            if (since := finding.alert_since) is not None or finding.status == "alert":
+                key = f"{signal.subsystem}/{finding.signal or signal.name}"
+                since = self._open_since[key] = before.get(key, day) if since is None else since
+            self._waiting.append((day, signal, finding, since))
+        if len(self._waiting) >= _WAITING_ROWS:
+            self._convert()
+
+    def table(self) -> pa.Table:
+        """The rows of `findings` with the defaults filled in, and the struct `figures`."""
+        self._convert()
+        return pa.concat_tables(self._tables)
+
+    def _convert(self) -> None:
+        days, signals, found, since = zip(*self._waiting, strict=True) if self._waiting else [()] * 4
+        self._waiting = []
+        for status, urgency in {(one.status, one.urgency) for one in found}:
+            if status not in STATUSES or urgency not in (None, *URGENCIES):
+                raise ValueError(f"a finding has the status {status!r} and the urgency {urgency!r}")
+        value, threshold, severity = (
+            _finite([getattr(one, name) for one in found]) for name in ("value", "threshold", "severity")
+        )
+        columns = {
+            "day": days,
+            "detector": self._detector,
+            "subsystem": [one.subsystem for one in signals],
+            "signal": [one.signal or signal.name for one, signal in zip(found, signals, strict=True)],
+            "unit": [one.unit for one in signals],
+            **{name: [getattr(one, name) for one in found] for name in (*VERDICT[:-1], "raised_at")},
+            "value": value,
+            "threshold": threshold,
+            "severity": np.where(np.isnan(severity), value / np.where(threshold == 0, np.nan, threshold), severity),
+            "urgency": [one.urgency or ("soon" if one.status == "alert" else None) for one in found],
+            "alert_since": since,
+            "details": [json.dumps(_plain(one.details), ensure_ascii=False) if one.details else None for one in found],
+        }
+        self._tables.append(with_figures(columns, [one.figures for one in found]))
+
+
+def with_figures(rows: Any, figures: Sequence[Mapping[str, Any] | None] | None = None) -> pa.Table:
+    """Rows of `findings` as `Findings.table` gives them."""
+    table = FINDINGS.conform(rows)
+    given = pa.nulls(len(table), FIGURES) if figures is None else pa.array(figures, FIGURES, from_pandas=True)
+    return table.append_column("figures", given)
 
 
 def unassessed_days(detector: str, cause: str, last: Sequence[Row], days: range) -> Iterator[Row]:
@@ -52,26 +89,9 @@ def unassessed_days(detector: str, cause: str, last: Sequence[Row], days: range)
     return ({name: row.get(name) for name in kept} | verdict | {"day": day} for day in days for row in last)
 
 
-def health_row(findings: Sequence[Row]) -> Row:
-    """One signal on one day: its findings' figures, under the worst of their verdicts.
-
-    Drift alone can call a signal `not_assessed` where another detector assessed it, since the others see less.
-    """
-    counted = [row for row in findings if row["status"] != "not_assessed" or row["detector"] == "drift"] or findings
-    worst = min(counted, key=lambda row: STATUSES.index(row["status"]), default=_UNASSESSED)
-    health = {name: worst.get(name) for name in _VERDICT}
-    health["detector"] = None if worst["status"] == "normal" else worst.get("detector")
-    health["alert_since"] = min(
-        (row["alert_since"] for row in findings if row["alert_since"] is not None), default=None
-    )
-    for row in findings:
-        for name, value in (row.get("figures") or {}).items():
-            health[name] = None if value != value else value
-    return health
-
-
-def _number(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
+def _finite(values: Sequence[float | None]) -> np.ndarray:
+    numbers = np.array(values, float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _plain(value: Any) -> Any:
@@ -82,4 +102,4 @@ def _plain(value: Any) -> Any:
         return str(value) if isinstance(value, np.datetime64) else _plain(value.item())
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [_plain(item) for item in value]
-    return _number(value) if isinstance(value, float) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

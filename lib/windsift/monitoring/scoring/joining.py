@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -14,9 +14,10 @@ from windsift.monitoring.context import Monitoring, Row, as_json, rows_of
 from windsift.monitoring.detectors.base import Assignment
 from windsift.monitoring.detectors.registry import EPISODES
 from windsift.monitoring.scoring.alerts import alert_digest, episode_of, updated_alerts
-from windsift.monitoring.scoring.findings import health_row, unassessed_days
+from windsift.monitoring.scoring.findings import unassessed_days, with_figures
+from windsift.monitoring.scoring.health import health_rows
 from windsift.monitoring.scoring.plan import is_monday
-from windsift.monitoring.scoring.visibility import visibility
+from windsift.monitoring.scoring.visibility import SEEN_BY, visibility
 from windsift.monitoring.tables import ALERTS, CHECKPOINTS, FINDINGS, HEALTH, SCORING
 
 RECENT_DAYS = 8
@@ -29,7 +30,7 @@ PROGRESS = summary("progress", **{column.name: column.type for column in SCORING
 class Redone(NamedTuple):
     """The rows that a detector gave."""
 
-    findings: list[Row]
+    findings: pa.Table
     checkpoints: list[Row]
 
 
@@ -44,18 +45,18 @@ def join_findings(
     """All the turbine's rows from `plan["write_from"]` on, and all its alerts."""
     days, first = range(max(plan["start"], plan["open_day"]), plan["stop"]), plan["write_from"]
     absent = dict.fromkeys(plan["missing"], "missing_detector") | dict.fromkeys(failed, "failed")
-    findings = [row for done in redone.values() for row in done.findings]
+    by_detector = {name: done.findings for name, done in redone.items()}
     for name, cause in absent.items():
-        findings += _carried_on(name, cause, stored["findings"], assignments.get(name), days)
+        by_detector[name] = with_figures(_carried_on(name, cause, stored["findings"], assignments.get(name), days))
+    findings = pa.concat_tables(by_detector.values())
     by_day, work = defaultdict(list), next(iter(assignments.values()))
-    for row in findings:
+    for row in rows_of(findings.filter(pc.is_valid(findings["alert_since"]))):
         by_day[row["day"]].append(row)
     checkpoints = [row for done in redone.values() for row in done.checkpoints]
     still_open, episodes = _open_episodes(stored["checkpoints"], plan), []
     variables, repairs = set(monitoring.setup.variables), {n: set(own.tolist()) for n, own in work.repairs.items()}
     for day in days:
-        in_alert = [row for row in by_day[day] if row["alert_since"] is not None]
-        episodes += follow_episodes(still_open, day, in_alert, variables, repairs)
+        episodes += follow_episodes(still_open, day, by_day[day], variables, repairs)
         if is_monday(day + 1) and day >= first:
             memory = as_json([vars(episode) for episode in still_open.values()])
             checkpoints.append({"detector": EPISODES, "day": day + 1, "memory": memory})
@@ -73,15 +74,15 @@ def join_findings(
         judged_from,
         before["last_day"] if before else None,
     )
-    yield Rows(HEALTH, [row for day in days if day >= first for row in _health(monitoring, plan, day, by_day[day])])
-    for row in findings:
-        row.pop("figures", None)
-    yield Rows(FINDINGS, [row for row in findings if row["day"] >= first])
+    written = range(max(first, days.start), days.stop)
+    yield Rows(HEALTH, health_rows(monitoring, by_detector, written, plan["first_day"]))
+    findings = findings.drop_columns("figures")
+    yield Rows(FINDINGS, _between(findings, first, days.stop))
     yield Rows(CHECKPOINTS, checkpoints)
     yield Rows(ALERTS, alerts.rows)
     for alert_id in alerts.withdrawn:
         yield Problem(f"Alert {alert_id} is withdrawn: the days were scored again, and no longer raise it.")
-    earlier = stored["findings"].filter(pc.field("day").cast(pa.int32()) < (0 if plan["afresh"] else days.start))
+    earlier = _between(stored["findings"], 0, 0 if plan["afresh"] else days.start)
     untold = before["new_alerts"] if before and before["pending"] else []
     progress = {name: plan[name] for name in ("first_day", "last_register", "registers", "change", "log_end")} | {
         "last_day": days.stop - 1,
@@ -90,7 +91,8 @@ def join_findings(
         "sisters": [name for name in plan["group"] if name != plan["turbine"]],
         "new_alerts": list(dict.fromkeys([*untold, *alerts.new])) if before else [],
     }
-    seen = visibility([*rows_of(earlier), *findings], days.stop - 1)
+    recent = (_between(rows.select(SEEN_BY), days.stop - RECENT_DAYS, days.stop) for rows in (earlier, findings))
+    seen = visibility([row for rows in recent for row in rows_of(rows)], days.stop - 1)
     yield Rows(PROGRESS, [progress | alert_digest(alerts.rows, first) | seen])
 
 
@@ -106,23 +108,10 @@ def _carried_on(detector: str, cause: str, stored: pa.Table, work: Assignment | 
     return [*(row for row in rows if row["day"] in days), *unassessed_days(detector, cause, last, after)]
 
 
-def _health(monitoring: Monitoring, plan: Row, day: int, findings: Sequence[Row]) -> Iterator[Row]:
-    """Every target after the train part, every signal that has a model, and any other that is not normal."""
-    by_signal, watched, targets = defaultdict(list), monitoring.setup.watched, dict.fromkeys(monitoring.setup.targets)
-    for row in findings:
-        by_signal[row["subsystem"], row["signal"]].append(row)
-    for key in targets | dict.fromkeys(watched):
-        found = by_signal.get(key, [])
-        if "drift" in monitoring.active and all(row["detector"] != "drift" for row in found):
-            found = [row for row in found if row["status"] != "normal"]
-        is_due = key in targets and day >= plan["first_day"]
-        if is_due or any(row["detector"] == "drift" or row["alert_since"] is not None for row in found):
-            about = {"kind": watched[key].kind, "unit": watched[key].unit} if key in watched else {}
-            yield (
-                {"subsystem": key[0], "target": key[1], "day": day, "is_target": key in targets}
-                | about
-                | health_row(found)
-            )
+def _between(findings: pa.Table, first: int, stop: int) -> pa.Table:
+    day = findings["day"].cast(pa.int32()).to_numpy()
+    chosen = (day >= first) & (day < stop)
+    return findings if chosen.all() else findings.filter(chosen)
 
 
 def _open_episodes(checkpoints: pa.Table, plan: Row) -> dict[str, Episode]:

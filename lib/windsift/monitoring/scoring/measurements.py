@@ -66,7 +66,8 @@ def from_rows(rows: pa.Table) -> dict[tuple[str, str], Measurements]:
             # Each later span repeats the days that it looked back on.
             repeated = [0, *(np.searchsorted(later, earlier[-1], side="right") for earlier, later in pairwise(days))]
             for name, arrays in columns.items():
-                columns[name] = np.concatenate([array[skip:] for array, skip in zip(arrays, repeated, strict=True)])
+                own = [array[skip:] for array, skip in zip(arrays, repeated, strict=True)]
+                columns[name] = np.concatenate(own) if len(own) > 1 else own[0]
     return found
 
 

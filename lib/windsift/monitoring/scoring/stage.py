@@ -21,7 +21,7 @@ from windsift.monitoring.context import Monitoring, Row, as_json, caught, rows_o
 from windsift.monitoring.detectors.base import Assignment, Detector, Fitted, Measurements, State
 from windsift.monitoring.normality import evidence
 from windsift.monitoring.normality.model import Model
-from windsift.monitoring.scoring.findings import finding_row
+from windsift.monitoring.scoring.findings import Findings
 from windsift.monitoring.scoring.joining import PROGRESS, Redone, join_findings
 from windsift.monitoring.scoring.measurements import BY_SPAN, COMPARED, MEASURED, SHARED, as_rows, from_rows, in_spans
 from windsift.monitoring.scoring.plan import is_monday
@@ -167,17 +167,12 @@ def _state(detector: Detector, work: Assignment, plan: Row, inputs: Mapping[str,
 def _assess_days(
     detector: Detector, work: Assignment, measured: Measurements, compared: Measurements, state: State
 ) -> Redone:
-    redone, open_since = Redone([], []), state[" open"]
-    for day, findings in detector.assess_turbine(work, measured, compared, state[" signals"]):
-        rows = [finding_row(detector.name, signal, day, finding, open_since) for signal, finding in findings]
-        open_since.clear()
-        open_since |= {
-            f"{r['subsystem']}/{r['signal']}": r["alert_since"] for r in rows if r["alert_since"] is not None
-        }
-        redone.findings.extend(rows)
+    findings, checkpoints = Findings(detector.name, state[" open"]), []
+    for day, found in detector.assess_turbine(work, measured, compared, state[" signals"]):
+        findings.add(day, found)
         if is_monday(day + 1) and day >= work.checkpoints_from:
-            redone.checkpoints.append({"detector": detector.name, "day": day + 1, "memory": as_json(state)})
-    return redone
+            checkpoints.append({"detector": detector.name, "day": day + 1, "memory": as_json(state)})
+    return Redone(findings.table(), checkpoints)
 
 
 def _conditions(own: Measurements, sisters: Measurements, first: int) -> Iterator[Row]:

@@ -27,6 +27,9 @@ VISIBILITY = VisibilityParameters()
 IDLE = ""
 """In `scoring.unusable`: the turbine has not run for `idle_days`."""
 
+SEEN_BY = ["detector", "subsystem", "signal", "day", "status", "cause", "reason", "sensor"]
+"""The columns of `findings` that `visibility` reads."""
+
 _UNUSABLE = {"missing", "no_power", "out_of_range", "frozen", "jumping", "input_fault"}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windsift.core.plausible import CELSIUS_MEDIAN
+from windsift.monitoring.signals.slots import quantiles
 
 TEMPERATURE, UNKNOWN = "temperature", "unknown"
 
@@ -32,8 +33,8 @@ class Kind:
 
     def sizes(self, readings: np.ndarray) -> tuple[float, float]:
         """The least change that matters and a large one, for a signal with these healthy readings."""
-        low, usual, high = np.quantile(readings, [0.16, 0.5, 0.84])
-        usual, sd = abs(float(usual)), float(high - low) / 2 or float(readings.std())
+        low, usual, high = quantiles(readings, [0.16, 0.5, 0.84])
+        usual, sd = abs(usual), (high - low) / 2 or float(readings.std())
         least = self.least or max(self.share * usual, sd / 25) or 1.0
         return least, self.large or 10 * least
 
@@ -59,6 +60,6 @@ def kind_by_values(hours: np.ndarray) -> str | None:
     steps = np.diff(hours)
     if len(np.unique(hours)) < 8 or np.mean(steps == 0) > 0.9 or np.mean(steps < 0) < 0.02:
         return None
-    low, usual, high = np.quantile(hours, [0.02, 0.5, 0.98])
+    low, usual, high = quantiles(hours, [0.02, 0.5, 0.98])
     is_slow = np.mean(np.abs(steps)) < 0.4 * hours.std()
     return TEMPERATURE if is_slow and 10 < usual < CELSIUS_MEDIAN.high and 5 < high - low < 120 else UNKNOWN

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from windsift.core.plausible import CELSIUS, CELSIUS_MEDIAN, ERROR_CODES, is_error_code
-from windsift.monitoring.signals.slots import MEMORY_DAYS, PER_DAY, PER_HOUR
+from windsift.monitoring.signals.slots import MEMORY_DAYS, PER_DAY, PER_HOUR, quantiles
 
 SHORTEST_FROZEN_H, LONGEST_FROZEN_H = 6, 36
 """A sensor that is often still for half the shorter time, or a temperature the longer, is never called frozen."""
@@ -57,9 +57,10 @@ class Sensor:
     @classmethod
     def of(cls, grid: np.ndarray, is_temperature: bool = False) -> Self:
         """From the train part's days by slots, which hold some value."""
-        known = grid[np.isfinite(grid)]
-        values = readings if len(readings := known[~is_error_code(known)]) else known
-        low, usual, high = np.quantile(values, [0.001, 0.5, 0.999]).tolist()
+        places, known = _known(grid)
+        is_near_codes = max(-known.min(), known.max()) >= np.abs(ERROR_CODES).min()
+        values = readings if is_near_codes and len(readings := known[~is_error_code(known)]) else known
+        low, usual, high = quantiles(values, [0.001, 0.5, 0.999])
         reach = 10 * max(high - low, abs(usual)) or np.finfo(np.float32).max.item()
         is_celsius = is_temperature and not CELSIUS_MEDIAN.excludes(np.array(usual))
         bounds = (float(CELSIUS.low), float(CELSIUS.high)) if is_celsius else (low - reach, high + reach)
@@ -67,14 +68,15 @@ class Sensor:
         bounds = max([bounds[0], *codes[codes < 0].tolist()]), min([bounds[1], *codes[codes > 0].tolist()])
         steps = np.abs(np.diff(values, prepend=values[0]))
         # A sensor that froze for a few days of the train part must not set its own limit.
-        longest = _still_slots(grid).max(axis=1)
-        still = 2 * int(np.quantile(longest[longest > 0], 0.95))
+        ends, longest = np.flatnonzero(np.diff(known, append=np.nan) != 0), np.zeros(len(grid), int)
+        np.maximum.at(longest, places[ends] // PER_DAY, np.diff(ends, prepend=-1))
+        still = 2 * int(quantiles(longest[longest > 0] * 1.0, [0.95])[0])
         most = (LONGEST_FROZEN_H if is_temperature else SHORTEST_FROZEN_H) * PER_HOUR
         frozen = max(still, SHORTEST_FROZEN_H * PER_HOUR) if still <= most else 0
         return cls(
             bounds[0],
             bounds[1],
-            max(2 * float(np.quantile(steps, 0.999)), (high - low) / 4, LEAST_JUMP_C * is_temperature),
+            max(2 * quantiles(steps, [0.999])[0], (high - low) / 4, LEAST_JUMP_C * is_temperature),
             frozen,
         )
 
@@ -82,20 +84,31 @@ class Sensor:
         """`outside` marks the slots whose values were dropped already. Under an hour of them is no fault."""
         impossible = (grid < self.low) | (grid > self.high) | outside
         values = np.where(impossible, np.nan, grid)
-        steps = np.diff(values, axis=1)
-        reversals = np.minimum((steps > self.jump).sum(axis=1), (steps < -self.jump).sum(axis=1))
-        frozen = (_still_slots(values) >= (self.frozen_slots or np.inf)) & (values < (self.holds_from or np.inf))
-        faults = [impossible.sum(axis=1) >= PER_HOUR, frozen.any(axis=1), (reversals >= 2) & (self.jump > 0)]
-        values[frozen] = np.nan
-        return Checked(values, np.select(faults, [Check.OUT_OF_RANGE, Check.FROZEN, Check.JUMPING], Check.OK))
+        steps, frozen = np.diff(values, axis=1), self._frozen(values)
+        reversals = np.minimum(_per_day(steps > self.jump), _per_day(steps < -self.jump))
+        check = np.where((reversals >= 2) & (self.jump > 0), Check.JUMPING, Check.OK)
+        check[frozen // PER_DAY] = Check.FROZEN
+        check[_per_day(impossible) >= PER_HOUR] = Check.OUT_OF_RANGE
+        values.flat[frozen] = np.nan
+        return Checked(values, check)
+
+    def _frozen(self, grid: np.ndarray) -> np.ndarray:
+        """The slots that end `frozen_slots` in a row with one value, within `2 * MEMORY_DAYS`."""
+        if not self.frozen_slots:
+            return np.zeros(0, int)
+        (places, values), back = _known(grid), self.frozen_slots - 1
+        changes = np.cumsum(np.diff(values, prepend=np.nan) != 0)
+        last = back + np.flatnonzero(changes[back:] == changes[:-back])
+        is_recent = places[last] - places[last - back] <= 2 * MEMORY_DAYS * PER_DAY
+        return np.asarray(places[last[is_recent & (values[last] < (self.holds_from or np.inf))]])
 
 
-def _still_slots(grid: np.ndarray) -> np.ndarray:
-    """For each slot with a value, how many in a row have had it, going back `2 * MEMORY_DAYS` at most."""
-    known = np.isfinite(grid).ravel()
-    places, long_ago = np.flatnonzero(known), np.append(np.zeros(2 * MEMORY_DAYS * PER_DAY + 1, int), np.cumsum(known))
-    values, order = grid.ravel()[places], np.arange(len(places))
-    changed = np.maximum.accumulate(np.where(np.diff(values, prepend=np.nan) != 0, order, 0))
-    still = np.zeros(grid.size, dtype=int)
-    still[places] = order + 1 - np.maximum(changed, long_ago[places])
-    return still.reshape(grid.shape)
+def _known(grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slots that have a value, counted through the days, and those values."""
+    places = np.flatnonzero(np.isfinite(grid))
+    return places, grid.ravel()[places]
+
+
+def _per_day(rare: np.ndarray) -> np.ndarray:
+    """How many of each day's slots are true."""
+    return np.bincount(np.flatnonzero(rare) // rare.shape[1], minlength=len(rare))

@@ -1,5 +1,8 @@
 """Registers on a grid of days by ten-minute slots, and means over it. Missing is NaN. A day is counted from 1970."""
 
+from collections.abc import Sequence
+from functools import cached_property, reduce
+
 import numpy as np
 
 from windsift.core.filters import MAD_TO_SD
@@ -33,17 +36,25 @@ class Grid:
         slot = (time[rows] - np.datetime64(days.start, "D")) // SLOT + within
         inside = (slot >= 0) & (slot < self._size)
         self._rows, self._slot = rows[inside], slot[inside]
+        self._shares_slots = bool((np.diff(self._slot) <= 0).any())
         self.hours = self._total(hours[inside])
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """A value per register as days by slots. NaN in an empty slot."""
         values = values[self._rows]
-        known = np.isfinite(values)
-        return ratio(self._total(np.where(known, values, 0.0)), self._total(known))
+        if self._shares_slots:
+            known = np.isfinite(values)
+            return ratio(self._total(np.where(known, values, 0.0)), self._total(known))
+        grid = np.full(self._size, np.nan)
+        grid[self._slot] = values
+        return grid.reshape(-1, PER_DAY)
 
     def marked(self, mask: np.ndarray) -> np.ndarray:
         """The slots that hold a chosen register in `mask`."""
-        return self._total(mask[self._rows]) > 0
+        grid = np.zeros(self._size, dtype=bool)
+        if mask.any():
+            grid[self._slot[mask[self._rows]]] = True
+        return grid.reshape(-1, PER_DAY)
 
     def _total(self, weights: np.ndarray) -> np.ndarray:
         return np.bincount(self._slot, weights, self._size).reshape(-1, PER_DAY)
@@ -51,7 +62,7 @@ class Grid:
 
 def ratio(total: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """`total / weight`, and NaN where there is no weight."""
-    return np.divide(total, weight, out=np.full(np.broadcast(total, weight).shape, np.nan), where=weight > 0)
+    return np.asarray(total / np.where(weight > 0, weight, np.nan))
 
 
 def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -63,39 +74,64 @@ def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def median(values: np.ndarray) -> np.ndarray:
     """The median along the last axis, as `np.nanmedian` gives it but far faster."""
-    ordered, count = np.sort(values, axis=-1), np.isfinite(values).sum(axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, rank, -1)[..., 0] for rank in (np.maximum(count - 1, 0) // 2, count // 2))
-    return np.asarray((low + high) / 2)
+    ordered, count = np.sort(values, axis=-1).ravel(), np.isfinite(values).sum(axis=-1)
+    first = np.arange(0, values.size, values.shape[-1]).reshape(count.shape)
+    return np.asarray((ordered[first + np.maximum(count - 1, 0) // 2] + ordered[first + count // 2]) / 2)
+
+
+def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[float]:
+    """As `np.nanquantile` gives them, from one sort, which is several times faster. NaN with no values."""
+    ordered = np.sort(values, axis=None)
+    if not (count := int(np.searchsorted(ordered, np.nan))):
+        return [np.nan] * len(shares)
+    ranks = (divmod(share * (count - 1), 1) for share in shares)
+    ends = ((float(ordered[int(rank)]), float(ordered[int(rank) + (part > 0)]), part) for rank, part in ranks)
+    return [low + (high - low) * part for low, high, part in ends]
 
 
 def robust_spread(values: np.ndarray) -> float:
     """The standard deviation that the median absolute deviation implies. 0 with no values."""
     values = values[np.isfinite(values)]
-    return MAD_TO_SD * float(np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
+    return MAD_TO_SD * quantiles(np.abs(values - quantiles(values, [0.5])), [0.5])[0] if len(values) else 0.0
 
 
 def hourly(grid: np.ndarray) -> np.ndarray:
     """Days by hours: the mean of each hour's slots, without the highest and the lowest if it has more than three."""
-    slots = np.ascontiguousarray(np.moveaxis(by_hour(grid), -1, 0))
-    count, total = np.isfinite(slots).sum(axis=0), np.nansum(slots, axis=0)
-    trimmed = total - np.fmax.reduce(slots) - np.fmin.reduce(slots)
-    return np.where(count > 3, ratio(trimmed, count - 2), ratio(total, count))
+    known = np.isfinite(grid)
+    count, total = per_hour(np.add, known.view(np.int8)), per_hour(np.add, np.where(known, grid, 0.0))
+    trimmed = total - per_hour(np.fmax, grid) - per_hour(np.fmin, grid)
+    return ratio(np.where(count > 3, trimmed, total), np.where(count > 3, count - 2, count))
 
 
-def by_band(values: np.ndarray, hours: np.ndarray, load: np.ndarray, bands: int) -> tuple[np.ndarray, np.ndarray]:
-    """Days by equal bands of `load` from 0 to 1: the mean of some values of each day, and the `hours` behind it."""
-    band = np.clip(np.nan_to_num(load) * bands, 0, bands - 1).astype(int)
-    cell, weights = (np.arange(len(values))[:, None] * bands + band).ravel(), (hours * np.isfinite(values)).ravel()
-    total, weight = (
-        np.bincount(cell, part, len(values) * bands).reshape(-1, bands)
-        for part in (weights * np.where(weights > 0, values.ravel(), 0.0), weights)
-    )
-    return ratio(total, weight), weight
+class Bands:
+    """Equal bands of `load` from 0 to 1, for values that have its shape and that of `hours`: a row per day."""
+
+    def __init__(self, load: np.ndarray, hours: np.ndarray, count: int) -> None:
+        self._band = np.clip(np.nan_to_num(load) * count, 0, count - 1).astype(int)
+        self._cell, self._hours, self._count = np.arange(len(load))[:, None] * count + self._band, hours, count
+
+    def means(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Days by bands: the mean of the values, and the hours behind it."""
+        known = np.isfinite(values)
+        total, weight = (
+            np.bincount(self._cell.ravel(), part.ravel(), len(values) * self._count).reshape(-1, self._count)
+            for part in (self._hours * np.where(known, values, 0.0), self._hours * known)
+        )
+        return ratio(total, weight), weight
+
+    def drawn_in(self, values: np.ndarray, reach: float) -> np.ndarray:
+        """The values, no further than `reach` from the median of their day's in the same band."""
+        middle = median(values[:, None] + self._outside).ravel()[self._cell]
+        return np.asarray(np.minimum(np.maximum(values, middle - reach), middle + reach))
+
+    @cached_property
+    def _outside(self) -> np.ndarray:
+        return np.where(self._band[:, None] == np.arange(self._count)[:, None], np.float32(0), np.float32("nan"))
 
 
-def by_hour(grid: np.ndarray) -> np.ndarray:
-    """Days by slots, seen as days by hours by slots."""
-    return grid.reshape(*grid.shape[:-1], 24, PER_HOUR)
+def per_hour(operation: np.ufunc, grid: np.ndarray) -> np.ndarray:
+    """Each hour's slots reduced to one value. NumPy's own reduction is slow along so short an axis."""
+    return reduce(operation, (grid[..., slot::PER_HOUR] for slot in range(PER_HOUR)))
 
 
 def smooth(grids: np.ndarray, time_constant_h: float) -> np.ndarray:

@@ -58,9 +58,10 @@ class TurbineData:
 
     def readings(self, variable: str) -> tuple[np.ndarray, np.ndarray]:
         """A variable's registers, and which of them are NaN for being outside `ranges`, or infinite."""
-        values = self.history.values.get(variable, np.full(len(self.history.time), np.nan))
+        history = self.history
+        values = history.values[variable] if variable in history.values else np.full(len(history.time), np.nan)
         wrong = (np.abs(values) > LARGEST_READING) | self.outside.get(variable, False)
-        return np.where(wrong, np.nan, values), wrong
+        return np.where(wrong, np.nan, values) if wrong.any() else values, wrong
 
     def slots(self, variable: str) -> np.ndarray:
         """Those readings while the turbine ran, as days by 144 slots."""
@@ -74,7 +75,7 @@ class TurbineData:
 
     def logbook_days(self, subsystem: str, kind: str | None = None) -> np.ndarray:
         """The days of all a subsystem's logbook lines, or of those of one kind: `repair` or `damage`."""
-        return self.history.logbook_days(subsystem, kind)
+        return self.cached(("logbook", subsystem, kind), lambda: self.history.logbook_days(subsystem, kind))
 
     def unfit(self, subsystem: str) -> np.ndarray:
         """The slots that `fit` should not learn from: maintenance, excluded periods, faults and their lead-up."""
