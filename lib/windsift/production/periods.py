@@ -106,8 +106,8 @@ def parse_day(text: str, otherwise: str | None = None) -> date:
 
 def frame(table: Table, rows: RowsLike, turbine: str | None = None) -> pd.DataFrame:
     """Rows with all the table's columns, with days as timestamps."""
-    rows = table.conform(rows, defaults={"turbine": turbine}).to_pandas(date_as_object=False)
-    return rows.sort_values(list(table.key), ignore_index=True)
+    rows = table.conform(rows, defaults={"turbine": turbine}).sort_by([(name, "ascending") for name in table.key])
+    return rows.to_pandas(date_as_object=False)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from windsift.production.methods.calendar import month_start
 from windsift.production.tables import POWER_CURVES, RECLASSIFICATIONS
 from windsift.report.wording import natural
 from windsift.store.catalogue import units_in
-from windsift.store.tables import CHANGES, VARIABLES
+from windsift.store.tables import VARIABLES
 
 VERSION = 2
 # A new register can join a standstill to one that ended this long before, and a local day is not a UTC one.
@@ -40,9 +40,8 @@ def sister_groups(job: Job) -> list[list[str]]:
 def plan(job: Job, stored: dict[str, Row]) -> dict[str, Task]:
     """A day that is due for one turbine is due for its sisters, whose expected power may rest on it."""
     changes, rulings = defaultdict(list), defaultdict(list)
-    for change in job.read(CHANGES, columns=["number", "turbine", "source", "since"]).to_pylist():
-        if change["source"] != "failures":
-            changes[change["turbine"]].append(change)
+    for name, own in job.changes_from({name: row["change"] for name, row in stored.items()}).items():
+        changes[name] = [change for change in own if change["source"] != "failures"]
     for ruling in job.read(RECLASSIFICATIONS).sort_by("time").to_pylist():
         rulings[ruling["turbine"]].append(ruling)
     units, tasks = units_in(job.config, job.read(VARIABLES)), {}

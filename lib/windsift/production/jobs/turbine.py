@@ -158,7 +158,8 @@ def _accounted(history: History, states: States, log: Log, fit: Fit, row: Row) -
         sums = yaw.daily_sums(states, classified.among(State.RUNNING), vane_deg, ledger["energy_mwh"], day, days)
         local["yaw_sums"] = sums.tolist()
     stop_rows = periods.frame(STOPS, rows.stop_rows(history, states, ledger, log, stops), history.turbine)
-    stop_rows = reclassified(stop_rows, periods.frame(RECLASSIFICATIONS, task.rulings))
+    if task.rulings:
+        stop_rows = reclassified(stop_rows, periods.frame(RECLASSIFICATIONS, task.rulings))
     row = row | {
         "restart_days": _restart_days(row, restart_days(time, classified), task.since),
         "recent_power_kw": row["rated_kw"] * _recent_curve(states, classified),

@@ -33,19 +33,19 @@ def daily_sums(days: pd.DataFrame, parts: pd.DataFrame, stops: pd.DataFrame, rat
         days, parts, stops: one farm's rows of `local_production`, `stop_days` and `stops`.
         rated_kw: by turbine.
     """
-    sums = days.set_index(["turbine", "day"])
-    data_h = sums["hours"] - sums["no_data_h"]
-    judged = sums["shows_stops"].eq(True) & sums["expected_mwh"].notna()
-    of_stops = _by_category(parts, stops).reindex(sums.index, fill_value=0.0)
-    rated_mw = sums.index.get_level_values("turbine").map(rated_kw).to_numpy(dtype=float) / 1000
-    judged_sums = of_stops.drop(columns=[f"{name}_stopped_mwh" for name in CATEGORIES]).assign(
-        h=data_h,
-        energy_mwh=sums["energy_mwh"],
-        rated_mwh=rated_mw * data_h,
-        possible_mwh=sums["expected_mwh"] - sums["lost_running_mwh"],
-    )
-    columns = [sums[_SUMMED].astype(float), of_stops, judged_sums.where(judged, axis=0).add_prefix("judged_")]
-    return pd.concat(columns, axis=1).assign(data_h=data_h, blind_h=data_h.where(~judged, 0.0)).astype(float)
+    index = pd.MultiIndex.from_arrays([days["turbine"], days["day"]])
+    sums = {name: days[name].to_numpy(dtype=float) for name in _SUMMED}
+    data_h = (days["hours"] - days["no_data_h"]).to_numpy(dtype=float)
+    is_judged = days["shows_stops"].eq(True).to_numpy() & ~np.isnan(sums["expected_mwh"])
+    of_stops = _by_category(parts, stops, index)
+    judged = {name: values for name, values in of_stops.items() if not name.endswith("_stopped_mwh")} | {
+        "h": data_h,
+        "energy_mwh": sums["energy_mwh"],
+        "rated_mwh": days["turbine"].map(rated_kw).to_numpy(dtype=float) / 1000 * data_h,
+        "possible_mwh": sums["expected_mwh"] - sums["lost_running_mwh"],
+    }
+    sums |= of_stops | {f"judged_{name}": np.where(is_judged, values, np.nan) for name, values in judged.items()}
+    return pd.DataFrame(sums | {"data_h": data_h, "blind_h": np.where(is_judged, 0.0, data_h)}, index)
 
 
 def with_shares(sums: pd.DataFrame, hours: Any, contract: Any) -> pd.DataFrame:
@@ -55,53 +55,57 @@ def with_shares(sums: pd.DataFrame, hours: Any, contract: Any) -> pd.DataFrame:
         hours: the calendar hours behind each row.
         contract: has `counts`, `basis`, `other_stops` and `guarantee`.
     """
+    numbers = sums.select_dtypes("number")
+    own = dict(zip(numbers.columns, numbers.to_numpy(dtype=float).T, strict=True))
+    hours = pd.Series(hours, sums.index).to_numpy()
 
-    def total(unit: str, categories: Any) -> pd.Series:
-        return sums[[f"judged_{name}_{unit}" for name in set(categories)]].sum(axis=1)
+    def total(unit: str, categories: Any) -> np.ndarray:
+        amounts = (own[f"judged_{name}_{unit}"] for name in CATEGORIES if name in categories)
+        return np.asarray(np.nansum([np.zeros(len(sums)), *amounts], axis=0))
 
-    whole = {"h": _positive(sums["judged_h"]), "mwh": _positive(sums["judged_possible_mwh"])}
+    whole = {"h": _positive(own["judged_h"]), "mwh": _positive(own["judged_possible_mwh"])}
     unit = "h" if contract.basis == "time" else "mwh"
     counted = total(unit, contract.counts)
     left_out = total(unit, CATEGORIES) - counted if contract.other_stops == "excluded" else 0.0
     contractual = (1 - counted / _positive(whole[unit] - left_out)).clip(0, 1)
-    shortfall = ((contract.guarantee or np.nan) - contractual).clip(lower=0)
-    failures = _positive(sums["judged_failures"])
-    return sums.assign(
-        hours=hours,
-        lost_mwh=sums["expected_mwh"] - sums["energy_mwh"].where(sums["expected_mwh"].notna()),
-        capacity_factor=sums["judged_energy_mwh"] / _positive(sums["judged_rated_mwh"]),
-        time_availability=(1 - total("h", CATEGORIES) / whole["h"]).clip(0, 1),
-        energy_availability=(1 - total("mwh", CATEGORIES) / whole["mwh"]).clip(0, 1),
-        contractual_availability=contractual,
-        shortfall=shortfall,
-        shortfall_mwh=total("mwh", contract.counts) * shortfall / (1 - contractual).clip(lower=1e-12),
-        coverage=(sums["data_h"].fillna(0) / hours).clip(0, 1),
-        failures=sums["judged_failures"],
-        mtbf_h=(whole["h"] - total("h", CATEGORIES)) / failures,
-        mttr_h=total("h", FAILURES) / failures,
-    )
+    shortfall = np.maximum((contract.guarantee or np.nan) - contractual, 0)
+    failures = _positive(own["judged_failures"])
+    figures = {
+        "hours": hours,
+        "lost_mwh": own["expected_mwh"] - own["energy_mwh"],
+        "capacity_factor": own["judged_energy_mwh"] / _positive(own["judged_rated_mwh"]),
+        "time_availability": (1 - total("h", CATEGORIES) / whole["h"]).clip(0, 1),
+        "energy_availability": (1 - total("mwh", CATEGORIES) / whole["mwh"]).clip(0, 1),
+        "contractual_availability": contractual,
+        "shortfall": shortfall,
+        "shortfall_mwh": total("mwh", contract.counts) * shortfall / np.maximum(1 - contractual, 1e-12),
+        "coverage": (np.nan_to_num(own["data_h"]) / _positive(hours)).clip(0, 1),
+        "failures": own["judged_failures"],
+        "mtbf_h": (whole["h"] - total("h", CATEGORIES)) / failures,
+        "mttr_h": total("h", FAILURES) / failures,
+    }
+    return pd.concat([sums.drop(columns=list(figures), errors="ignore"), pd.DataFrame(figures, sums.index)], axis=1)
 
 
-def _by_category(parts: pd.DataFrame, stops: pd.DataFrame) -> pd.DataFrame:
+def _by_category(parts: pd.DataFrame, stops: pd.DataFrame, days: pd.MultiIndex) -> dict[str, np.ndarray]:
     """Per turbine and day: each category's hours and MWh, its MWh that are not ice's, and the failures that began."""
     stops = stops.sort_values(["turbine", "start"])
     failed = stops["category"].isin(FAILURES)
     follows = (stops["turbine"] == stops["turbine"].shift()) & (stops["start"] <= stops["end"].shift())
     stops = stops.assign(is_failure=failed & ~(follows & failed.shift(fill_value=False)))
     parts = parts.merge(stops[["turbine", "start", "category", "is_failure", "first_day"]], on=["turbine", "start"])
-    amounts = {
-        "h": parts["stopped_h"],
-        "mwh": parts["lost_mwh"],
-        "stopped_mwh": parts["lost_mwh"] - parts["lost_icing_mwh"],
-    }
-    columns = {
-        f"{name}_{unit}": amount.where(parts["category"] == name, 0.0)
-        for name in CATEGORIES
-        for unit, amount in amounts.items()
-    }
-    columns["failures"] = parts["is_failure"] & (parts["day"] == parts["first_day"])
-    return pd.DataFrame(columns).astype(float).groupby([parts["turbine"], parts["day"]]).sum()
+    places = days.get_indexer(pd.MultiIndex.from_arrays([parts["turbine"], parts["day"]]))
+    hours, lost, iced = (parts[name].to_numpy(dtype=float) for name in ("stopped_h", "lost_mwh", "lost_icing_mwh"))
+    amounts, category = {"h": hours, "mwh": lost, "stopped_mwh": lost - iced}, parts["category"].to_numpy()
+
+    def by_day(amount: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        counts = counts & (places >= 0) & ~np.isnan(amount)
+        return np.bincount(places[counts], amount[counts], len(days)).astype(float)
+
+    sums = {f"{name}_{unit}": by_day(own, category == name) for name in CATEGORIES for unit, own in amounts.items()}
+    began = parts["is_failure"] & (parts["day"] == parts["first_day"])
+    return sums | {"failures": by_day(np.ones(len(parts)), began.to_numpy(dtype=bool))}
 
 
-def _positive(values: pd.Series) -> pd.Series:
-    return values.where(values > 1e-9)
+def _positive(values: np.ndarray) -> np.ndarray:
+    return np.where(values > 1e-9, values, np.nan)
