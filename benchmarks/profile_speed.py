@@ -31,7 +31,7 @@ SQL_PATIENCE_S = float(os.environ.get("SQL_PATIENCE_S", 140))
 COLUMNS = [f"v{number}" for number in range(60)]
 REGISTERS = registers_table("sim", COLUMNS)
 STEP, START = np.timedelta64(10, "m"), np.datetime64("2010-01-01", "us")
-# Turbines and years. Ten years are sketched in two spans, and merged.
+# Turbines and years.
 WIDE, LONG, TENFOLD = (20, 1), (2, 10), (20, 10)
 
 

@@ -10,7 +10,7 @@ from datetime import date, datetime
 from functools import partial
 from importlib import import_module
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from windsift.config.farm import Farm
 from windsift.config.loading import ConfigLike, load_config, readable_channels
@@ -35,19 +35,34 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("windsift")
 
+
+class JobEntry(NamedTuple):
+    """What the pipeline knows of a job.
+
+    Attributes:
+        module: has its `run`.
+        incremental: it commits only tables whose rows changed. Another job's rows show which run last worked them out.
+        resumes: it goes on from where it stopped, so after a kill it is enough that an earlier job of the run shows it.
+    """
+
+    module: str
+    incremental: bool = False
+    resumes: bool = False
+
+
 JOBS = {
-    "ingest": "ingest.jobs.ingest",
-    "profile": "audit.jobs.profile",
-    "audit": "audit.jobs.audit",
-    "select": "search.jobs.select",
-    "search": "search.jobs.search",
-    "train": "monitoring.jobs.train",
-    "score": "monitoring.jobs.score",
-    "backtest": "monitoring.backtest.job",
-    "production": "production.jobs.production",
-    "notify": "notify.job",
+    "ingest": JobEntry("ingest.jobs.ingest", incremental=True),
+    "profile": JobEntry("audit.jobs.profile"),
+    "audit": JobEntry("audit.jobs.audit"),
+    "select": JobEntry("search.jobs.select"),
+    "search": JobEntry("search.jobs.search"),
+    "train": JobEntry("monitoring.jobs.train", resumes=True),
+    "score": JobEntry("monitoring.jobs.score", incremental=True, resumes=True),
+    "backtest": JobEntry("monitoring.backtest.job"),
+    "production": JobEntry("production.jobs.production", incremental=True, resumes=True),
+    "notify": JobEntry("notify.job", incremental=True, resumes=True),
 }
-"""The jobs in order, each with the module that has its `run`."""
+"""The jobs in order."""
 
 EVERY_JOB = (*JOBS, "report")
 UPDATE = ("ingest", "train", "score", "production", "notify", "report")
@@ -109,9 +124,11 @@ def run(
             farms = [farm.name for farm in config.farms]
             held.enter_context(failure_told(f"run {config.path} {config.store}", config.channels, farms))
         held.enter_context(spark_explained())
+        # A wrong setting is found before Spark starts, even where the store needs Spark.
+        runner = None if spark is None and needs_delta(config) else _runner_of(config, spark, options, names)
         if "ingest" in names:
-            import_module("windsift.ingest.jobs.precheck").precheck(config)
-        runner = _runner_of(config, spark, options, names)
+            import_module("windsift.ingest.jobs.precheck").precheck(config, store=runner and runner.store)
+        runner = runner or _runner_of(config, spark, options, names)
         if "ingest" not in names:
             _require_registers(runner.store)
         try:
@@ -233,13 +250,15 @@ class _Runner:
 
     def _run_job(self, name: str, farms: Sequence[Farm], records: RunRecords) -> None:
         log.info(name)
-        run_id, clock = records.start(name, farms), time.monotonic()
-        before_work = partial(records.mark_running, run_id)
-        job = FleetJob(name, self.config, farms, self.store, self._session, run_id, self.options, before_work)
+        entry, run_id, clock = JOBS[name], records.start(name, farms), time.monotonic()
+        before_work = partial(records.mark_running, run_id, entry.resumes)
+        job = FleetJob(
+            name, self.config, farms, self.store, self._session, run_id, self.options, before_work, entry.incremental
+        )
         failures: dict[str, BaseException] = {}
         try:
             with spark_explained():
-                import_module(f"windsift.{JOBS[name]}").run(job)
+                import_module(f"windsift.{entry.module}").run(job)
         except BaseException as error:
             failures = dict.fromkeys(job.farms, error)
         finally:

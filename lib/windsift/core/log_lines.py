@@ -39,6 +39,8 @@ def matching_lines(column: Callable[[str], Texts], match: LineMatch) -> np.ndarr
 
 def passes(texts: Texts, test: Callable[[str], object]) -> np.ndarray:
     """Whether each text passes a test, which is called once per distinct text. Null fails."""
+    if not len(texts):
+        return np.zeros(0, dtype=bool)
     coded = (texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts).dictionary_encode()
     passed = np.array([*(bool(test(text)) for text in coded.dictionary.to_pylist()), False])
     return passed[coded.indices.fill_null(-1).to_numpy()]

@@ -1,12 +1,20 @@
-"""Names as they are compared, and counts, lists and shares as messages write them."""
+"""Names and settings as they are compared, and counts, lists and shares as messages write them."""
 
+import hashlib
+import json
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 
 def folded(name: str) -> str:
     """What two spellings of one name share."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def digest(*values: Any) -> str:
+    """Sixteen hexadecimal digits that change when any of some plain values does. Stores hold them."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True, default=repr).encode()).hexdigest()[:16]
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -76,7 +76,7 @@ def message_pattern(component: str) -> str | None:
 
 def fits(rule: str, terms: Collection[str]) -> bool:
     """Whether terms fit a rule such as `wind + speed - rotation`."""
-    return all((term.strip() in terms) == (sign == "+") for sign, term in re.findall(r"([+-])([^+-]+)", f"+{rule}"))
+    return all((term in terms) == is_wanted for term, is_wanted in _conditions(rule))
 
 
 @lru_cache(maxsize=50_000)
@@ -105,6 +105,12 @@ def _unit_in(name: str, terms: frozenset[str]) -> Unit | None:
     return None
 
 
+@cache
+def _conditions(rule: str) -> list[tuple[str, bool]]:
+    return [(term.strip(), sign == "+") for sign, term in re.findall(r"([+-])([^+-]+)", f"+{rule}")]
+
+
+@cache
 def _decided(question: str, terms: frozenset[str]) -> str | None:
     answers = (pair for entry in _data()[question] for pair in entry.items())
     return next((answer for answer, rules in answers if any(fits(rule, terms) for rule in rules)), None)

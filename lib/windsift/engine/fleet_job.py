@@ -31,9 +31,6 @@ if TYPE_CHECKING:
 log = logging.getLogger("windsift")
 Found = TypeVar("Found")
 
-_INCREMENTAL = {"ingest", "score", "production", "notify"}
-"""These jobs commit only the tables whose rows changed. The others' rows show which run last worked them out."""
-
 
 class FleetJob:
     """A job's `run` gets one of these. It lives on the driver: send the work its settings, never the job.
@@ -45,6 +42,7 @@ class FleetJob:
     Args:
         session: gives the Spark session, and is first called when a step has work.
         before_work: is called once, before the job's first step or commit.
+        unless_same: a table is left as it is if only its `run_id` would change.
     """
 
     def __init__(
@@ -57,11 +55,12 @@ class FleetJob:
         run_id: str,
         options: Options | None = None,
         before_work: Callable[[], None] = lambda: None,
+        unless_same: bool = False,
     ) -> None:
         self.name, self.config, self.store, self.run_id = name, config, store, run_id
         self.options = options or Options()
         self._session = session
-        self.storage = storage_of(store, run_id, before_work, unless_same=name in _INCREMENTAL)
+        self.storage = storage_of(store, run_id, before_work, unless_same)
         self.engine: Engine = SparkEngine(session, self.storage, config.spark.tasks)
         self.farms = {farm.name: Job(self, farm) for farm in farms}
         self.failures: dict[str, Exception] = {}

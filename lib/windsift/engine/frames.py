@@ -29,13 +29,6 @@ def union(frames: Sequence["DataFrame"]) -> "DataFrame":
     return reduce(lambda first, second: first.unionByName(second), frames)
 
 
-def sql_type(kind: pa.DataType) -> str:
-    """An Arrow type as Spark SQL spells it."""
-    from pyspark.sql.pandas.types import from_arrow_type
-
-    return str(from_arrow_type(kind).simpleString())
-
-
 def arrow_type(kind: Any) -> pa.DataType:
     """A Spark type in Arrow. Spark's own conversion names a list's items otherwise, and may ask for a zone."""
     from pyspark.sql.pandas.types import to_arrow_type

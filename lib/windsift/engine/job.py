@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -10,14 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from windsift.core.days import When, instant
 from windsift.core.history import TurbineSpan
 from windsift.core.section import matches
 from windsift.engine.histories import USUAL_INTERVAL_MIN
 from windsift.engine.stage import Problem
-from windsift.store.schema import RowsLike, Table, registers_table
-from windsift.store.tables import TURBINES, VARIABLES
+from windsift.store.schema import INT, TEXT, RowsLike, Table, registers_table
+from windsift.store.tables import CHANGES, TURBINES, VARIABLES
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -123,6 +126,14 @@ class Job:
     def read(self, table: Table, **selection: Any) -> pa.Table:
         """The farm's rows of a small table, on the driver. Takes `turbines`, `since`, `until` and `columns`."""
         return self._fleet.read(table, self.farm.name, **selection)
+
+    def changes_from(self, numbers: Mapping[str, int]) -> dict[str, list[dict[str, Any]]]:
+        """Each turbine's rows of `changes` from its given number on, or all. Every update adds some."""
+        rows, found = self.read(CHANGES, columns=["number", "turbine", "source", "since"]), defaultdict(list)
+        first = pa.array(numbers.values(), INT).take(pc.index_in(rows["turbine"], pa.array(numbers.keys(), TEXT)))
+        for row in rows.filter(pc.greater_equal(rows["number"], first.fill_null(0))).to_pylist():
+            found[row["turbine"]].append(row)
+        return found
 
     def rows(self, table: Table, rows: RowsLike) -> pa.Table:
         """Rows on the driver as this farm's, for `FleetJob.save`."""

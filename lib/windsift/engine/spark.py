@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from windsift.engine.frames import arrow_type, quoted, sql_type, union
+from windsift.engine.frames import arrow_type, quoted, union
 from windsift.engine.progress import reported
 from windsift.engine.session import is_connect, task_slots
 from windsift.engine.stacking import NUMBER, Stack, to_pandas
 from windsift.engine.stage import KEY, Frame, Key, own_columns
 from windsift.engine.step import Parts, Step
 from windsift.engine.steps import Engine, Result
-from windsift.store.frames import frame_of_rows
+from windsift.store.frames import frame_of_rows, sql_type
 from windsift.store.schema import Table
 
 if TYPE_CHECKING:

@@ -14,7 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windsift.engine.frames import quoted, sql_type
+from windsift.engine.frames import quoted
+from windsift.store.frames import sql_type
 from windsift.store.schema import DAY, INT, INTS, TIME, TIMES
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
@@ -16,6 +16,7 @@ from windsift.engine.stage import Interim, Key, Stored, summary
 from windsift.store.embedded import EmbeddedStore
 from windsift.store.files import ColumnReader, DataFile, read_files, write_files
 from windsift.store.schema import INT, TEXT, TEXTS, Table
+from windsift.store.scopes import Scope, as_expression
 
 WRITTEN = summary(
     "written", table=TEXT, path=TEXT, size=INT, rows=INT, partition=TEXT, bounded=TEXTS, least=TEXTS, greatest=TEXTS
@@ -24,6 +25,8 @@ WRITTEN = summary(
 
 SMALL_BYTES = 2**15
 """Up to this size, a group's results go to the driver, so that an update adds one file and not one per turbine."""
+SHARED_BYTES = 2**26
+"""A task keeps this much of an input's files that hold several turbines, and so reads them once for all its groups."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class FileReader:
     folders: Mapping[str, str]
     files: Mapping[tuple[str, str], list[DataFile]]
     whole_bytes: float
+    _kept: dict[str, pa.Table] = field(default_factory=dict)
 
     @classmethod
     def of(cls, store: EmbeddedStore, source: Stored, by: Sequence[str], whole_bytes: float) -> "FileReader":
@@ -62,7 +66,36 @@ class FileReader:
         read = partial(read_files, self.folders[table.name], table, files, scopes)
         columns = self.source.schema_of(key[0]).names
         is_large = 8 * len(columns) * sum(file.rows or 0 for file in files) > self.whole_bytes
-        return ColumnReader(read, columns) if is_large else read(columns)
+        if is_large:
+            return ColumnReader(read, columns)
+        if table.partition == "turbine" or not files:
+            return read(columns)
+        rows = pa.concat_tables(self._rows_near(table, file, scopes) for file in files)
+        return rows.filter(as_expression(table, scopes)).select(columns)
+
+    def _rows_near(self, table: Table, file: DataFile, scopes: Sequence[Scope]) -> pa.Table:
+        """At least the file's rows in the scopes."""
+        read = partial(read_files, self.folders[table.name], table, [file])
+        if file.path not in self._kept:
+            first, last = file.bounds.get("turbine", (None, None))
+            room = SHARED_BYTES - sum(rows.get_total_buffer_size() for rows in self._kept.values())
+            if first == last or file.rows is None or file.size + 8 * len(table.schema) * file.rows > 2 * room:
+                return read(scopes)
+            self._kept[file.path] = read([self._period])
+        return self._kept[file.path]
+
+    @cached_property
+    def _period(self) -> Scope:
+        """From the first time that any group wants, to the last."""
+        given = self.source.scopes
+        keys = given if isinstance(given, Mapping) else ()
+        scopes = [scope for key in keys for scope in self.source.scopes_of(self.by, key)]
+        starts, ends = [scope.since for scope in scopes], [scope.until for scope in scopes]
+        return Scope(
+            None,
+            None if None in starts else min(starts, default=None),
+            None if None in ends else max(ends, default=None),
+        )
 
 
 @dataclass(frozen=True)

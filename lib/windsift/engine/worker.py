@@ -4,11 +4,11 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from zipimport import zipimporter
 
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _MODULES_PER_FREEZE = 100
 
@@ -19,13 +19,19 @@ def on_one_core() -> Iterator[None]:
     threads = pa.cpu_count()
     pa.set_cpu_count(1)
     try:
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             yield
     finally:
         pa.set_cpu_count(threads)
         if _is_in_a_task():
             _forget_zip_importers()
             _freeze_heap(len(sys.modules) // _MODULES_PER_FREEZE)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
+    """Finding them takes longer than a small group's work, and only an import brings new ones."""
+    return ThreadpoolController()
 
 
 def _is_in_a_task() -> bool:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from windsift.report.wording import natural
 from windsift.store.base import Store
 from windsift.store.catalogue import stored_variables, units_of
-from windsift.store.schema import TEXT, Table
+from windsift.store.schema import INT, TEXT, Table
 from windsift.store.scopes import Scope
 from windsift.store.tables import PROBLEMS, RUNS, TURBINES
 
@@ -77,8 +77,13 @@ class FarmTables:
 
     @cached_property
     def runs(self) -> list[Row]:
-        """Every run, oldest first, without its settings."""
-        return self.rows(RUNS, columns=[name for name in RUNS.schema.names if name != "configuration"])
+        """Each job's last two runs of each status, oldest first, without their settings."""
+        rows = self.read(RUNS, columns=[name for name in RUNS.schema.names if name != "configuration"])
+        rows = rows.sort_by("run_id")
+        numbered = rows.select(["job", "status"]).append_column("place", pa.array(range(len(rows)), INT))
+        kinds = numbered.group_by(["job", "status"], use_threads=False).aggregate([("place", "list")])
+        kept = sorted(place for places in kinds["place_list"] for place in places.values[-2:].to_pylist())
+        return rows.take(pa.array(kept, INT)).to_pylist()
 
     def once(self, build: Callable[[FarmTables], Built]) -> Built:
         """`build(self)`, worked out the first time that any section asks for it."""

@@ -4,9 +4,11 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+import pyarrow.compute as pc
+
 from windsift.core.text import counted, listed
 from windsift.report.blocks import Block, Listing, Part, Text
-from windsift.report.farm_tables import FarmTables, Row, column
+from windsift.report.farm_tables import FarmTables, Row
 from windsift.report.wording import moment, sentence
 from windsift.store.catalogue import declared_tables
 from windsift.store.scopes import Scope
@@ -86,8 +88,8 @@ def _about(problem: Row) -> str:
 def _changed_since(tables: FarmTables, run: Row) -> Iterator[str]:
     """Run ids sort in time order. An ingest that found nothing new leaves no change."""
     job, monitors = run["job"], run["job"] in ("score", "backtest")
-    changes = [row for row in tables.rows(CHANGES) if (row["run_id"] or "") > run["run_id"]]
-    if set(column(changes, "source")) - ({"events"} if monitors else set()):
+    changes = tables.read(CHANGES).filter(pc.field("run_id") > run["run_id"])
+    if set(changes["source"].unique().to_pylist()) - ({"events"} if monitors else set()):
         yield "data was added or corrected"
     fits = tables.read(declared_tables()["models"], columns=["run_id"])["run_id"].to_pylist() if monitors else ()
     if any((fit or "") > run["run_id"] for fit in fits):

@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 from windsift.core.days import instant, instants
 from windsift.core.locations import filesystem, is_uri
 from windsift.store.integrity import explained, noted_version
-from windsift.store.schema import DAY, TEXT, Table
+from windsift.store.schema import DAY, TEXT, Table, reshape
 from windsift.store.scopes import Scope, as_expression
 
 ROW_GROUP = 65_536
@@ -197,10 +197,17 @@ def _write_file(folder: str, version: int, table: Table, partition: str, rows: p
 def _read_file(folder: str, table: Table, file: DataFile, columns: list[str], test: pc.Expression | None) -> pa.Table:
     """A column that was added after the file was written is null."""
     fs, path = filesystem(location := f"{folder}/{file.path}")
-    options = ds.ParquetFragmentScanOptions(pre_buffer=is_uri(folder), page_checksum_verification=True)
+    options = {"pre_buffer": is_uri(folder), "page_checksum_verification": True}
     with (
         explained(location, "read", pa.ArrowInvalid),
         fs.open(path, "rb", size=file.size) if is_uri(folder) else pa.OSFile(path) as source,
     ):
+        if test is None:  # a third of a scan's cost for a small file, and an update reads thousands
+            rows = pq.ParquetFile(source, coerce_int96_timestamp_unit="us", **options).read(columns, use_threads=False)
+            if table.partition in columns:  # Spark leaves it out of the file
+                others = rows.select([name for name in rows.column_names if name != table.partition])
+                rows = others.append_column(table.partition, pa.repeat(file.partition, len(rows)))
+            return reshape(rows, table.schema_of(columns))
         fragment = _PARQUET.make_fragment(source, partition_expression=pc.field(table.partition) == file.partition)
-        return fragment.to_table(table.schema, columns, test, fragment_scan_options=options, use_threads=False)
+        scan = ds.ParquetFragmentScanOptions(**options)
+        return fragment.to_table(table.schema, columns, test, fragment_scan_options=scan, use_threads=False)

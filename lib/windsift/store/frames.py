@@ -15,6 +15,13 @@ if TYPE_CHECKING:
 _TASK_BYTES = 16 * 2**20
 
 
+def sql_type(kind: pa.DataType) -> str:
+    """An Arrow type as Spark SQL spells it."""
+    from pyspark.sql.pandas.types import from_arrow_type
+
+    return str(from_arrow_type(kind).simpleString())
+
+
 def frame_of_rows(spark: "SparkSession", rows: pa.Table) -> "DataFrame":
     """A few rows from the driver, in one partition."""
     from pyspark.sql import functions as F

@@ -16,14 +16,13 @@ import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_type
 
 from windsift.core.errors import StoreError
 from windsift.core.locations import filesystem, is_uri
 from windsift.store.base import TABLE_PROPERTIES, Clash, Store, is_in_volume, retried
 from windsift.store.embedded import EmbeddedStore
 from windsift.store.failures import spark_explained
-from windsift.store.frames import frame_of_rows
+from windsift.store.frames import frame_of_rows, sql_type
 from windsift.store.integrity import REPAIR, check_log
 from windsift.store.locks import folder_lock, lease
 from windsift.store.schema import BINARY, REALS, Table, reshape
@@ -101,7 +100,7 @@ class SparkStore(Store):
                 return None
             stored = set(frame.columns)
             chosen = (
-                f"`{field.name}`" if field.name in stored else f"CAST(NULL AS {_sql_type(field)}) AS `{field.name}`"
+                f"`{field.name}`" if field.name in stored else f"CAST(NULL AS {sql_type(field.type)}) AS `{field.name}`"
                 for field in table.schema_of(columns)
             )
             return frame.where(as_sql(table, farm, scopes)).selectExpr(*chosen)
@@ -402,10 +401,6 @@ def _clashes_raised(table: str) -> Iterator[None]:
 
 def _copy_of(table: Table) -> Table:
     return replace(table, name=f"{table.name}_copy", typed=False)
-
-
-def _sql_type(field: pa.Field) -> str:
-    return str(from_arrow_type(field.type).simpleString())
 
 
 def _with_plain_strings(frame: DataFrame) -> DataFrame:

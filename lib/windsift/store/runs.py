@@ -20,9 +20,6 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-_FOLLOWERS = {"train", "score", "production", "notify"}
-"""These go on from where they stopped, so after a kill it is enough that an earlier job of the run shows it."""
-
 
 class RunRecords:
     """Gathers the records of jobs until `flush`, so that a job which changes nothing costs no commit of its own.
@@ -54,10 +51,13 @@ class RunRecords:
         }
         return run_id
 
-    def mark_running(self, run_id: str) -> None:
-        """Before a job's first step or commit: store that it runs, and all that came before it."""
+    def mark_running(self, run_id: str, may_wait: bool) -> None:
+        """Before a job's first step or commit: store that it runs, and all that came before it.
+
+        If it `may_wait`, it is enough that the store shows an earlier job of this run as running.
+        """
         self._waiting.add(run_id)
-        if not (self._shown_running and all(row["job"] in _FOLLOWERS for row in self._runs[run_id].values())):
+        if not (self._shown_running and may_wait):
             self.flush()
             self._shown_running = run_id
 

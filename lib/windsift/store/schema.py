@@ -124,6 +124,8 @@ def registers_table(farm: str, columns: Iterable[str]) -> Table:
 
 def reshape(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     """Stored rows in `schema`. A column that was added after they were written is null."""
+    if rows.schema.equals(schema):
+        return rows.replace_schema_metadata()
     present = set(rows.column_names)
     arrays = [
         rows[field.name].cast(field.type) if field.name in present else pa.nulls(rows.num_rows, field.type)

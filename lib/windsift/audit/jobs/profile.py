@@ -28,8 +28,8 @@ from windsift.engine.steps import Outputs
 from windsift.store.schema import INT, TEXT, TIMES
 from windsift.store.scopes import Scope
 
-# Nine and a half years of ten-minute registers.
-SPAN_REGISTERS = 500_000
+# Nineteen years of ten-minute registers. A block of their columns takes 128 MB.
+SPAN_REGISTERS = 1_000_000
 
 PROFILED = summary("profiled", turbine=TEXT, registers=INT)
 SPAN_ENDS = summary("span_ends", turbine=TEXT, ends=TIMES)

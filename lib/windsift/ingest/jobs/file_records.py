@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from windsift.core.text import counted
+from windsift.core.text import counted, digest
 from windsift.ingest.readers.files.listing import Export
 from windsift.ingest.readers.merging import Origin, Overlap
 from windsift.ingest.readers.opening import FileSummary
@@ -62,6 +60,10 @@ class FileRecord:
         """This reading of this file."""
         own = digest(self.source, self.file, self.size, self.stamp, self.settings, self.readers)
         return Origin(self.file, self.version or own)
+
+    def of_export(self, export: Export) -> FileRecord:
+        """The same plan for one of the source's exports."""
+        return replace(self, file=export.name, size=export.size, stamp=export.stamp)
 
     def is_current(self, planned: FileRecord) -> bool:
         """Whether reading the file again would give the same."""
@@ -142,11 +144,11 @@ def records_in(files: pa.Table) -> dict[tuple[str, str], FileRecord]:
     return {(row["source"], row["file"]): FileRecord(**row) for row in rows}
 
 
-def planned_record(farm: Farm, kind: str, export: Export, latest: int | None) -> FileRecord:
-    """The record that reading an export now would fill in. Registers after `latest` will be left out."""
+def planned_record(farm: Farm, kind: str, latest: int | None) -> FileRecord:
+    """The record that reading a source now would fill in for each file. Registers after `latest` will be left out."""
     selection = digest(getattr(getattr(farm, kind), "exclude", ()), farm.exclude_turbines, *_retractions(farm, kind))
     settings, rules = settings_of(farm, kind), rules_of(farm, kind)
-    return FileRecord(kind, export.name, export.size, export.stamp, settings, selection, rules, horizon=moment(latest))
+    return FileRecord(kind, "", 0, "", settings, selection, rules, horizon=moment(latest))
 
 
 def settings_of(farm: Farm, kind: str) -> str:
@@ -166,11 +168,6 @@ def rules_of(farm: Farm, kind: str) -> str:
 
 def _retractions(farm: Farm, kind: str) -> list[dict[str, Any]]:
     return [retraction.model_dump(mode="json") for retraction in farm.retract if retraction.source == kind]
-
-
-def digest(*parts: Any) -> str:
-    """A short checksum."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def moment(micros: int | None) -> datetime | None:

@@ -4,7 +4,7 @@ No commit spans tables, so their order is what makes a killed run harmless: `var
 changed, and `files` last, so that a file counts as read only once all of it is stored. Merging twice changes nothing.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 from windsift.core.errors import InputError
 from windsift.core.section import matches
@@ -53,7 +53,7 @@ def run(job: FleetJob) -> None:
     _forget_moved_variables(job, {name: f.variables for name, f in farms.items() if not merges.unfinished(name)})
     turbines = save_turbines(job, exports)
     updated = {name: _updated(job.farms[name], farms[name].exports, merges) for name in job.farms}
-    _save(job, FILES, {name: [*map(asdict, new.values())] for name, new in updated.items() if new != records[name]})
+    _save(job, FILES, {name: [*map(vars, new.values())] for name, new in updated.items() if new != records[name]})
     job.each(lambda farm: _report(farm, farms[farm.farm.name], updated[farm.farm.name], turbines[farm.farm.name]))
 
 
@@ -88,7 +88,10 @@ def _updated(job: Job, exports: Exports, merges: Merges) -> dict[FileKey, FileRe
     """The records after this run. If a turbine's merge failed, its source's files must be read again."""
     finished = sources_of(job.farm).keys() - merges.unfinished(job.farm.name)
     rules, overlaps = {kind: rules_of(job.farm, kind) for kind in finished}, merges.overlaps(job.farm.name)
-    updated = {key: replace(record, rules=rules.get(key[0], record.rules)) for key, record in exports.records.items()}
+    updated = {
+        key: record if rules.get(key[0], record.rules) == record.rules else replace(record, rules=rules[key[0]])
+        for key, record in exports.records.items()
+    }
     for key, outcome in exports.outcomes.items():
         if key[0] in finished:
             outcome.record.meet(overlaps[key])

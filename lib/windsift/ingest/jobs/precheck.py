@@ -8,11 +8,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from windsift.core.errors import ConfigError, InputError
 from windsift.core.section import matches
 from windsift.core.text import folded
 from windsift.engine.session import needs_delta
-from windsift.ingest.jobs.file_records import FileRecord, records_in, settings_of
+from windsift.ingest.jobs.file_records import FileRecord, planned_record, records_in, settings_of
 from windsift.ingest.readers.clock_zones import check_zones
 from windsift.ingest.readers.errors import Ambiguous, OtherContent, SettingNeeded, Unreadable, damage_explained
 from windsift.ingest.readers.files.listing import Export
@@ -31,6 +34,7 @@ from windsift.ingest.readers.sources import (
 from windsift.ingest.tables import FILES
 from windsift.store.base import Store
 from windsift.store.catalogue import stored_variables
+from windsift.store.scopes import Scope
 
 if TYPE_CHECKING:
     from windsift.config.farm import Farm
@@ -40,49 +44,66 @@ PATIENCE_S = 15
 """After this long the doubt is left to ingest itself, which reads every file anyway."""
 
 
-def precheck(config: Config, may_start_spark: bool = True) -> None:
+def precheck(config: Config, may_start_spark: bool = True, store: Store | None = None) -> None:
     """Raise `ConfigError` or `InputError` for what would make every file of a source fail.
 
-    The store is opened only once something seems wrong, since some stores need Spark for that. Without
-    `may_start_spark`, such a store counts as empty.
+    With a `store`, no file is opened that it has read as it is. Without, it is opened only once something seems wrong,
+    since some stores need Spark for that. Without `may_start_spark`, such a store counts as empty.
     """
     for farm in config.farms:
         for role, name in farm.roles:
             if name and matches(name, farm.registers.exclude):
                 where = config.where(farm, f"roles.{role}")
                 raise ConfigError(f"{where} is {quoted(name)}, which `registers.exclude` leaves out. Change either.")
-        for kind, source in sources_of(farm).items():
-            if not is_in_catalog(config, source):
-                _SourceCheck(config, farm, kind, may_start_spark or not needs_delta(config)).run()
-        check_zones(config, farm)
+        kinds = [kind for kind, source in sources_of(farm).items() if not is_in_catalog(config, source)]
+        checks = [_SourceCheck(config, farm, kind, may_start_spark or not needs_delta(config), store) for kind in kinds]
+        for check in checks:
+            check.run()
+        if not all(check.was_read for check in checks):
+            check_zones(config, farm)
 
 
 class _SourceCheck:
-    def __init__(self, config: Config, farm: Farm, kind: str, may_open_store: bool) -> None:
+    def __init__(self, config: Config, farm: Farm, kind: str, may_open_store: bool, store: Store | None) -> None:
         self._config, self._farm, self._kind, self._may_open_store = config, farm, kind, may_open_store
         self._source, self._where = sources_of(farm)[kind], config.where(farm, kind)
         self._reading = replace(reading_of(farm, self._source), latest=None)  # only the store can vouch for the clock
         self._exports, self._unmatched = exports_of(config, farm, self._source, kind)
-        self._deadline = time.monotonic() + PATIENCE_S
+        self._given, self._deadline = store, 0.0
 
     def run(self) -> None:
+        self._deadline = time.monotonic() + PATIENCE_S
         if self._unmatched and not self._is_stored:
             pattern, location = self._unmatched[0], self._config.resolve(self._unmatched[0])
             looked = "" if location == pattern else f" (that is, {location})"
             raise InputError(f"No file matches {pattern}{looked}. Change `files` under {self._where}.")
-        if self._some_file_reads() or not self._exports:
+        if self.was_read or self._some_file_reads() or not self._exports:
             self._check_names()
+
+    @cached_property
+    def was_read(self) -> bool:
+        """Whether the store that was given holds the first export as it is, read with these settings."""
+        if self._given is None or not self._exports:
+            return False
+        first, planned = self._exports[0], planned_record(self._farm, self._kind, None).of_export(self._exports[0])
+        rows = self._files.filter(pc.field("file") == first.name)
+        return any(record.rows_stored and record.is_current(planned) for record in records_in(rows).values())
 
     @cached_property
     def _store(self) -> Store:
         from windsift.engine.opening import open_store
 
-        return open_store(self._config)
+        return self._given or open_store(self._config)
+
+    @property
+    def _files(self) -> pa.Table:
+        is_own = (pc.field("farm") == self._farm.name) & (pc.field("source") == self._kind)
+        return self._store.scan_once(FILES, [Scope()]).filter(is_own)
 
     @cached_property
     def _records(self) -> list[FileRecord]:
-        records = records_in(self._store.read(FILES, self._farm.name)).values() if self._may_open_store else ()
-        return [record for record in records if record.source == self._kind and not record.passed_over]
+        records = records_in(self._files).values() if self._may_open_store else ()
+        return [record for record in records if not record.passed_over]
 
     @cached_property
     def _is_stored(self) -> bool:
@@ -136,7 +157,7 @@ class _SourceCheck:
 
     def _names(self) -> Iterator[list[str]]:
         """The names that there are, cheapest first."""
-        yield []
+        yield self._stored_names() if self.was_read else []
         for number, export in enumerate(self._exports):
             try:
                 with damage_explained():

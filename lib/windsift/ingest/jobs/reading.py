@@ -85,9 +85,10 @@ class Exports:
 def list_exports(job: Job, records: dict[FileKey, FileRecord]) -> Exports:
     """The farm's exports. Whatever `records` does not show to be in the store already is due."""
     exports = Exports(records, _latest(job))
+    blank = {kind: planned_record(job.farm, kind, exports.latest) for kind in sources_of(job.farm)}
     for task in _tasks(job, exports.latest):
         key = (task.source, task.export.name)
-        planned = planned_record(job.farm, task.source, task.export, exports.latest)
+        planned = blank[task.source].of_export(task.export)
         exports.listed.add(key)
         known = records.get(key)
         if not known or not known.is_current(planned) or (known.passed_over and task.export.is_named):

@@ -47,6 +47,8 @@ def cut_short(lines: pd.DataFrame, is_stored: np.ndarray) -> np.ndarray:
 def overlaps(lines: pd.DataFrame, key: list[str], new_files: Collection[str]) -> dict[str, Overlap]:
     """How each new file's lines met others. `lines` has the stored ones first."""
     lines = lines[lines.duplicated(key, keep=False)]
+    if lines.empty:
+        return {}
     groups = lines.groupby(_group_numbers(lines, key), sort=False)
     repeats = groups.cumcount() > 0
     value = lines["end" if "description" in key else "description"]

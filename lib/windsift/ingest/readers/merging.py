@@ -74,7 +74,7 @@ class Merge:
         self.columns = list(dict.fromkeys([*filled, *(name for part in parts for name in part.columns), *also]))
         self._places = {name: place for place, name in enumerate([*self.columns, _ROW])}
         self.time = _distinct(np.concatenate([stored_time, *(part.time for part in parts)]))
-        self._stored, self._stored_rows = stored, np.searchsorted(self.time, stored_time)
+        self._stored, self._stored_rows = stored, _as_slice(np.searchsorted(self.time, stored_time))
         self.values = np.full((len(self.columns), len(self.time)), np.nan)
         for name in filled:
             self.values[self._places[name], self._stored_rows] = stored[name].to_numpy()
@@ -167,7 +167,7 @@ class Merge:
         changed[self._stored_rows] = ~self.present[self._stored_rows]
         for name, values in zip(self.columns, self.values, strict=True) if len(self._stored) else ():
             old, new = self._stored[name].to_numpy(), values[self._stored_rows]
-            changed[self._stored_rows] |= (old != new) & ~(np.isnan(old) & np.isnan(new))
+            changed[self._stored_rows] |= (old != new) & ((old == old) | (new == new))
         return int(self.time[changed.argmax()]) if changed.any() else None
 
     def packed_owners(self) -> tuple[bytes, list[Origin]]:
@@ -198,6 +198,7 @@ class Merge:
         """Joined on time, since a killed run may have stored registers and not their owners."""
         table = pa.ipc.open_stream(packed).read_all()
         _, at, rows = np.intersect1d(self.time, owned_times(packed), assume_unique=True, return_indices=True)
+        at = _as_slice(at)
         self._owners[:, at] = ranks[table.column(1).to_numpy()[rows]]
         for name, codes in zip(table.column_names[2:], table.columns[2:], strict=True):
             if name in self._places:
@@ -232,9 +233,14 @@ def _distinct(time: np.ndarray) -> np.ndarray:
 
 
 def _cells(columns: np.ndarray, rows: np.ndarray) -> tuple:
-    """An index for a block of the matrix. A slice is several times faster than a list."""
-    is_run = rows[-1] - rows[0] + 1 == len(rows)
-    return (columns, slice(rows[0], rows[-1] + 1)) if is_run else np.ix_(columns, rows)
+    """An index for a block of the matrix."""
+    run = _as_slice(rows)
+    return (columns, run) if isinstance(run, slice) else np.ix_(columns, rows)
+
+
+def _as_slice(rows: np.ndarray) -> np.ndarray | slice:
+    """Consecutive rows as a slice, which is several times faster than a list."""
+    return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
 
 
 def _layers(time: np.ndarray) -> Iterator[np.ndarray | slice]:

@@ -14,7 +14,7 @@ from windsift.engine.job import Job
 from windsift.engine.stage import Key, Stored
 from windsift.engine.steps import Outputs
 from windsift.monitoring.context import Monitoring, Row, rows_of
-from windsift.monitoring.jobs.farms import by_turbine, monitoring_of, stored_operations
+from windsift.monitoring.jobs.farms import monitoring_of, stored_operations
 from windsift.monitoring.jobs.summary import summary_lines
 from windsift.monitoring.scoring.joining import PROGRESS, RECENT_DAYS
 from windsift.monitoring.scoring.plan import PLAN, TurbineStatus, is_monday, plan_farm
@@ -33,7 +33,7 @@ from windsift.monitoring.tables import (
 from windsift.store.catalogue import declared_tables
 from windsift.store.schema import Table
 from windsift.store.scopes import Scope
-from windsift.store.tables import CHANGES, EVENTS, FAILURES, TURBINES
+from windsift.store.tables import EVENTS, FAILURES, TURBINES
 
 Farms = Mapping[str, Monitoring]
 Plans = Mapping[Key, Row]
@@ -69,7 +69,8 @@ def _plan(job: Job, monitoring: Monitoring, afresh: bool) -> list[Row]:
         if (name in modelled) != bool(name in operations and operations[name].signals):
             job.skip("Its models must be fitted again before it is scored. Run `windsift train`.", name)
             del turbines[name]
-    changes, tables = by_turbine(job, CHANGES, ["number", "turbine", "source", "since"]), _model_rows(job, monitoring)
+    changes = job.changes_from({name: row["change"] for name, row in scoring.items()})
+    tables = _model_rows(job, monitoring)
     statuses = {
         name: TurbineStatus(
             span,

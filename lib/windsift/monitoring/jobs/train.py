@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import pyarrow.compute as pc
+
 from windsift.core.days import day_number
 from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
@@ -39,16 +41,18 @@ def _due(job: Job, monitoring: Monitoring, refit: Refit) -> list[str]:
     operations, wanted = stored_operations(job), wanted_digest(monitoring)
     fits = by_turbine(job, DETECTOR_MODELS, ["turbine", "reason", "run_id"])
     modelled = {name for name, rows in by_turbine(job, MODELS, ["turbine"]).items() if rows}
-    changes = by_turbine(job, CHANGES, ["turbine", "source", "since", "run_id"])
+    changes = job.read(CHANGES, columns=["turbine", "since", "run_id"])
 
     def is_due(name: str) -> bool:
         own = operations.get(name)
         if not (own and own.is_settled and own.wanted == wanted) or (own.signals and name not in modelled):
             return True
         # A fit that had too little data is tried again when its train part gets more. Run ids sort in time order.
-        last_run = max(row["run_id"] or "" for row in fits[name])
-        later = (day_number(one["since"]) for one in changes[name] if (one["run_id"] or "") > last_run)
-        has_more = any(row["reason"] for row in fits[name]) and min(later, default=own.train_end) < own.train_end
+        has_more = False
+        if any(row["reason"] for row in fits[name]):
+            is_later = pc.field("run_id") > max(row["run_id"] or "" for row in fits[name])
+            first = pc.min(changes.filter(is_later & (pc.field("turbine") == name))["since"]).as_py()
+            has_more = first is not None and day_number(first) < own.train_end
         is_asked = refit.wanted and name in (refit.turbines or [name])
         return is_asked or has_more or (own.retry_from is not None and own.retry_from <= (monitoring.last_day or 0))
 

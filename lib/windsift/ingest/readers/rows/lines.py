@@ -110,7 +110,10 @@ def _ends(
     stamps = key_reader.stamps(keyed.batch, layout.end)
     instants = instants_of(stamps, layout.zone)
     end = np.where(instants.early < keyed.time, instants.late, instants.early)
-    blank = stamps.blank | np.array([text is None for text in cleaned(keyed.batch.cells[layout.end[-1]], clean_label)])
+    # A time that was read from one column is no word for "none".
+    doubted = np.flatnonzero((stamps.micros == NAT) | (len(layout.end) > 1))
+    blank = stamps.blank.copy()
+    blank[doubted] |= coded(keyed.batch.cells[layout.end[-1]].take(doubted), clean_label)[0] < 0
     end[blank] = NAT
     if len(layout.end) == 2 and layout.end[0] == layout.time[0]:  # one date for both, so it ran past midnight
         end[(end != NAT) & (end < keyed.time)] += DAY
