@@ -6,7 +6,8 @@ from windsift.cli import main
 from windsift.config.loading import load_config
 from windsift.demo.fleet import PLANTED, write_demo
 from windsift.engine.opening import open_store
-from windsift.monitoring.visits.visit_list import alert_entries
+from windsift.monitoring.visits.alert_entries import entries_of_alerts
+from windsift.monitoring.visits.records import Records
 
 ROOT = Path(__file__).parents[2]
 
@@ -16,7 +17,7 @@ def test_the_demo_finds_what_is_planted_and_leaves_the_others_alone(tmp_path, no
     said = capsys.readouterr().out
     assert "simulated" in said
     assert str(tmp_path / "report.html") in said
-    config, alerts = load_config(tmp_path / "fleet.yml"), windsift.read_table(tmp_path / "fleet.yml", "alerts")
+    config = load_config(tmp_path / "fleet.yml")
     planted = {
         ("SIM02", "gearbox"): "bearing",
         ("SIM02", "production"): "outage",  # it stands until the bearing is replaced
@@ -28,7 +29,8 @@ def test_the_demo_finds_what_is_planted_and_leaves_the_others_alone(tmp_path, no
         ("SIM07", "turbine"): "pitch",
         ("SIM08", "hydraulics"): "leak",
     }
-    found = alert_entries(config, open_store(config), config.farms[0], alerts["alert_id"]).values()
+    records = Records(config, open_store(config), config.farms[0])
+    found = entries_of_alerts(records, records.alerts)
     assert sorted(((one.turbine, one.subsystem), one.likely_cause) for one in found) == sorted(planted.items())
     assert said.count("Likely cause: ") == len(planted) + 1
     health = windsift.read_table(tmp_path / "fleet.yml", "health")

@@ -14,7 +14,6 @@ from windsift.app.cards import card_of, cards_by_status, signals_address
 from windsift.app.context import asked_farm, built, existing, farms, page, site
 from windsift.app.downloads import records_response
 from windsift.app.logs import logbook_listing
-from windsift.app.past import PastStore
 from windsift.app.verdicts import just_saved, verdict_form
 from windsift.monitoring.report.alerts import alert_listing, episodes
 from windsift.monitoring.report.episode import Episode, episode_blocks
@@ -24,6 +23,7 @@ from windsift.monitoring.report.turbines import turbine_blocks
 from windsift.monitoring.report.visits import alerts_of, feed_warning, visits_of
 from windsift.monitoring.report.work_order import work_order_page
 from windsift.monitoring.tables import FINDINGS
+from windsift.monitoring.visits.past import PastStore
 from windsift.monitoring.visits.records import AFTER, BEFORE
 from windsift.monitoring.visits.visit import Visit
 from windsift.monitoring.visits.visit_list import COUNTED

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 from functools import cache
 from hashlib import sha256
-from typing import Any, cast
+from typing import Any
 
 from flask import Flask, Response, abort, request
 from waitress.server import create_server
@@ -19,14 +19,13 @@ from windsift.app.addresses import address
 from windsift.app.context import Site, log, page
 from windsift.app.explorer import views as explorer
 from windsift.app.guards import guard
-from windsift.app.past import PastStore
 from windsift.app.sign_in import require_token
 from windsift.config.root import Config
 from windsift.core.errors import ConfigError, WindsiftError
 from windsift.engine.opening import open_store
+from windsift.monitoring.visits.past import as_it_stood
 from windsift.monitoring.visits.visit import URGENCY_WORDS, case_of
 from windsift.report import rendering, wording
-from windsift.store.base import Store
 
 _LONGEST_FORM_BYTES = 100_000
 
@@ -46,8 +45,7 @@ def create_app(
     edited = _edited(config)
 
     def configure(config: Config) -> None:
-        store = cast(Store, PastStore(open_store(config), as_of)) if as_of else open_store(config)
-        app.extensions["windsift"] = Site(config, store, as_of, templates)
+        app.extensions["windsift"] = Site(config, as_it_stood(open_store(config), as_of), as_of, templates)
 
     def follow_edits() -> None:
         nonlocal edited

@@ -19,7 +19,9 @@ from windsift.core.text import counted
 from windsift.engine.fleet_job import FleetJob
 from windsift.engine.job import Job
 from windsift.monitoring.tables import ALERTS
-from windsift.monitoring.visits.visit_list import VisitList, alert_entries, visit_list
+from windsift.monitoring.visits.alert_entries import entries_of_alerts
+from windsift.monitoring.visits.records import Records
+from windsift.monitoring.visits.visit_list import VisitList, list_of
 from windsift.notify.delivery import DeliveryError, deliver
 from windsift.notify.ledger import Ledger, Row, ledgers_of
 from windsift.notify.messages import batches
@@ -56,21 +58,21 @@ def _last_failure(job: Job) -> Notice | None:
     return next((failure_notice(job.farm.name, r["job"], r["message"]) for r in runs if r["status"] == "failed"), None)
 
 
-def _alert_notices(job: Job, visits: VisitList, ledgers: Sequence[Ledger]) -> Iterator[Notice]:
+def _alert_notices(job: Job, records: Records, visits: VisitList, ledgers: Sequence[Ledger]) -> Iterator[Notice]:
     """For each alert that is open, or that ended too lately to be history, unless a verdict covers it."""
-    if (day := visits.day) is None:
+    if visits.day is None:
         return
-    alerts = [row for row in job.read(ALERTS).to_pylist() if row["turbine"] in job.turbines]
-    recent = {
-        row["alert_id"]: row
-        for row in alerts
-        if row["raised"] <= day
-        and not row["historic"]
-        and not all(ledger.is_history(row["cleared"]) for ledger in ledgers)
+    # By today's rows, so that a run as of a past day does not send again what was open then.
+    news = {
+        row["alert_id"]
+        for row in job.read(ALERTS).to_pylist()
+        if not row["historic"] and not all(ledger.is_history(row["cleared"]) for ledger in ledgers)
     }
+    alerts = records.alerts
+    recent = {row["alert_id"]: row for row in alerts if row["alert_id"] in news}
     listed = {str(entry.alert_id): entry for entry in (*visits.visits, *visits.dismissed) if entry.alert_id in recent}
-    older = recent.keys() - listed.keys()
-    entries = listed | (alert_entries(job.config, job.store, job.farm, older, job.options.as_of) if older else {})
+    older = entries_of_alerts(records, [row for alert_id, row in recent.items() if alert_id not in listed])
+    entries = listed | {str(entry.alert_id): entry for entry in older}
     for alert_id, entry in entries.items():
         if entry.dismissed:
             continue
@@ -117,11 +119,12 @@ class _Notifier:
             ledger.spells = list({*lasting, *(notice.topic for notice in self.notices if notice.is_spell)})
 
     def _results(self) -> list[Notice]:
-        visits = visit_list(self.job.config, self.job.store, self.job.farm, self.job.options.as_of)
+        records = Records(self.job.config, self.job.store, self.job.farm, self.job.options.as_of)
+        visits = list_of(records)
         self.day = visits.day
         for ledger in self.ledgers.values():
             ledger.day = ledger.day or visits.day
-        return [*feed_notices(visits), *_alert_notices(self.job, visits, list(self.ledgers.values()))]
+        return [*feed_notices(visits), *_alert_notices(self.job, records, visits, list(self.ledgers.values()))]
 
     def tell(self, channels: dict[str, Channel]) -> None:
         """The ledgers are saved first, so that what a killed run owed is owed by the next, even once it is over."""

@@ -79,17 +79,16 @@ def alert_listing(tables: FarmTables, alerts: list[Row], anchors: dict[str, str]
     """Some rows of `alerts`, with their verdicts. `anchors` leads from an id to its evidence."""
     records, rows = records_of(tables), list[list[Cell | str]]()
     for row in alerts:
-        # The stored figures of an alert that was open on a past day may come from later days.
-        is_known = row["cleared"] or records.day == records.scored_until
         signals, unit = row["signals"] or row["targets"] or (), row["unit"] or tables.unit(row["peak_target"])
-        figures: list[Cell | str] = [row["urgency"] or UNKNOWN, number_cell(row["peak_deviation"], unit)]
         rows.append(
             [
                 Cell(row["turbine"], link=anchors.get(row["alert_id"])),
                 row["subsystem"],
                 day_cell(row["raised"]),
                 f"{row['cleared']}{', repair' * (row['cleared_by'] == 'repair')}" if row["cleared"] else "still open",
-                *([*figures, listed(signals)] if is_known else [UNKNOWN] * 3),
+                row["urgency"] or UNKNOWN,
+                number_cell(row["peak_deviation"], unit),
+                listed(signals),
                 VERDICTS.get(records.standing(row["alert_id"]).verdict or "", UNKNOWN),
                 row["alert_id"],
             ]

@@ -8,7 +8,7 @@ import pyarrow as pa
 from windsift.monitoring.report.health_figures import health_map
 from windsift.monitoring.report.health_map import COLUMNS, Spell, spells
 from windsift.monitoring.report.turbines import chart_anchors, targets_of
-from windsift.monitoring.report.visits import LONGEST_DRAWN_SILENCE, alerts_of, first_scored_day, visits_of
+from windsift.monitoring.report.visits import LONGEST_DRAWN_SILENCE, alerts_of, first_scored_day, turbines_of, visits_of
 from windsift.monitoring.tables import HEALTH
 from windsift.report.blocks import Block, Choice, Figure, Part, anchor
 from windsift.report.farm_tables import FarmTables
@@ -31,7 +31,9 @@ def health_maps(farms: Sequence[FarmTables], budget: SizeBudget) -> list[Block]:
         parts += _pages(
             tables, turbines, scored, chart_anchors(tables, budget), f"{tables.name}: " if len(farms) > 1 else ""
         )
-        notes += left_out(tables, len(turbines), len(tables.turbines), "turbines", "those highest on the visit list")
+        notes += left_out(
+            tables, len(turbines), len(turbines_of(tables)), "turbines", "those highest on the visit list"
+        )
     return (
         [Choice("Map of", parts), *notes]
         if len(parts) > 1
@@ -48,7 +50,7 @@ def map_anchors(tables: FarmTables, budget: SizeBudget) -> dict[str, str]:
 def _mapped(tables: FarmTables, budget: SizeBudget) -> list[str]:
     flagged = [name for name, status in visits_of(tables).statuses.items() if status != "normal"]
     most = 0 if budget.only else budget.mapped
-    every = dict.fromkeys([*flagged, *tables.turbines])
+    every = dict.fromkeys([*flagged, *turbines_of(tables)])
     return [name for place, name in enumerate(every) if place < most or name in budget.first]
 
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from windsift.core.history import select_failures
 from windsift.core.text import counted
 from windsift.monitoring.report.timeline import Backdrop, daily_line, over_time, with_unit
-from windsift.monitoring.report.visits import alerts_of, first_scored_day, visits_of
+from windsift.monitoring.report.visits import alerts_of, first_scored_day, turbines_of, visits_of
 from windsift.monitoring.tables import HEALTH
 from windsift.monitoring.visits.visit import label_of
 from windsift.report import style
@@ -64,7 +64,7 @@ def blocks(tables: FarmTables, budget: SizeBudget) -> Iterator[Block]:
         text = f"To keep the page small, it has the deviations of the last {layout.brief_days} days."
         text += " For all of a turbine's charts, run"
         yield Text(text, "aside", tables.command("report", "--set", "report.turbines=NAME"))
-    yield from left_out(tables, len(parts), len(tables.turbines), "turbines", "those highest on the visit list")
+    yield from left_out(tables, len(parts), len(turbines_of(tables)), "turbines", "those highest on the visit list")
 
 
 def turbine_blocks(tables: FarmTables, turbine: str) -> list[Block]:
@@ -106,7 +106,7 @@ def _days(tables: FarmTables) -> int:
 
 
 def _ordered(tables: FarmTables) -> list[str]:
-    return list(dict.fromkeys([*(visit.turbine for visit in visits_of(tables).visits), *tables.turbines]))
+    return list(dict.fromkeys([*(visit.turbine for visit in visits_of(tables).visits), *turbines_of(tables)]))
 
 
 def _layout(tables: FarmTables, budget: SizeBudget) -> _Layout:

@@ -27,6 +27,11 @@ def alerts_of(tables: FarmTables) -> list[Row]:
     return records_of(tables).alerts[::-1]
 
 
+def turbines_of(tables: FarmTables) -> list[str]:
+    """Those that had registers by the visit list's day, in the order that a person would list them."""
+    return [name for name in tables.turbines if name in records_of(tables).turbines]
+
+
 def first_scored_day(tables: FarmTables, last: date) -> date:
     """The first of the `report.days` up to `last` that was scored."""
     starts = (row["first_day"] for row in records_of(tables).scoring.values() if row["first_day"])

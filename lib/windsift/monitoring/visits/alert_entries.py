@@ -29,9 +29,9 @@ def alert_entry(component: Component, alert: Row) -> Visit:
         alert["subsystem"],
         "alert",
         alert["raised"],
-        f"No finding on {alert['peak_target']} is stored for its days. `windsift update` scores them again.",
+        f"No finding on {alert['peak_target'] or 'it'} is stored for its days. `windsift update` scores them again.",
         state="new" if is_fresh or records.day - alert["raised"] < NEW else "ongoing",
-        targets=tuple(name for name in alert["targets"] or () if _is_among(name, findings)),
+        targets=tuple(alert["targets"] or ()),
         alert_id=alert["alert_id"],
         urgency=urgency,
         peak_urgency=urgency,
@@ -53,11 +53,6 @@ def alert_entry(component: Component, alert: Row) -> Visit:
     if all(row["details"].get("minor") for row in case.shown):
         return replace(visit, status="watch", urgency=None, summary=f"{visit.summary} It is too small for a visit.")
     return replace(visit, summary=" ".join([visit.summary, *_since_then(visit, case, worst)]))
-
-
-def _is_among(signal: str, findings: Sequence[Row]) -> bool:
-    """A signal may have joined the alert after the list's day."""
-    return not findings or any(row["signal"] == signal for row in findings)
 
 
 def _with_standing(visit: Visit, component: Component) -> tuple[Visit, list[Row]]:

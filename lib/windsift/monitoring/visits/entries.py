@@ -80,8 +80,7 @@ def _blind(records: Records, turbine: str, is_scored: bool, idle: Sequence[Row] 
     silent_from = stored["last"].date() + timedelta(days=1)
     if silent_from > day and (streak := _streak(idle or [], lambda row: row["cause"] == "no_data")):
         silent_from = streak[0]["day"]
-    is_latest = scoring is None or scoring["last_day"] <= day
-    if is_latest and (why := stored["suspect"] or (scoring and scoring["unseen"])):
+    if why := stored["suspect"] or (scoring and scoring["unseen"]):
         return Visit(turbine, None, "no_data", None, f"It can't be seen: {why.rstrip('.')}.", unseen=True)
     if (silent := (day - silent_from).days + 1) >= records.config.monitor.stale_days:
         summary = f"No registers from {silent_from} until {day}, the farm's latest day: {silent} days."

@@ -20,6 +20,7 @@ from windsift.monitoring.alarms.bursts import alarm_name
 from windsift.monitoring.detectors.registry import BUILT_IN
 from windsift.monitoring.diagnosis.modes import FailureMode, built_in_modes, modes_with
 from windsift.monitoring.tables import ALERTS, FINDINGS, HEALTH, SCORING
+from windsift.monitoring.visits.past import PastStore, as_it_stood
 from windsift.monitoring.visits.tables import ACKNOWLEDGEMENTS
 from windsift.monitoring.visits.verdicts import Row, Standing, standings
 from windsift.report.farm_tables import grouped
@@ -58,12 +59,15 @@ class Subject(NamedTuple):
 
 @dataclass
 class Records:
-    """One farm's rows, less those of excluded turbines. Each small table is read once."""
+    """One farm's rows as they stood on the day `as_of`, less excluded turbines'. Each small table is read once."""
 
     config: Config
     store: Store
     farm: Farm
     as_of: datetime | None = None
+
+    def __post_init__(self) -> None:
+        self.store = as_it_stood(self.store, self.as_of)
 
     @cached_property
     def now(self) -> datetime:
@@ -88,16 +92,16 @@ class Records:
 
     @cached_property
     def day(self) -> date:
-        """The last scored day up to `as_of`."""
-        return min(filter(None, [self.scored_until, self.as_of and self.as_of.date()]), default=self.now.date())
+        """The day that the list describes."""
+        return self.scored_until or self.now.date()
 
     @cached_property
     def alerts(self) -> list[Row]:
-        """The alerts as they stood on `day`, oldest first."""
+        """Oldest first. A run commits its alerts before it says how far it scored, so they are cut at `day`."""
         return [
             row | {"cleared": None, "cleared_by": None} if row["cleared"] and row["cleared"] > self.day else row
-            for row in self._every_alert
-            if row["raised"] <= self.day
+            for row in self.store.read(ALERTS, self.farm.name).sort_by("raised").to_pylist()
+            if row["turbine"] in self.turbines and row["raised"] <= self.day
         ]
 
     @cached_property
@@ -151,13 +155,10 @@ class Records:
         return {}
 
     @cached_property
-    def _every_alert(self) -> list[Row]:
-        rows = self.store.read(ALERTS, self.farm.name).sort_by("raised").to_pylist()
-        return [row for row in rows if row["turbine"] in self.turbines]
-
-    @cached_property
     def _standings(self) -> dict[str, Standing]:
-        return standings(self._every_alert, self.store.read(ACKNOWLEDGEMENTS, self.farm.name).to_pylist())
+        """Among past alerts alone, a later one would seem withdrawn, and its verdict would pass to an earlier one."""
+        store = self.store.present if isinstance(self.store, PastStore) else self.store
+        return standings(*(store.read(table, self.farm.name).to_pylist() for table in (ALERTS, ACKNOWLEDGEMENTS)))
 
     def _span(self, subject: Subject) -> tuple[date, date]:
         last = min(self.day, subject.ended + AFTER) if subject.ended else self.day

@@ -85,15 +85,6 @@ def visit_list(config: Config, store: Store, farm: Farm, as_of: datetime | None 
     return list_of(Records(config, store, farm, as_of))
 
 
-def alert_entries(
-    config: Config, store: Store, farm: Farm, alert_ids: Iterable[str], as_of: datetime | None = None
-) -> dict[str, Visit]:
-    """By id, the entry of any alerts that had been raised by then, however old."""
-    records, wanted = Records(config, store, farm, as_of), set(alert_ids)
-    alerts = [row for row in records.alerts if row["alert_id"] in wanted]
-    return dict(zip((row["alert_id"] for row in alerts), entries_of_alerts(records, alerts), strict=True))
-
-
 def list_of(records: Records) -> VisitList:
     """`visit_list`, for a caller who goes on to use the same records."""
     _check_whole(records)
@@ -181,7 +172,7 @@ def _unseen(visits: Sequence[Visit], turbines: int) -> Iterator[str]:
 def _feed_warnings(records: Records, last: datetime | None, stale: bool) -> Iterator[str]:
     now = records.now
     if last is None:
-        yield "No data: the store holds no registers of this farm. Run `windsift update`."
+        yield f"No data: the store holds no registers of this farm up to {now:%Y-%m-%d}. Run `windsift update`."
         return
     if stale:
         yield (
