@@ -14,7 +14,7 @@ import pandas as pd
 
 from harness import print_table
 from monitoring_baseline import Baseline
-from monitoring_fleets import baita, edp
+from monitoring_fleets import baita, edp, spoilt
 from monitoring_runs import DETECTORS, EVERY_DAYS, Scored, Trained
 from windsift.core.days import day_numbers, instants
 from windsift.core.history import select_failures
@@ -38,6 +38,8 @@ RAMPS = {
 
 @cache
 def trained(name):
+    if name == "spoilt":
+        return [Trained(spoilt(), *YEAR[0])]
     if name != "baita":
         return [Trained(edp(), *days) for days in {"a year": YEAR, "two months": TWO_MONTHS}[name]]
     spans = [(fleet, *next(iter(fleet.registers.values())).index[[0, -1]].floor("D")) for fleet in baita()]
@@ -126,11 +128,21 @@ def is_matched(one, alert):
     return bool(((days >= alert["raised"] - 1) & (days <= (alert["cleared"] or one.stop) + 60)).any())
 
 
-def figures(runs, sisters=True):
-    """One line of the tables."""
+def untouched(runs):
+    """Unmatched alerts per turbine-year, and the share of days in alert."""
     years = sum(run.trained.turbine_years for run in runs)
     unmatched = [alert["urgency"] for run in runs for alert in run.alerts if not is_matched(run.trained, alert)]
     days = sum(len({(turbine, day) for turbine, _, day in run.open}) for run in runs)
+    return {
+        "`soon` or `now`": f"{sum(one != 'plan' for one in unmatched) / years:.2f}",
+        "`now`": f"{unmatched.count('now') / years:.2f}",
+        "`plan`": f"{unmatched.count('plan') / years:.2f}",
+        "days in alert": f"{days / years / 365.25:.0%}",
+    }
+
+
+def figures(runs, sisters=True):
+    """One line of the tables."""
     stepped = [found for run in runs for _, found in steps(run, sisters)]
     loaded = [count for run in runs for count in under_load(run)]
     quick = [is_now for run in runs for _, is_now in sudden(run)]
@@ -140,11 +152,7 @@ def figures(runs, sisters=True):
         "sudden, `now`": f"{np.mean(quick):.0%} of {len(quick)}",
         "gearbox ramp, °C": f"{np.median(slow):.2f}" if slow else "",
         "under load, one alert": f"{loaded.count(1)} of {len(loaded)}" if loaded else "",
-        "`soon` or `now`": f"{sum(one != 'plan' for one in unmatched) / years:.2f}",
-        "`now`": f"{unmatched.count('now') / years:.2f}",
-        "`plan`": f"{unmatched.count('plan') / years:.2f}",
-        "days in alert": f"{days / years / 365.25:.0%}",
-    }
+    } | untouched(runs)
 
 
 def goals():
@@ -193,7 +201,14 @@ def ablation(chosen=slice(None)):
     for name, options in list(parts.items())[chosen]:
         with options.pop("patched", nullcontext()):
             runs = [Scored(one, **options) for one in trained("a year")]
-            yield {"left out": name} | figures(runs)
+            lone = untouched([Scored(trained("two months")[0], **options | {"sisters": False})])
+            (run,) = (Scored(one, **options) for one in trained("spoilt"))
+            others = {
+                "alone, into summer": f"{float(lone['`soon` or `now`']) + float(lone['`plan`']):.1f}",
+                "always hot": "found" if ("T11", "Gear_Oil_Temp_Avg", run.trained.stop - 30) in run.open else "missed",
+                "wrong unit": sum(one["turbine"] == "T01" for one in run.alerts),
+            }
+            yield {"left out": name} | figures(runs) | others
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The real fleets of the monitoring benchmarks."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -44,6 +44,15 @@ def edp():
     }
     settings = {"roles": farm.roles.model_dump(), "subsystems": subsystems}
     return Fleet(registers, settings, pd.DataFrame(logbook).to_dict("records"))
+
+
+def spoilt():
+    """EDP, with T11's gearbox oil 15 °C hot from the first day, and T01's components in °F in October 2017."""
+    registers = {name: frame.copy() for name, frame in edp().registers.items()}
+    registers["T11"]["Gear_Oil_Temp_Avg"] += 15
+    temperatures = [name for name in registers["T01"] if "Temp" in name and name != edp().farm["roles"]["ambient"]]
+    registers["T01"].loc["2017-10", temperatures] = 1.8 * registers["T01"].loc["2017-10", temperatures] + 32
+    return replace(edp(), registers=registers)
 
 
 def baita():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,6 +14,7 @@ import pyarrow as pa
 from windsift.core.errors import Skip, StoreError, in_words
 from windsift.core.section import matches
 from windsift.core.settings import Split
+from windsift.core.text import digest
 from windsift.monitoring.detectors.registry import EPISODES, Active, choose_detectors
 from windsift.monitoring.settings import MonitorSettings
 from windsift.monitoring.signals.setup import Limit, Roles, Rules, Setup, Subsystem
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 _SHAPING = {"components", "filter", "min_train_days", "new_turbine_days", "before_failure_days"}
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -128,11 +128,6 @@ class Monitoring:
 def rules_of(settings: MonitorSettings) -> Rules:
     """The `monitor` settings, as the methods take them."""
     return Rules(**settings.model_dump(include={field.name for field in fields(Rules)}))
-
-
-def digest(*values: Any) -> str:
-    """Sixteen hexadecimal digits that change when any of some plain values does."""
-    return hashlib.sha256(json.dumps(values, sort_keys=True, default=repr).encode()).hexdigest()[:16]
 
 
 def rows_of(table: pa.Table) -> list[Row]:

@@ -25,8 +25,8 @@ class Tracking:
     """
 
     trend_days: float = 2.0
-    delay_days: int = 10
-    level_days: int = 20
+    delay_days: int = 6
+    level_days: int = 12
     spread_days: int = 120
     fastest: float = 0.1
     prior_days: int = 10
@@ -126,7 +126,10 @@ class Baselines:
         tracking = self._tracking
         error = _within(values - self.level, tracking.clip * np.maximum(self.spread, 0.25))
         weight = chosen / np.minimum(self._level_days + 1, tracking.level_days)
-        self.level += _within(weight * error, np.where(in_train_part, np.inf, tracking.fastest))
+        step = _within(weight * error, np.where(in_train_part, np.inf, tracking.fastest))
+        # The level's weather is a mean of the same days, so it moves by the same share of the way.
+        weight = np.divide(step, values - self.level, out=weight, where=values != self.level)
+        self.level += step
         _update(self._weather, self._weather + weight * (weather - self._weather), chosen)
         weight = 1 / np.minimum(self._days + 1 + tracking.prior_days, tracking.spread_days)
         _update(self.spread, self.spread + weight * (MEAN_DEVIATION_TO_SD * np.abs(error) - self.spread), chosen, 4)

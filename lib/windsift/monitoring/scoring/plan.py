@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from windsift.core.days import day_number, instant, parse_moment
 from windsift.core.history import TurbineSpan, fixed_train_end
+from windsift.core.text import digest
 from windsift.engine.stage import interim
-from windsift.monitoring.context import Monitoring, Row, digest
+from windsift.monitoring.context import Monitoring, Row
 from windsift.monitoring.normality.sisters import Make, group_by_make
 from windsift.monitoring.training.rows import Operation
 from windsift.store.schema import BOOL, DAY, INT, REAL, TEXT, TEXTS, TIME

@@ -17,8 +17,9 @@ class Kind:
 
     Attributes:
         least: the least change that is worth a visit, in the kind's unit. None: it follows from the readings.
-        share: then it is this share of the usual reading, or a twenty-fifth of the standard deviation if that is more.
-        large: a sudden change of this size is urgent. None: a third of the expected value, and ten least changes.
+        share, sd_share: then it is the larger of these shares of the usual reading and of the standard deviation.
+        large: a sudden change of this size is urgent. None: a third of the expected value, ten least changes, and
+            two fifths of the standard deviation.
         falls: a fall matters from this many times the least change.
         sudden: the sides on which a sudden change is urgent: 1 for a rise, -1 for a collapse.
         controlled: the controller sets it by the wind, so it says nothing while the turbine is held below its curve.
@@ -26,6 +27,7 @@ class Kind:
 
     least: float | None = None
     share: float = 0.002
+    sd_share: float = 0.04
     large: float | None = None
     falls: float = 1.0
     sudden: tuple[int, ...] = (1, -1)
@@ -35,8 +37,8 @@ class Kind:
         """The least change that matters and a large one, for a signal with these healthy readings."""
         low, usual, high = quantiles(readings, [0.16, 0.5, 0.84])
         usual, sd = abs(usual), (high - low) / 2 or float(readings.std())
-        least = self.least or max(self.share * usual, sd / 25) or 1.0
-        return least, self.large or 10 * least
+        least = self.least or max(self.share * usual, self.sd_share * sd) or 1.0
+        return least, self.large or max(10 * least, 0.4 * sd)
 
 
 KINDS = {
@@ -45,8 +47,9 @@ KINDS = {
     "vane": Kind(least=2.0, sudden=()),
     **dict.fromkeys(("pressure", "level", "flow"), Kind(share=0.02)),
     **dict.fromkeys(("vibration", "particles"), Kind(share=0.1, falls=math.inf, sudden=(1,), controlled=True)),
-    **dict.fromkeys(("current", "torque", UNKNOWN), Kind(controlled=True)),
-    "speed": Kind(share=0.02, sudden=(), controlled=True),
+    **dict.fromkeys(("current", "torque"), Kind(sd_share=0.015, controlled=True)),
+    UNKNOWN: Kind(controlled=True),
+    "speed": Kind(share=0.005, sd_share=0.015, sudden=(), controlled=True),
     "voltage": Kind(),
 }
 """The kinds of `core.vocabulary` that measure the machine."""

@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windsift.core.days import as_date, day_number, parse_moment
-from windsift.monitoring.context import Row, as_json, digest
+from windsift.core.text import digest
+from windsift.monitoring.context import Row, as_json
 from windsift.monitoring.detectors.base import Fitted
 from windsift.monitoring.normality.drivers import Drivers
 from windsift.monitoring.normality.evidence import OPERATION, Key

@@ -13,11 +13,11 @@ import numpy as np
 
 from windsift.core.days import day_number, day_numbers
 from windsift.core.history import History
-from windsift.core.text import listed
+from windsift.core.text import digest, listed
 from windsift.engine.histories import Histories
 from windsift.engine.stage import Frame, Problem, Rows, Stored, summary
 from windsift.engine.steps import Outputs
-from windsift.monitoring.context import Monitoring, Row, caught, digest
+from windsift.monitoring.context import Monitoring, Row, caught
 from windsift.monitoring.normality.drivers import Conditions, Drivers
 from windsift.monitoring.normality.evidence import Key
 from windsift.monitoring.normality.model import Model, NoSignal, TooLittleData, fit_model

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from windsift.core.power_curve import median_of
+from windsift.monitoring.alarms.rule import AlarmRule
 from windsift.monitoring.detectors.base import Day, State
 from windsift.monitoring.signals.slots import weighted_mean
 
 LOSS, ANEMOMETER = "loss", "anemometer"
+ALARM = AlarmRule(confirm_days=1, clear_days=1, release=0.5)
 
 
 @dataclass(frozen=True)
@@ -107,24 +109,20 @@ def judge(day: Day, state: State, rule: LossRule = LOSSES) -> LossVerdict:
         odds = -math.inf if day["top_is_low"] and loss > 0 else loss * (loss - 2 * output.loss) / (2 * output.sd**2)
         # A sister's gain is no loss of this turbine's, so its own curve must lean the same way.
         is_beyond = abs(loss) > threshold and own.loss * loss > 0
-        cause = _cause(cause, loss, threshold, is_beyond, odds, state, rule)
+        alarm, size = state.setdefault("alarm", {}), loss if cause == LOSS else abs(loss)
+        since = ALARM.follow(day.number, alarm, is_beyond, is_beyond, [(24, size / threshold)])
+        cause = _cause(cause, loss, odds, day.number - since, rule) if since and (cause or is_beyond) else None
         if state.get("cause") and not cause:
             state["cleared"] = day.number
         state["cause"] = cause
     return LossVerdict(loss, threshold, cause, with_sisters, output)
 
 
-def _cause(
-    cause: str | None, loss: float, threshold: float, is_beyond: bool, odds: float, state: State, rule: LossRule
-) -> str | None:
-    state["waited"] = state.get("waited", 0) + 1 if is_beyond else 0
-    if cause is None and not is_beyond:
-        return None
-    if (loss if cause == LOSS else abs(loss)) < threshold / 2:
-        return None
-    if odds > rule.odds or (cause == ANEMOMETER and not odds < -rule.odds):
+def _cause(before: str | None, loss: float, odds: float, days: int, rule: LossRule) -> str | None:
+    """What a shift of the curve is put down to, so many days after it passed its threshold."""
+    if odds > rule.odds or (before == ANEMOMETER and not odds < -rule.odds):
         return ANEMOMETER
-    is_undecided = cause is None and odds > 0 and state["waited"] <= rule.wait_days
+    is_undecided = before is None and odds > 0 and days < rule.wait_days
     return None if loss < 0 or is_undecided else LOSS
 
 

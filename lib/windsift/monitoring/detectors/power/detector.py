@@ -40,7 +40,7 @@ class Power(Detector):
     """Holds each turbine against its own curve from the train part, and against its sisters in the same hours."""
 
     name = "power"
-    version = 2
+    version = 3
     lookback_days = LOSSES.window_days + LOOKBACK_DAYS
     warm_up_days = 60
     shared = measures.SHARED
@@ -98,7 +98,7 @@ class Power(Detector):
         derate = state.setdefault("derate", {})
         follow_derate(day, derate, model["has_setpoint"])
         verdict = judge(day, state.setdefault("loss", {}))
-        if derate.get("confirmed"):
+        if derate.get("since") is not None:
             finding = _derate_finding(model, day, derate)
         elif day["blind_h"] >= BLIND_H:
             reason = (
@@ -122,7 +122,7 @@ def _derate_finding(model: Mapping[str, Any], day: Day, derate: State) -> Findin
     against = [] if derate["sure"] else ["With no sisters and no `roles.setpoint`, a grid curtailment looks the same."]
     against += ["It was often held at this level in the train part too, as in a noise mode."] if is_habit else []
     details = {
-        "for": [f"Power kept to that level on {derate['days']} days although the wind allowed more."],
+        "for": [f"Power kept to that level on {derate['capped_days']} days although the wind allowed more."],
         "against": against,
     }
     return Finding(

@@ -7,6 +7,7 @@ import numpy as np
 
 from windsift.core.power_curve import HOUR
 from windsift.monitoring.alarms.findings import Finding
+from windsift.monitoring.alarms.rule import AlarmRule
 from windsift.monitoring.detectors.base import Day, State
 
 
@@ -17,8 +18,6 @@ class OutageRule:
     Attributes:
         capped_h: the hours on a flat top that make a derated day.
         free_load: a turbine that goes this far above a cap is free of it.
-        confirm_days, lone_confirm_days: derated days that raise an alert; more if it may be a curtailment.
-        clear_days: days above the cap that end it.
         forget_days: a derated day is forgotten after this long, unless it has raised an alert.
         standing_h: hours of standing in wind while the sisters run that raise an alert. A service takes less.
         lone_standing_h: the same where no sister can tell it from an outage of the farm.
@@ -26,30 +25,29 @@ class OutageRule:
 
     capped_h: float = 1.5
     free_load: float = 0.05
-    confirm_days: int = 2
-    lone_confirm_days: int = 5
-    clear_days: int = 2
     forget_days: int = 14
     standing_h: float = 12.0
     lone_standing_h: float = 48.0
 
 
 OUTAGES = OutageRule()
+DERATE, LONE_DERATE = (AlarmRule(confirm_days=days, clear_days=2, release=0.5) for days in (2, 5))
+"""For the days that show a cap or are free of it. One that may be a curtailment takes longer to confirm."""
 
 
 def follow_derate(day: Day, state: State, has_setpoint: bool, rule: OutageRule = OUTAGES) -> None:
-    """Bring `state` to the end of the day. It is empty, or has the `cap` and whether it is `sure` and `confirmed`."""
+    """Bring `state` to the end of the day. It is empty, or has the `cap`, whether it is `sure`, and `since`."""
     cap, sister_top = float(day["cap"]), float(day["sister_top"])
     is_farm_wide = day["sisters_capped"] >= 0.5 or sister_top <= cap + rule.free_load
-    if day["capped_h"].sum() >= rule.capped_h and not is_farm_wide:
+    is_capped = bool(day["capped_h"].sum() >= rule.capped_h and not is_farm_wide)
+    if is_capped:
         sure = state.get("sure", False) or has_setpoint or not math.isnan(sister_top)
-        state.update(cap=cap, last=day.number, days=state.get("days", 0) + 1, free=0, sure=sure)
-        state["confirmed"] = state["days"] >= (rule.confirm_days if sure else rule.lone_confirm_days)
-    elif state:
-        state["free"] += int(np.fmax.reduce(day["top_load"]) > state["cap"] + rule.free_load)
-        is_old = day.number - state["last"] > rule.forget_days
-        if state["free"] >= rule.clear_days or (is_old and not state["confirmed"]):
-            state.clear()
+        state.update(cap=cap, last=day.number, capped_days=state.get("capped_days", 0) + 1, sure=sure)
+    if state and (is_capped or np.fmax.reduce(day["top_load"]) > state["cap"] + rule.free_load):
+        alarm = DERATE if state["sure"] else LONE_DERATE
+        alarm.follow(day.number, state, is_capped, is_capped, [(24, float(is_capped))])
+    elif state and state["since"] is None and day.number - state["last"] > rule.forget_days:
+        state.clear()
 
 
 def standstill(day: Day, state: State, rule: OutageRule = OUTAGES) -> Finding:
