@@ -1,7 +1,10 @@
 """Writes docs/configuration.md and docs/tables.md from the declarations in the code. A test keeps them in step."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -14,7 +17,7 @@ from windsift.config.root import Config
 from windsift.config.validation import sections_in
 from windsift.store.catalogue import declared_tables
 from windsift.store.migrations import FORMAT
-from windsift.store.schema import FARM, RUN_ID, Table, registers_table
+from windsift.store.schema import FARM, RUN_ID, Column, Table, registers_table
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 GENERATED = "<!-- Written by `make docs` from the declarations in the code. Change those, not this page. -->"
@@ -39,35 +42,74 @@ TABLES = f"""# Tables
 {GENERATED}
 
 Every table is a Delta table under `store`, and holds its current rows, so plain SQL on it is right. Read one with
-`windsift show CONF TABLE`, `windsift.read_table`, or any Delta reader.
+`windsift show CONF TABLE`, `windsift.read_table`, or any Delta reader. Most questions start at [`alerts`](#alerts),
+[`health`](#health), [`availability`](#availability), [`stops`](#stops) or [`problems`](#problems).
 
-- Every table but the registers also has `farm`, and `run_id`, which names the row of `runs` that wrote it.
-- Times and days are UTC. Null means unknown, never zero. Ranks start at 1. **Bold** columns are the key within a farm.
+- Times and days are UTC. Null means unknown, never zero. Ranks start at 1. A table's key is unique within a farm.
 - A job replaces a farm's rows in one commit per table. `show --run ID` reads an earlier run's rows from Delta's
   history, until `windsift tidy` drops them.
 - The store's format is {FORMAT}. Later releases may add tables and columns, and will open this format.
 """
 
+COMMON = """
+## Common columns
+
+Every table but the registers has `farm`, and `run_id`, which names the row of `runs` that wrote it. A column that a
+table names and does not describe is one of these.
+"""
+
+WORKING = """
+## Working tables
+
+The jobs and the report keep these for their own use. Each feature's `tables.py` describes their columns.
+"""
+
+IS_WORKING = re.compile(r"^For (the report|ingest's own use)|\bInternal\b")
+LEAST_REPEATS = 4
+"""A column that so many tables share is described once, and so are so many columns that two tables share."""
+
 
 def configuration_page() -> str:
-    return CONFIGURATION + "\n".join(_section_lines(Config, "")) + "\n"
+    return CONFIGURATION + "\n".join(_section_lines(Config, "", {})) + "\n"
 
 
 def tables_page() -> str:
-    tables = [registers_table("<farm>", []), *declared_tables().values()]
-    return TABLES + "\n".join(line for table in tables for line in _table_lines(table)) + "\n"
+    every = [registers_table("<farm>", []), *declared_tables().values()]
+    tables = [table for table in every if not IS_WORKING.search(table.doc)]
+    counts = Counter(column for table in tables for column in _columns(table))
+    common = [column for column, count in counts.most_common() if count >= LEAST_REPEATS]
+    lines, homes = [COMMON, *_column_lines(common)], dict.fromkeys(common, "")
+    for table in tables:
+        lines += _table_lines(table, homes)
+    lines += [WORKING, "| table | holds | columns |", "| --- | --- | --- |"]
+    for table in (table for table in every if table not in tables):
+        lines.append(f"| `{table.name}` | {_one_line(table.doc)} | {_names(one.name for one in _columns(table))} |")
+    return TABLES + "\n".join(lines) + "\n"
 
 
-def _section_lines(section: type[BaseModel], place: str) -> Iterator[str]:
-    yield from ("", f"## `{place}`" if place else "## Top level", "", _one_line(section.__doc__), "")
-    yield from ("| key | default | meaning |", "| --- | --- | --- |")
+def _section_lines(section: type[BaseModel], place: str, homes: dict[str, str]) -> Iterator[str]:
+    """`homes` has the section in which each row was first printed. A later one refers to that."""
     fields = {field.alias or name: field for name, field in section.model_fields.items()}
+    inner = {key: f"{place}.{key}{_each(field)}".lstrip(".") for key, field in fields.items()}
+    rows, elsewhere = [], defaultdict(list)
     for key, field in fields.items():
-        yield f"| `{key}` | {_default(field)} | {_one_line(field.description)}{_choices(field)} |"
+        name = _link(key, inner[key]) if any(sections_in(field.annotation)) else f"`{key}`"
+        row = f"| {name} | {_default(field)} | {_one_line(field.description)}{_choices(field)} |"
+        if (home := homes.setdefault(row, place)) == place:
+            rows.append(row)
+        else:
+            elsewhere[home].append(key)
+    about = [_one_line(section.__doc__)]
+    about += [f"It takes {_names(keys)} as {_link(home, home)} does." for home, keys in elsewhere.items()]
+    yield from ("", f"## `{place}`" if place else "## Top level", "", " ".join(about))
+    yield from ("", "| key | default | meaning |", "| --- | --- | --- |", *rows) if rows else ()
     for key, field in fields.items():
-        each = {dict: ".<name>", tuple: "[]"}.get(get_origin(field.annotation), "")
-        for inner in sections_in(field.annotation):
-            yield from _section_lines(inner, f"{place}.{key}{each}".lstrip("."))
+        for one in sections_in(field.annotation):
+            yield from _section_lines(one, inner[key], homes)
+
+
+def _each(field: FieldInfo) -> str:
+    return {dict: ".<name>", tuple: "[]"}.get(get_origin(field.annotation), "")
 
 
 def _default(field: FieldInfo) -> str:
@@ -90,27 +132,48 @@ def _choices(field: FieldInfo) -> str:
     return "" if is_said or len(values) < 2 else " Values: " + ", ".join(f"`{value}`" for value in values) + "."
 
 
-def _table_lines(table: Table) -> Iterator[str]:
-    yield from (
-        "",
-        f"## `{table.name}`",
-        "",
-        _one_line(table.doc),
-        "",
-        "| column | type | meaning |",
-        "| --- | --- | --- |",
-    )
-    for column in table.all_columns:
-        if column not in (FARM, RUN_ID):
-            name = f"**`{column.name}`**" if column.name in table.key else f"`{column.name}`"
-            yield f"| {name} | {_type(column.type)} | {_one_line(column.doc)} |"
+def _table_lines(table: Table, homes: dict[Column, str]) -> Iterator[str]:
+    """`homes` has the table under which each column was first described, or nothing for a common one."""
+    by_home = defaultdict(list)
+    for column in _columns(table):
+        by_home[homes.setdefault(column, table.name)].append(column)
+    told = {
+        home: same for home, same in by_home.items() if home != table.name and (not home or len(same) >= LEAST_REPEATS)
+    }
+    own = [column for column in _columns(table) if homes[column] not in told]
+    about = [_one_line(table.doc), *([f"Its key is {_names(table.key)}."] if table.key else [])]
+    for home, same in told.items():
+        if names := [column.name for column in same if home or column.name not in table.key]:
+            about.append(f"It also has {_names(names)}{f', as {_link(home, home)} does' if home else ''}.")
+    yield from ("", f"## `{table.name}`", "", " ".join(about))
+    yield from ("", *_column_lines(own)) if own else ()
     if table.partition == "turbine":
         yield "| each `column` of `variables` | double | The variable's value. |"
 
 
+def _columns(table: Table) -> list[Column]:
+    return [column for column in table.all_columns if column not in (FARM, RUN_ID)]
+
+
+def _column_lines(columns: Iterable[Column]) -> Iterator[str]:
+    yield from ("| column | type | meaning |", "| --- | --- | --- |")
+    for doc, alike in groupby(columns, lambda column: column.doc):
+        names, types = zip(*((f"`{column.name}`", _type(column.type)) for column in alike), strict=True)
+        yield f"| {', '.join(names)} | {', '.join(types)} | {_one_line(doc)} |"
+
+
+def _names(names: Iterable[str]) -> str:
+    *first, last = (f"`{name}`" for name in names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _link(text: str, heading: str) -> str:
+    return f"[`{text}`](#{re.sub(r'[^a-z0-9_]', '', heading)})"
+
+
 def _type(kind: pa.DataType) -> str:
     if pa.types.is_list(kind):
-        return f"array of {_type(kind.value_type)}"
+        return f"`array<{_type(kind.value_type)}>`"
     return {"int64": "long", "bool": "boolean", "date32": "date"}.get(name := str(kind).split("[")[0], name)
 
 
