@@ -80,7 +80,7 @@ def test_links_and_commands_exist(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
-    assert set(re.findall(r"`windsift ([a-z]+)", text)) <= set(COMMANDS)
+    assert set(re.findall(r"`windsift ([a-z][a-z-]*)", text)) <= set(COMMANDS)
 
 
 def test_each_job_has_a_script():
