@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -17,15 +18,36 @@ ROOT = Path(__file__).parent.parent
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # a client with no credentials would ask the network for some
 
 
+LONGEST = ("remote", "spark", "test_demo", "test_faults", "test_browser", "test_schedule", "test_owed", "test_pipeline")
+"""The groups that start first, so that no core waits for one of them at the end."""
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start the groups that have most tests
+
+
+def group_of(item):
+    """One process runs all of a group, so that a JVM is started once, and a file's fixtures are built once."""
+    if item.get_closest_marker("platform") is None and "remote" in item.fixturenames:
+        return "remote"
+    return "spark" if "spark" in item.fixturenames else item.path.stem
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "spark" in item.fixturenames:
+        if group_of(item) in ("remote", "spark"):
             item.add_marker(pytest.mark.spark)
-        # With several test processes, one of them has the session, and a file's fixtures are built once.
-        item.add_marker(pytest.mark.xdist_group("spark" if "spark" in item.fixturenames else item.path.stem))
-    # Once the shared session runs, a job that is given none would find it. Tests without Spark come first.
-    items.sort(key=lambda item: "spark" in item.fixturenames)
+        item.add_marker(pytest.mark.xdist_group(group_of(item)))
+    places = {name: place for place, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: places.get(group_of(item), len(places)))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item, nextitem):
+    """A job that is given no session would find one that still runs, so each ends with the last test that uses it."""
+    for name in [name for name in SESSIONS if nextitem is None or name not in nextitem.fixturenames]:
+        SESSIONS.pop(name)[1].close()
 
 
 @pytest.fixture(autouse=True)
@@ -54,17 +76,47 @@ def no_jvm(monkeypatch):
     return session
 
 
-@pytest.fixture(scope="session")
+SESSIONS = {}
+"""By its fixture's name, each Spark session that runs, and the stack that ends it."""
+
+
+def running(name, start):
+    if name not in SESSIONS:
+        with ExitStack() as stack:
+            session = start(stack)
+            stack.callback(session.stop)
+            SESSIONS[name] = session, stack.pop_all()
+    return SESSIONS[name][0]
+
+
+@pytest.fixture
 def spark():
     """One plain local session, with no Delta jars, started as the commands start theirs."""
     from windsift.config.loading import load_config
     from windsift.engine.session import get_session
 
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
-    farm = {"name": "any", "registers": {"files": "any"}}
-    session = get_session(load_config({"store": "any", "farms": [farm], "spark": {"master": "local[2]"}}))
-    yield session
-    session.stop()
+    def start(stack):
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
+        farm = {"name": "any", "registers": {"files": "any"}}
+        return get_session(load_config({"store": "any", "farms": [farm], "spark": {"master": "local[2]"}}))
+
+    return running("spark", start)
+
+
+@pytest.fixture
+def remote(tmp_path_factory):
+    """One session of a Spark Connect server that has Delta's jars."""
+    from pyspark.sql import SparkSession
+
+    from support.servers import connect_server
+
+    def start(stack):
+        url = stack.enter_context(connect_server(tmp_path_factory.mktemp("server"), delta=True))
+        session = SparkSession.builder.remote(url).create()
+        session.conf.set("spark.sql.session.timeZone", "Europe/Madrid")  # a user's own session may be in any zone
+        return session
+
+    return running("remote", start)
 
 
 @pytest.fixture(scope="session")

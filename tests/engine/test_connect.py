@@ -4,26 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from pyspark.sql import SparkSession
 from sklearn.cross_decomposition import PLSRegression
 
 import windsift
 from support.notebooks import run_notebook
-from support.servers import connect_server
 from support.small_fleet import EVERY_RESULT, TODAY
 
 ROLES = {"power": "Active_Power", "wind": "Wind_Speed", "ambient": "Ambient_Temp", "speed": "Generator_Speed"}
 TARGET, INPUTS = "Generator_Winding_Temp", ["Active_Power", "Ambient_Temp", "Generator_Speed"]
 NAMES = {"by": "Turbine", "time": "Timestamp"}
-
-
-@pytest.fixture(scope="module")
-def remote(tmp_path_factory):
-    with connect_server(tmp_path_factory.mktemp("server"), delta=True) as url:
-        session = SparkSession.builder.remote(url).create()
-        session.conf.set("spark.sql.session.timeZone", "Europe/Madrid")  # a user's own session may be in any zone
-        yield session
-        session.stop()
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +23,7 @@ def exported(small_fleet):
     return rows.assign(Hot=rows[TARGET] > rows[TARGET].quantile(0.9)).reset_index(drop=True)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def df(remote, exported, tmp_path_factory):
     exported.to_parquet(path := tmp_path_factory.mktemp("frame") / "rows.parquet", coerce_timestamps="us")
     return remote.read.parquet(f"file:{path}")

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import windsift
+from support.hot_farm import HotFarm, weeks
 from support.small_fleet import EVERY_RESULT, MONITORING, assert_same_tables
 from windsift.config.loading import load_config
 from windsift.engine.opening import open_store
@@ -23,6 +24,17 @@ from windsift.cli import main
 windsift.pipeline.get_session = lambda config: InlineSession()
 sys.exit(main(sys.argv[1:]))
 """
+
+
+@pytest.fixture
+def farm(tmp_path, inline):
+    """A farm with both logs, after its first update."""
+    farm = HotFarm(tmp_path / "farm").configure(events={"files": "log.csv"}, failures={"files": "book.csv"})
+    farm.write("log.csv", "Turbine,Start,End,Message\nT2,2023-01-03 08:00,2023-01-03 09:00,Yaw fault\n")
+    farm.write("book.csv", "Turbine,Date,Component,Remarks\nT2,2023-01-03,Yaw,Brake replaced\n")
+    farm.export("1", weeks()[0])
+    windsift.run(farm.path, spark=inline, jobs=SCHEDULED)
+    return farm
 
 
 @pytest.fixture
@@ -62,16 +74,12 @@ def test_a_first_run_killed_before_any_commit_is_finished_by_the_next(small_flee
     assert_each_recovers(conf, kill_points(conf, inline, SCHEDULED), inline)
 
 
-def test_so_is_an_update_with_new_and_corrected_registers(small_fleet, tmp_path, inline, kill_points):
-    conf, scada = small_fleet.copy(tmp_path), tmp_path / "exports" / "scada"
-    registers = pd.read_csv(scada / "SIM05.csv")
-    registers[:-1000].to_csv(scada / "SIM05.csv", index=False)
-    windsift.run(conf, spark=inline, jobs=SCHEDULED)
-    registers[-3000:].assign(Generator_Winding_Temp=lambda late: late["Generator_Winding_Temp"] + 5).to_csv(
-        scada / "SIM05_late.csv", index=False
-    )
-    assert_each_recovers(conf, kill_points(conf, inline, SCHEDULED), inline)
-    assert len(windsift.read_table(conf, "registers", turbine="SIM05")) == len(registers)
+def test_so_is_an_update_with_new_and_corrected_registers(farm, inline, kill_points):
+    sound, hot = weeks()
+    corrected = sound[sound.Turbine == "T2"][-3000:].assign(Gearbox_Oil_Temp=lambda rows: rows.Gearbox_Oil_Temp + 1)
+    farm.export("2", pd.concat([corrected, hot]))
+    assert_each_recovers(farm.path, kill_points(farm.path, inline, SCHEDULED), inline)
+    assert len(farm.registers()) == len(sound) + len(hot)
 
 
 @pytest.mark.slow
@@ -103,22 +111,25 @@ def on_a_disk_of_its_own(folder, script):
 
 
 @pytest.mark.parametrize(
-    ("damage", "mend", "cause"),
+    ("damage", "cause"),
     [
-        ("cat /dev/zero > store/fill || truncate -s -40K store/fill", "rm store/fill", "No space left"),
-        ("mount -o remount,ro,bind store", "mount -o remount,rw,bind store", "Read-only file system"),
+        ("cat /dev/zero > store/fill || truncate -s -40K store/fill", "No space left"),
+        ("mount -o remount,ro,bind store", "Read-only file system"),
     ],
     ids=["full", "read-only"],
 )
-def test_a_failing_disk_gives_a_clear_error_and_the_store_still_opens(small_fleet, tmp_path, damage, mend, cause):
-    conf = small_fleet.copy(tmp_path, with_store=True)
-    audit = "windsift audit fleet.yml"
-    steps = [damage, f"{audit} 2> error || echo $? > status", "windsift status fleet.yml", mend, audit]
-    done = on_a_disk_of_its_own(tmp_path, "; ".join([*steps, "cp -r store after"]))
+def test_a_failing_disk_gives_a_clear_error_and_the_store_still_opens(farm, inline, damage, cause):
+    farm.export("2", weeks()[1])
+    update = "windsift update fleet.yml"
+    steps = [damage, f"{update} 2> error || echo $? > status", "windsift status fleet.yml", "cp -r store after"]
+    done = on_a_disk_of_its_own(farm.folder, "; ".join(steps))
     assert done.returncode == 0, done.stderr
-    error = (tmp_path / "error").read_text()
-    assert (tmp_path / "status").read_text() == "1\n"
+    error = (farm.folder / "error").read_text()
+    assert (farm.folder / "status").read_text() == "1\n"
     assert cause in error
     assert "Traceback" not in error
-    assert "SIM05" in done.stdout
-    small_fleet.assert_same(load_config(conf, ["store=after"]))
+    assert "T1, T2, T3" in done.stdout
+    after, untouched = (load_config(farm.path, [f"store={name}"]) for name in ("after", "whole"))
+    for config in (after, untouched):
+        assert not windsift.run(config, spark=inline, jobs=SCHEDULED).skipped
+    assert_same_tables(after, untouched, MONITORING)

@@ -3,10 +3,8 @@
 from datetime import date
 
 import pytest
-from pyspark.sql import SparkSession
 
 import windsift
-from support.servers import connect_server
 from support.store_contract import DAYS, day_rows, listed
 from windsift.config.loading import load_config
 from windsift.ingest.jobs import delta_sources
@@ -15,14 +13,6 @@ from windsift.store.embedded import EmbeddedStore
 from windsift.store.mending import TableFolder
 from windsift.store.on_spark import SparkStore
 from windsift.store.scopes import Scope
-
-
-@pytest.fixture(scope="module")
-def remote(tmp_path_factory):
-    with connect_server(tmp_path_factory.mktemp("server"), delta=True) as url:
-        session = SparkSession.builder.remote(url).create()
-        yield session
-        session.stop()
 
 
 def test_a_commit_that_meets_an_optimize_is_made_again(remote, tmp_path):
