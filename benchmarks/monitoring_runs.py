@@ -34,6 +34,12 @@ EVERY_DAYS = 7
 """A fault can be planted this often: the detectors' states are kept."""
 
 
+def measure(*arguments):
+    """The lots of `evidence.measure` as one."""
+    sides = zip(*evidence.measure(*arguments), strict=True)
+    return [{key: columns for lot in side for key, columns in lot.items()} for side in sides]
+
+
 class Trained:
     """A fleet's days from `first` to `stop`, with models of those up to `split`."""
 
@@ -92,8 +98,7 @@ class Scored:
             n: TurbineData(trained.history(n, rows), self.setup, self.days, rated) for n, rows in trained.frames.items()
         }
         measured = {
-            n: evidence.measure(one, trained.operations[n].drivers, trained.models[n], trained.split)
-            for n, one in data.items()
+            n: measure(one, trained.operations[n].drivers, trained.models[n], trained.split) for n, one in data.items()
         }
         self.shared = {name: shared for name, (_, shared) in measured.items()}
         compared = self._compared(self.shared)
@@ -127,7 +132,7 @@ class Scored:
             TurbineData(trained.history(turbine, frame), self.setup, window),
             {one: models[one] for one in keys},
         )
-        own, shared = evidence.measure(data, trained.operations[turbine].drivers, models, trained.split)
+        own, shared = measure(data, trained.operations[turbine].drivers, models, trained.split)
         part = slice(window.start - self.days.start, window.stop - self.days.start)
         group = {
             sister: {one: {n: rows[part] for n, rows in theirs[one].items()} for one in shared if one in theirs}

@@ -54,9 +54,9 @@ def test_names_tell_what_is_watched_and_under_which_subsystem():
     assert list(setup.watched) == [
         ("drive", "Gear_Oil_Temp"),
         ("drive", "Getriebelager Temperatur"),
+        ("other", "sensor_7"),
         ("pitch", "Blade_Angle"),
         ("yaw", "Yaw_Error"),
-        ("other", "sensor_7"),
     ]
 
 

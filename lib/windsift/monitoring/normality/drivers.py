@@ -201,6 +201,10 @@ class Conditions:
         values, check = self.checked[name]
         return self.turbine.cached((id(self), name), lambda: np.where((check == Check.OK)[:, None], values, np.nan))
 
+    def lacks(self, name: str) -> np.ndarray:
+        """The days on which an input has no value that is believed."""
+        return self.turbine.cached((id(self), name, "lacks"), lambda: np.isnan(self.believed(name)).all(axis=1))
+
     def judged(self, needed: tuple[str, ...], is_controlled: bool) -> np.ndarray:
         """The running slots in which some inputs are believed. What the controller sets is not judged while `held`."""
 

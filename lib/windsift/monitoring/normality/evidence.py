@@ -5,7 +5,7 @@ It is worked out once for all detectors, in the three steps of scoring: `measure
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -29,6 +29,7 @@ Measurements = dict[Key, Columns]
 OPERATION = ("", "operation")
 """The key of the columns that hold for all of a turbine's signals. An input's own are under `("", name)`."""
 
+SIGNAL_DAYS_PER_LOT = 30_000
 BANDS = 3
 WEATHER = "weather"
 MOST_UNSEEN = 25.0
@@ -48,13 +49,28 @@ def explainable(model: Model, unseen_weather: np.ndarray | float) -> np.ndarray 
 
 def measure(
     turbine: TurbineData, drivers: Drivers, models: Mapping[Key, Model], opening: int
-) -> tuple[Measurements, Measurements]:
-    """A turbine's columns for `daily`, and those for `compare`.
+) -> Iterator[tuple[Measurements, Measurements]]:
+    """A turbine's columns for `daily`, and those for `compare`, in lots of a bounded size.
 
     A model that began its train part after the day `opening`, from which its sisters are assessed, serves them only
     once that is over. Their days would else depend on later ones.
     """
-    conditions, days = Conditions(turbine, drivers), np.array(turbine.days)
+    conditions, days = Conditions(turbine, drivers), {"day": np.array(turbine.days)}
+    own, shared = _of_inputs(conditions)
+    for key, model in models.items():
+        if len(own) * len(turbine.days) > SIGNAL_DAYS_PER_LOT:
+            yield _with(days, own), _with(days, shared)
+            own, shared = {}, {}
+        own[key], shared[key] = _of_signal(conditions, key[1], model, opening)
+    yield _with(days, own), _with(days, shared)
+
+
+def _with(more: Columns, measurements: Measurements) -> Measurements:
+    return {key: columns | more for key, columns in measurements.items()}
+
+
+def _of_inputs(conditions: Conditions) -> tuple[Measurements, Measurements]:
+    turbine = conditions.turbine
     hours, present = conditions.by_hour, (conditions.hours + turbine.idle_grid.hours) > 0
     power = turbine.setup.roles.power
     powerless = turbine.idle_grid.marked(np.isnan(turbine.history.values[power])) if power else present & False
@@ -73,36 +89,37 @@ def measure(
     for name, (values, check) in conditions.checked.items():
         own["", name] = {"mean": weighted_mean(values, conditions.hours), "check": check}
         shared["", name] = {"mean": own["", name]["mean"]}
-    for key, model in models.items():
-        reading = read(conditions, key[1], model)
-        is_believed = (reading.check != Check.JUMPING) & (days >= model.train_start)
-        is_believed[[day - days[0] for day in model.unfit_days if day in turbine.days]] = False
-        residual = hourly(reading.running - model.expected(conditions)).astype(np.float32)
-        residual[~is_believed] = np.nan
-        lacking, rest, rest_h = np.full(len(days), -1), np.full(len(days), np.nan), np.zeros(len(days))
-        for name in reversed(model.needed(conditions)):
-            lacking[np.isnan(own["", name]["mean"]) | (own["", name]["check"] != Check.OK)] = model.inputs.index(name)
-        if model.at_rest:
-            idle = reading.at_rest - model.at_rest[-1] - conditions.features(model.inputs).sum(model.at_rest[:-1])
-            rest = weighted_mean(idle, turbine.idle_grid.hours)
-            rest_h = (np.isfinite(idle) * turbine.idle_grid.hours).sum(axis=1)
-        own[key] = {
-            "residual": residual,
-            "reading": hourly(reading.running).astype(np.float32),
-            "jumped": jumped(reading, model.large),
-            "check": reading.check,
-            "actual": weighted_mean(reading.running, conditions.hours),
-            "lacking": lacking,
-            "rest": rest,
-            "rest_h": rest_h,
-        }
-        serves = (reading.check == Check.OK) & ((days >= model.train_end) | (model.train_start < opening))
-        residual = np.where(serves[:, None], residual, np.nan)
-        strays = weighted_mean(residual, hours) / explainable(model, conditions.unseen_weather)
-        shared[key] = {"residual": residual, "strays": np.trunc(np.clip(np.nan_to_num(strays), -1, 1))}
-    for columns in (*own.values(), *shared.values()):
-        columns["day"] = days
     return own, shared
+
+
+def _of_signal(conditions: Conditions, name: str, model: Model, opening: int) -> tuple[Columns, Columns]:
+    turbine, reading = conditions.turbine, read(conditions, name, model)
+    days = np.arange(turbine.days.start, turbine.days.stop)
+    is_believed = (reading.check != Check.JUMPING) & (days >= model.train_start)
+    is_believed[[day - days[0] for day in model.unfit_days if day in turbine.days]] = False
+    residual = hourly(reading.running - model.expected(conditions)).astype(np.float32)
+    residual[~is_believed] = np.nan
+    lacking, rest, rest_h = np.full(len(days), -1), np.full(len(days), np.nan), np.zeros(len(days))
+    for needed in reversed(model.needed(conditions)):
+        lacking[conditions.lacks(needed)] = model.inputs.index(needed)
+    if model.at_rest:
+        idle = reading.at_rest - model.at_rest[-1] - conditions.features(model.inputs).sum(model.at_rest[:-1])
+        rest = weighted_mean(idle, turbine.idle_grid.hours)
+        rest_h = (np.isfinite(idle) * turbine.idle_grid.hours).sum(axis=1)
+    own = {
+        "residual": residual,
+        "reading": hourly(reading.running).astype(np.float32),
+        "jumped": jumped(reading, model.large),
+        "check": reading.check,
+        "actual": weighted_mean(reading.running, conditions.hours),
+        "lacking": lacking,
+        "rest": rest,
+        "rest_h": rest_h,
+    }
+    serves = (reading.check == Check.OK) & ((days >= model.train_end) | (model.train_start < opening))
+    residual = np.where(serves[:, None], residual, np.nan)
+    strays = weighted_mean(residual, conditions.by_hour) / explainable(model, conditions.unseen_weather)
+    return own, {"residual": residual, "strays": np.trunc(np.clip(np.nan_to_num(strays), -1, 1))}
 
 
 def compare(group: Mapping[str, Measurements]) -> dict[str, Measurements]:

@@ -148,7 +148,7 @@ def read(conditions: Conditions, name: str, model: Model) -> Reading:
 
 def level_before(residual: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Days by hours: at the wanted ones, the residual's median over some running hours before, if any. Else 0."""
-    places, before = np.flatnonzero(np.isfinite(residual)), np.zeros_like(residual)
+    places, before = np.flatnonzero(np.isfinite(residual)), np.zeros(residual.shape, residual.dtype)
     ranks = np.flatnonzero(wanted.ravel()[places])
     earlier = ranks[:, None] - STEP_FROM_H - np.arange(STEP_HOURS)
     when = places[np.maximum(earlier, 0)]

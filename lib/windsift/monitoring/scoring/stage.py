@@ -100,8 +100,8 @@ def _measure(farms: Mapping[str, Monitoring], history: History) -> Iterator[Rows
     on_models = data(lookback_days(monitoring, needing_models=True))
     if models:
         (operation,) = operations_of(history.inputs["fits"]).values()
-        found = evidence.measure(on_models, operation.drivers, models, plan["open_day"])
-        yield from passed_on(EVIDENCE, *found, on_models.days, len(monitoring.setup.watched), 0)
+        for lot in evidence.measure(on_models, operation.drivers, models, plan["open_day"]):
+            yield from passed_on(EVIDENCE, *lot, on_models.days, len(monitoring.setup.watched), 0)
     for name, work in _assignments(monitoring, plan, models, history.inputs, history.failures).items():
         with caught(errors, name):
             detector = monitoring.active[name].detector
@@ -130,13 +130,14 @@ def _assess(farms: Mapping[str, Monitoring], key: Key, **given: pa.Table) -> Ite
     errors = {row["detector"]: row["error"] for row in inputs["outcomes"].to_pylist()}
     if errors.pop(None, "unread"):
         return  # its registers could not be read, which is among the problems already
-    measured, compared, models = (
-        from_rows(inputs["measured"]),
-        from_rows(inputs["compared"]),
-        _models(monitoring, inputs),
+    measured, compared = from_rows(inputs["measured"]), from_rows(inputs["compared"])
+    models, first = _models(monitoring, inputs), max(plan["write_from"], plan["first_day"])
+    yield Rows(CONDITIONS, list(_conditions(measured[turbine, EVIDENCE], compared[turbine, EVIDENCE], first)))
+    residuals = (
+        evidence.daily(monitoring.setup, models, measured[turbine, EVIDENCE], compared.pop((turbine, EVIDENCE)))
+        if models
+        else {}
     )
-    own, sisters = measured[turbine, EVIDENCE], compared[turbine, EVIDENCE]
-    residuals = evidence.daily(monitoring.setup, models, own, sisters) if models else {}
     assignments, redone = _assignments(monitoring, plan, models, inputs, FAILURES.conform(inputs["failures"])), {}
     for name, work in assignments.items():
         with caught(errors, name):
@@ -145,12 +146,12 @@ def _assess(farms: Mapping[str, Monitoring], key: Key, **given: pa.Table) -> Ite
             if detector.needs_models:
                 further = further | {key: columns | further.get(key, {}) for key, columns in residuals.items()}
             if name not in errors:
-                redone[name] = _assess_days(
-                    detector, work, measured[turbine, name], further, _state(detector, work, plan, inputs)
-                )
+                state = _state(detector, work, plan, inputs)
+                redone[name] = _assess_days(detector, work, measured[turbine, name], further, state)
+    for columns in residuals.values():  # joining needs their memory
+        columns.clear()
     for name, error in errors.items():
         yield Problem(f"The {name} detector failed, and is tried again on the next run: {error}", "skipped")
-    yield Rows(CONDITIONS, list(_conditions(own, sisters, max(plan["write_from"], plan["first_day"]))))
     yield from join_findings(monitoring, plan, redone, set(errors), assignments, inputs)
 
 
@@ -189,7 +190,7 @@ def _conditions(own: Measurements, sisters: Measurements, first: int) -> Iterato
 def _models(monitoring: Monitoring, inputs: Mapping[str, pa.Table]) -> dict[tuple[str, str], Model]:
     is_trained = monitoring.needs_models and operations_of(inputs["fits"])
     stored = models_of(inputs["models"]) if is_trained else {}
-    return {key: model for key, model in stored.items() if key in monitoring.setup.watched}
+    return {key: stored[key] for key in monitoring.setup.watched if key in stored}
 
 
 def _assignments(

@@ -62,11 +62,14 @@ def watched_variables(setup: Setup) -> Iterator[Watched]:
     homes |= {name: name for name in setup.subsystems}
     taken = {name for _, name in named} | {roles.power, roles.wind, roles.ambient, roles.setpoint}
     averaged = {_sensor(meaning) for meaning in meanings.values() if meaning.statistic in (None, "avg")}
+    others = []
     for name, meaning in meanings.items():
         kind, component = described(name)
         is_repeat = meaning.statistic == "sd" or (meaning.statistic in ("min", "max") and _sensor(meaning) in averaged)
         if name not in taken and (kind or UNKNOWN) in KINDS and component != "weather" and not is_repeat:
-            yield watched(homes.get(component, component or OTHER), name, False)
+            others.append(watched(homes.get(component, component or OTHER), name, False))
+    # A wide history is read in this order, a few variables at a time, and trained a subsystem at a time.
+    yield from sorted(others, key=lambda one: one.subsystem)
 
 
 def _sensor(meaning: Meaning) -> frozenset[str]:
