@@ -1,7 +1,7 @@
 """The peer: the script that a user would write for the same work, with pandas, scikit-learn and a loop over turbines.
 
 It is the plain version of each step. It trusts its files, keeps no record of them, fixes the number of components,
-and has no intervals, sensor checks or repairs.
+and has no intervals, sensor checks or repairs. The signals that are no targets share one ridge regression.
 """
 
 import time
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import ttest_ind
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.linear_model import Ridge
 
 from scale_fleet import FARMS, ROLES, TARGETS
 
@@ -30,7 +31,7 @@ def run_script(folder, out):
     for farm in FARMS:
         with step("ingest"):
             log = pd.read_csv(folder / farm / "log.csv", parse_dates=["Start", "End"]).drop_duplicates()
-        residuals = {}
+        residuals, others = {}, {}
         for turbine, events in log.groupby("Turbine"):
             with step("ingest"):
                 data = pd.concat(map(pd.read_parquet, sorted((folder / farm).glob(f"{turbine}_*"))))
@@ -45,6 +46,11 @@ def run_script(folder, out):
                 pd.DataFrame(audit(train, test, statistics, events)).to_csv(out / f"{turbine}_audit.csv")
             with step("train and score"):
                 residuals |= {(target, turbine): residual(data, train.index[-1], target) for target in TARGETS.values()}
+            with step("the other signals"):
+                others[turbine] = daily_residuals(data, train.index[-1])
+        with step("the other signals"):
+            for name, daily in pd.concat(others, axis=1).T.groupby(level=1):
+                alerts(daily.T, train.index[-1]).to_csv(out / f"{farm}_{name}.csv")
         with step("train and score"):
             for target in TARGETS.values():
                 alerts(pd.DataFrame(residuals)[target], train.index[-1]).to_csv(out / f"{farm}_{target}.csv")
@@ -79,11 +85,21 @@ def audit(train, test, s, events):
 
 
 def residual(data, train_end, target):
+    inputs = features(data)
+    real = data.loc[inputs.index, target]
+    return real - PLSRegression(8).fit(inputs[:train_end], real[:train_end]).predict(inputs)
+
+
+def daily_residuals(data, train_end):
+    inputs = features(data)
+    inputs, real = inputs / inputs.std(), data.loc[inputs.index].drop(columns=[*ROLES.values(), *TARGETS.values()])
+    return (real - Ridge().fit(inputs[:train_end], real[:train_end]).predict(inputs)).resample("D").mean()
+
+
+def features(data):
     drivers = data[[ROLES["power"], ROLES["speed"], ROLES["ambient"]]].assign(square=data[ROLES["power"]] ** 2)
     smooth = [drivers.ewm(halflife=registers).mean().add_suffix(f"_{registers}") for registers in (3, 12, 48)]
-    running = data[ROLES["power"]] > 0
-    inputs, real = pd.concat([drivers, *smooth], axis=1)[running], data[target][running]
-    return real - PLSRegression(8).fit(inputs[:train_end], real[:train_end]).predict(inputs)
+    return pd.concat([drivers, *smooth], axis=1)[data[ROLES["power"]] > 0]
 
 
 def alerts(residuals, train_end):

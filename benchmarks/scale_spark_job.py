@@ -11,7 +11,7 @@ from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from scale_fleet import TARGETS
-from scale_script import alerts, audit, residual
+from scale_script import alerts, audit, daily_residuals, residual
 
 RESULT = "turbine string, kind string, name string, time timestamp, numbers array<double>"
 
@@ -56,13 +56,19 @@ def _turbine(key, data, events):
     rows = [("statistics", name, None, values.to_numpy()) for name, values in statistics.items()]
     for row in audit(train, test, statistics, events):
         rows.append(("audit", f"{row['target']} {row['filter']}", None, [row["mse"], row["removed"]]))
+    daily = daily_residuals(data, train.index[-1])
     for target in TARGETS.values():
-        daily = residual(data, train.index[-1], target).resample("D").mean().dropna()
-        rows += [("residual", target, day, [value]) for day, value in daily.items()]
+        daily[target] = residual(data, train.index[-1], target).resample("D").mean()
+    rows += [("residual", name, daily.index[0], values.to_numpy()) for name, values in daily.items()]
     return pd.DataFrame(rows, columns=["kind", "name", "time", "numbers"]).assign(turbine=key[0])
 
 
 def _sisters(key, rows):
-    residuals = rows.assign(value=rows["numbers"].str[0]).pivot(index="time", columns="turbine", values="value")
+    residuals = pd.DataFrame(
+        {
+            row.turbine: pd.Series(row.numbers, pd.date_range(row.time, periods=len(row.numbers)))
+            for row in rows.itertuples()
+        }
+    ).rename_axis(index="time", columns="turbine")
     raised = alerts(residuals, residuals.index[int(0.7 * len(residuals))]).stack()
     return raised[raised].reset_index()[["turbine", "time"]].assign(name=key[0])
