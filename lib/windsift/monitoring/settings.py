@@ -8,7 +8,7 @@ from windsift.core.section import Moment, Names, Section
 
 
 class MonitorSettings(Section):
-    """The `monitor` section. A change rescores every day, and fits the models again if it shapes them."""
+    """How signals are judged. A change rescores every day, and fits the models again if it shapes them."""
 
     detectors: Names | None = Field(None, description="The detectors to run. Default: each that a farm's data allow.")
     false_alerts_per_year: float = Field(
@@ -39,10 +39,12 @@ class MonitorSettings(Section):
 
 
 class BacktestSettings(Section):
-    """The `backtest` section."""
+    """How alerts are set against the logbook's failures."""
 
-    earliest_days: int = Field(60, ge=1, description="An alert warns of a failure if it is open from this many days...")
-    latest_days: int = Field(2, ge=0, description="...to this many days before it.")
+    earliest_days: int = Field(
+        60, ge=1, description="An alert warns of a failure only if it is open within this many days before it."
+    )
+    latest_days: int = Field(2, ge=0, description="It must also have been raised at least this many days before it.")
     folds: tuple[Moment, ...] = Field(
         (),
         max_length=24,

@@ -49,7 +49,7 @@ KINDS = {
     **dict.fromkeys(("vibration", "particles"), Kind(share=0.1, falls=math.inf, sudden=(1,), controlled=True)),
     **dict.fromkeys(("current", "torque"), Kind(sd_share=0.015, controlled=True)),
     UNKNOWN: Kind(controlled=True),
-    "speed": Kind(share=0.005, sd_share=0.015, sudden=(), controlled=True),
+    "speed": Kind(share=0.02, sudden=(), controlled=True),
     "voltage": Kind(),
 }
 """The kinds of `core.vocabulary` that measure the machine."""
