@@ -151,24 +151,10 @@ class FleetSelector(Estimator[FleetSelectorModel], FleetParams):
     seed = param("seed", "of the splits")
     settings = param("settings", "further keys of the configuration's search and select")
 
-    def __init__(
-        self,
-        *,
-        label: str | None = None,
-        columns: Names = None,
-        max_size: int = 6,
-        splits: int = 100,
-        protocol: str | None = None,
-        by: Names = "turbine",
-        time: str = "time",
-        pos_label: Any = None,
-        directions: Names = None,
-        seed: int = 0,
-        **settings: Any,
-    ) -> None:
+    def __init__(self, *, label: str | None = None, **arguments: Any) -> None:
         super().__init__()
-        self.setParams(label=label, columns=columns, max_size=max_size, splits=splits, protocol=protocol, by=by)
-        self.setParams(time=time, pos_label=pos_label, directions=directions, seed=seed, settings=settings)
+        named = {name: arguments.pop(name, default) for name, default in (search_subsets.__kwdefaults__ or {}).items()}
+        self.setParams(label=label, **named, settings=arguments)
 
     def _fit(self, dataset: DataFrame) -> FleetSelectorModel:
         own = self.values()
