@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import windsift
-from windsift.search.knn import reference
+from support import knn_reference as reference
 from windsift.search.knn.scoring import Request, Scorer, Share, together
 from windsift.search.knn.splits import Caps, TooLittleData, given_split, random_splits
 from windsift.search.knn.tiles import tile
@@ -96,24 +96,29 @@ def test_a_direction_goes_the_shorter_way_round(step, ks):
 
 
 @pytest.mark.parametrize("k", [1, 4])
-@pytest.mark.parametrize("pivot", [[], [5]])
-def test_subsets_of_several_sizes_are_scored_together_as_the_reference_scores_each(k, pivot):
+@pytest.mark.parametrize("common", [[], [5]])
+def test_subsets_of_several_sizes_are_scored_together_as_the_reference_scores_each(k, common):
     rng = np.random.default_rng(k)
     values, label = (rng.normal(size=(300, 9)) * 2).round(), rng.random(300) < 0.4
     values[:, 8], angles, split = rng.integers(0, 36, 300) * 10, np.arange(9) == 8, halves(label)
-    sizes = [[[*subset, *pivot] for subset in combinations([0, 1, 2, 3, 4, 6, 8], size)] for size in (1, 3, 6)]
+    sizes = [[[*subset, *common] for subset in combinations([0, 1, 2, 3, 4, 6, 8], size)] for size in (1, 3, 6)]
     hits = Scorer(values, label, [split], k, angles).hits(together([Request(np.array(each)) for each in sizes]))
     expected = [expected_hits(values, label, split, one, k, angles[one]) for each in sizes for one in each]
     np.testing.assert_allclose(hits[:, 0] / ONE_HIT, expected, atol=1e-6)
 
 
-def test_more_train_rows_than_fit_in_the_cache():
+@pytest.mark.parametrize("ks", [range(1, 2), range(6, 7), range(2, 5)])
+def test_many_leaves_and_tiles_on_splits_of_unequal_size(ks):
+    """The variables follow one load, as a turbine's do, so most leaves are passed over."""
     rng = np.random.default_rng(0)
-    values, label = np.round(rng.normal(size=(3000, 30)), 1), rng.random(3000) < 0.4
-    split, subsets = given_split(label, np.arange(2900), np.arange(2900, 3000)), every(30, 2)
-    hits = Scorer(values, label, [split]).hits(Request(subsets))[:, 0] / ONE_HIT
-    for at in (0, 200, 434):
-        assert hits[at] == pytest.approx(expected_hits(values, label, split, subsets[at], 1), abs=1e-6)
+    load = rng.normal(size=(3000, 1))
+    values = np.round(load + rng.normal(size=(3000, 30)) * rng.uniform(0.05, 1, 30), 1)
+    label, subsets = load[:, 0] + rng.normal(size=3000) > 0.4, every(30, 3)
+    splits = [given_split(label, np.arange(train), np.arange(2940, 3000)) for train in (2900, 70)]
+    hits = Scorer(values, label, splits).hits(Request(subsets, ks=ks))[:, -1] / ONE_HIT
+    for at in rng.permutation(len(subsets))[:12]:
+        expected = [expected_hits(values, label, split, subsets[at], ks[-1]) for split in splits]
+        np.testing.assert_allclose(hits[at], expected, atol=1e-6)
 
 
 def test_one_pass_gives_every_k():

@@ -12,9 +12,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from windsift import InformationSelector, QuasiOptimalSelector
-from windsift.search.knn.scoring import Scorer
+from windsift.search.knn.scoring import Request, Scorer
 from windsift.search.knn.splits import Caps, random_splits
-from windsift.search.methods.quasi_optimal import SearchPlan, run_rounds, search
+from windsift.search.methods.quasi_optimal import Level, SearchPlan, run_rounds, search
+from windsift.search.methods.refinement import refine
 
 
 def planted(rows=1500, variables=10, seed=0):
@@ -208,3 +209,22 @@ def test_what_cannot_be_searched_is_refused_with_the_reason(arguments, y, messag
 @parametrize_with_checks([QuasiOptimalSelector(max_size=2, cv=3)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+def test_refinement_takes_a_variable_out_of_a_good_larger_subset():
+    """Three variables tell only together, so no single swap or addition leads to them."""
+    rng = np.random.default_rng(0)
+    values = rng.choice([-1.0, 1.0], (600, 24)) + rng.normal(size=(600, 24)) / 20
+    label = values[:, 21:].prod(axis=1) > 0
+    scorer = Scorer(values, label, random_splits(label, 3, Caps(), rng))
+    plan = SearchPlan(max_size=4, top=1)
+
+    def level(subset, pool):
+        hits = scorer.hits(Request(np.array([subset])))
+        return Level(np.array([subset]), hits, scorer.counts.rates(hits).cr.mean(axis=1), 0, frozenset(pool))
+
+    every = range(24)
+    levels = [level([0], every), level([0, 1], every), level([0, 1, 2], [0, 1, 2]), level([3, 21, 22, 23], every)]
+    asked = next(refine(levels, 24, scorer.counts, plan))
+    assert [21, 22, 23] in asked[0].subsets.tolist()
+    assert run_rounds(refine(levels, 24, scorer.counts, plan), scorer.hits)[2].subsets.tolist() == [[21, 22, 23]]

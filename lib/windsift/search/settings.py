@@ -55,7 +55,7 @@ class SearchSettings(Section):
     k: int = Field(1, ge=1, description="Neighbours that vote.")
     max_k: int = Field(50, ge=0, description="Each size's best subset, and `cmi`'s, is scored for k = 1 to this.")
     exact: bool = Field(False, description="Score every subset on every split, not dropping hopeless ones early.")
-    refine: bool = Field(True, description="Add and swap in other variables while the best subsets' scores rise.")
+    refine: bool = Field(True, description="Add, swap and take out variables while the best subsets' scores rise.")
     max_train_rows: int = Field(1000, ge=4, description="The most train rows of a split, half of them faults.")
     max_test_rows: int = Field(6000, ge=4, description="The most test rows classified in a split.")
 

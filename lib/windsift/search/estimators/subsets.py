@@ -64,7 +64,7 @@ class QuasiOptimalSelector(SelectorMixin, BaseEstimator):
     max_train_rows, max_test_rows : int, default=1000 and 6000
         Caps on the rows of a drawn split.
     refine : bool, default=True
-        Add and swap in other variables while the best subsets' scores rise. False gives the paper's search.
+        Add, swap and take out variables while the best subsets' scores rise. False gives the paper's search.
     pos_label : optional
         The fault class, which F1 is of. All others are normal. Default: the one that a word such as "fault" or "normal"
         shows to be it, or else the greater.

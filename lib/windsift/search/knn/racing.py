@@ -20,7 +20,7 @@ ROUNDS = (1 / 200, 1 / 32, 1 / 8, 1 / 3, 5 / 8, 1)
 FEWEST_ROWS = 1000
 # Which subsets are counted is settled on this many rows. Only the frequencies of their variables hang on it.
 COUNTED_ROWS = 15_000
-# Standard errors.
+# Standard errors of one score. Subsets meet the same rows, so the difference of two is about as uncertain as either.
 TOP_MARGIN = 2.5
 COUNTED_MARGIN = 2.5
 # Scores that are equal on paper differ in the last digits.
@@ -78,8 +78,7 @@ class Race:
 
     def _could_be_top(self, scores: np.ndarray, errors: np.ndarray) -> np.ndarray:
         last_place = np.sort(np.r_[scores, self.goal.to_beat])[::-1][: self.goal.top][-1]
-        its_error = errors[scores == last_place].max(initial=0.0)
-        return np.asarray(last_place - scores <= TOP_MARGIN * np.hypot(errors, its_error))
+        return np.asarray(last_place - scores <= TOP_MARGIN * errors)
 
     def _standard_errors(self, rows: np.ndarray) -> np.ndarray:
         """Of each score as an estimate of the score on all rows: binomial, less the share already known."""

@@ -112,25 +112,16 @@ class Scorer:
         self.counts = counts_of(label, splits)
         # A drawn vote goes to normal, as in scikit-learn. Where faults are by far the usual, the roles swap.
         self._even_vote = int(label.mean() > 2 / 3)
-        self._train_by_pivot: dict[int, tuple[np.ndarray, int]] = {}
 
     def hits(self, request: Request, share: Share = WHOLE) -> np.ndarray:
         """Subsets by splits by class: test rows classified rightly, in units of `ONE_HIT`."""
         variables, subsets = _renumbered(request.subsets)
         ks = request.ks or range(self.k, self.k + 1)
-        # A pivot rules rows out as the nearest, but not as one of several neighbours.
-        is_real = variables < BLANK
-        common = (
-            np.flatnonzero(is_real & (np.bincount(subsets.ravel()) == len(subsets))).tolist() if ks[-1] == 1 else []
-        )
-        pivot = int(max(common, key=lambda place: self._contrasts[variables[place]], default=-1))
-        train, first_fault = self._train(int(variables[pivot]) if pivot >= 0 else -1)
+        is_real, (train, first_fault) = variables < BLANK, self._train
         taken = (each.take(variables, axis=-1, mode="clip") for each in (self.values, *self._scalings, self._angles))
         values, centres, factors, angles = taken
         standardising = centres, factors * is_real, angles & is_real
-        work = Work(
-            values, *standardising, int(is_real.sum()), train, first_fault, pivot, *self._queries(request, share)
-        )
+        work = Work(values, *standardising, int(is_real.sum()), train, first_fault, *self._queries(request, share))
         hits = np.zeros((len(subsets), len(ks), len(self.splits), 2), np.int64)
         if ks[-1] == 1:
             count_hits(work, tile(subsets), hits)
@@ -149,14 +140,12 @@ class Scorer:
         edges = np.cumsum([0, *map(len, rows)])
         return np.concatenate([edges[:0], *rows]), np.column_stack([spans[:, :2], edges[:-1], edges[1:]]).copy("C")
 
-    def _train(self, pivot: int) -> tuple[np.ndarray, int]:
+    @cached_property
+    def _train(self) -> tuple[np.ndarray, int]:
         """`Work.train` and `Work.first_fault`."""
-        if pivot not in self._train_by_pivot:
-            rows = [split.train for split in self.splits]
-            rows = [each[self.values[each, pivot].argsort()] for each in rows] if pivot >= 0 else rows
-            normal, faults = (_padded([each[self.label[each] == label] for each in rows]) for label in (0, 1))
-            self._train_by_pivot[pivot] = np.hstack([normal, faults]), normal.shape[1]
-        return self._train_by_pivot[pivot]
+        rows = [split.train for split in self.splits]
+        normal, faults = (_padded([each[self.label[each] == label] for each in rows]) for label in (0, 1))
+        return np.hstack([normal, faults]), normal.shape[1]
 
     @cached_property
     def _tests(self) -> list[list[np.ndarray]]:
@@ -169,14 +158,6 @@ class Scorer:
         """`Work.centres` and `Work.factors`."""
         centres, factors = zip(*(_scaling(self.values.take(split.train, axis=0)) for split in self.splits), strict=True)
         return np.array(centres), np.array(factors)
-
-    @cached_property
-    def _contrasts(self) -> np.ndarray:
-        """For each variable, how many standard deviations the classes are apart in the first split's train rows."""
-        train = self.splits[0].train
-        normal, faults = (_scaling(self.values[train[self.label[train] == label]])[0] for label in (0, 1))
-        with np.errstate(all="ignore"):
-            return np.nan_to_num(np.abs(normal - faults) * self._scalings[1][0])
 
 
 def together(requests: Sequence[Request]) -> Request:

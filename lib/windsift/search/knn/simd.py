@@ -6,19 +6,21 @@ Arrays are C-contiguous and addressed by flat offset, with no check of bounds.
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, config
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, register_jitable, register_model
 
 # The features that numba compiles for. It keeps a cache for each set of them, so code of one width never meets another.
 _CHOSEN = config.CPU_FEATURES  # type: ignore[attr-defined]
 _FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 LANES = 32 if "+avx512bw" in _FEATURES else 16
-WORD = 64  # the columns whose bits are one number
+BATCH = 32  # the subsets whose trials go in step
 DOUBLES = 8  # a run of float64 that is measured at once
 CEILING = 32767  # two values up to here can be added without overflow
 SHAPES = [(depth, width) for depth in (2, 3, 4, 5) for width in (2, 4, 6, 8)]  # rows in the head, and tails
@@ -27,6 +29,12 @@ _SHORT = ir.IntType(16)
 _VECTOR = ir.VectorType(_SHORT, LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), DOUBLES)
+
+
+@register_jitable
+def float_place(lane: int) -> int:
+    """Where a lane's float32 is kept: the even lanes come first, so that narrowing them moves none far."""
+    return lane % 2 * (LANES // 2) + lane // 2
 
 
 class Lanes(types.Type):
@@ -88,12 +96,16 @@ def _lower(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.icmp_unsigned("<", a, b), a, b)
 
 
+def _filled(builder: Any, number: Any) -> Any:
+    return _spread(builder, builder.trunc(number, _SHORT), _VECTOR)
+
+
+def _capped_plus(builder: Any, a: Any, b: Any) -> Any:
+    return _call(builder, f"llvm.sadd.sat.v{LANES}i16", _VECTOR, a, b)
+
+
 def _load(builder: Any, array: Any, offset: Any) -> Any:
     return builder.load(_pointer(builder, array, offset, _VECTOR), align=2)
-
-
-def _advance(builder: Any, offset: Any) -> Any:
-    return _opaque(builder, builder.add(offset, offset.type(LANES)))
 
 
 def _opaque(builder: Any, number: Any) -> Any:
@@ -115,9 +127,9 @@ def _item(builder: Any, array: Any, offset: Any) -> Any:
 
 
 @_operation(types.int64)
-def advance(builder: Any, offset: Any) -> Any:
-    """offset + `LANES`, hidden from the optimiser: unrolling a loop of twenty turns costs more than it saves."""
-    return _advance(builder, offset)
+def following(builder: Any, number: Any) -> Any:
+    """number + 1, hidden from the optimiser: unrolling a loop of a few turns costs more than it saves."""
+    return _opaque(builder, builder.add(number, number.type(1)))
 
 
 @_operation(_LANES)
@@ -133,7 +145,7 @@ def store(builder: Any, array: Any, offset: Any, lanes: Any) -> None:
 @_operation(_LANES)
 def filled(builder: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _spread(builder, builder.trunc(number, _SHORT), _VECTOR)
+    return _filled(builder, number)
 
 
 @_operation(_LANES)
@@ -143,39 +155,36 @@ def plus(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_operation(_LANES)
-def saturated_plus(builder: Any, a: Any, b: Any) -> Any:
-    """The sum, stopping at 65535."""
-    return _call(builder, f"llvm.uadd.sat.v{LANES}i16", _VECTOR, a, b)
+def minus(builder: Any, a: Any, b: Any) -> Any:
+    """The difference, which wraps round."""
+    return builder.sub(a, b)
 
 
 @_operation(_LANES)
 def capped_plus(builder: Any, a: Any, b: Any) -> Any:
     """The sum of values up to `CEILING`, stopping there."""
-    return _call(builder, f"llvm.sadd.sat.v{LANES}i16", _VECTOR, a, b)
+    return _capped_plus(builder, a, b)
+
+
+@_operation(_LANES)
+def weighted(builder: Any, a: Any, weights: Any) -> Any:
+    """a * weights / 65536, rounded down."""
+    wide = ir.VectorType(ir.IntType(32), LANES)
+    scaled = builder.mul(builder.zext(a, wide), builder.zext(weights, wide))
+    return builder.trunc(builder.lshr(scaled, wide([16] * LANES)), _VECTOR)
+
+
+@_operation(_LANES)
+def numbered(builder: Any, a: Any, first: Any) -> Any:
+    """With its lowest five bits replaced by the lanes' numbers, counted from `first`."""
+    numbers = builder.add(_VECTOR(list(range(LANES))), _filled(builder, first))
+    return builder.or_(builder.and_(a, _VECTOR([-32] * LANES)), numbers)
 
 
 @_operation(types.int64)
-def count_sums_below(builder: Any, a: Any, a_row: Any, b: Any, b_row: Any, start: Any, stop: Any, limit: Any) -> Any:
-    """In how many columns, of under 65536, two rows add up to less than `limit`. All are at most `CEILING`."""
-    rows = [builder.gep(builder.gep(array, [row]), [start]) for array, row in ((a, a_row), (b, b_row))]
-    # AVX-512 compares into bits, which are quickest to count as they come. Any other CPU compares into lanes.
-    kind = stop.type if LANES == 32 else _VECTOR
-    count, limits = cgutils.alloca_once(builder, kind), _spread(builder, builder.trunc(limit, _SHORT), _VECTOR)
-    builder.store(kind(None), count)
-    with _loop(builder, builder.sub(stop, start), LANES) as (at, _):
-        sums = _call(builder, f"llvm.sadd.sat.v{LANES}i16", _VECTOR, *(_load(builder, row, at) for row in rows))
-        less = builder.icmp_signed("<", sums, limits)
-        more = builder.ctpop(_bits(builder, less)) if LANES == 32 else builder.zext(less, _VECTOR)
-        builder.store(builder.add(builder.load(count), more), count)
-    if LANES == 32:
-        return builder.load(count)
-    return builder.zext(_call(builder, f"llvm.vector.reduce.add.v{LANES}i16", _SHORT, builder.load(count)), stop.type)
-
-
-@_operation(types.uint64)
 def equal_to(builder: Any, array: Any, offset: Any, value: Any) -> Any:
-    """A bit for each of the 64 float32 from `offset` that is `value`."""
-    wide = ir.VectorType(value.type, WORD)
+    """A bit for each of the `BATCH` float32 from `offset` that is `value`."""
+    wide = ir.VectorType(value.type, BATCH)
     values = builder.load(_pointer(builder, array, offset, wide), align=4)
     return _bits(builder, builder.fcmp_ordered("==", values, _spread(builder, value, wide)))
 
@@ -185,36 +194,27 @@ def lower(builder: Any, a: Any, b: Any) -> Any:
     return _lower(builder, a, b)
 
 
+@_operation(_LANES)
+def where_below(builder: Any, a: Any, b: Any, values: Any) -> Any:
+    """`values` in the lanes in which a < b, and 0 in the others."""
+    return builder.select(builder.icmp_unsigned("<", a, b), values, _VECTOR(None))
+
+
 @_operation(types.int64)
 def smallest(builder: Any, lanes: Any) -> Any:
     return builder.zext(_call(builder, f"llvm.vector.reduce.umin.v{LANES}i16", _SHORT, lanes), ir.IntType(64))
 
 
-@_operation(types.uint64)
+@_operation(types.int64)
+def largest_of_eight(builder: Any, array: Any, offset: Any) -> Any:
+    numbers = builder.load(_pointer(builder, array, offset, ir.VectorType(_SHORT, 8)), align=2)
+    return builder.zext(_call(builder, "llvm.vector.reduce.umax.v8i16", _SHORT, numbers), ir.IntType(64))
+
+
+@_operation(types.int64)
 def below(builder: Any, a: Any, b: Any) -> Any:
     """A bit per lane in which a < b, the first lane lowest."""
     return _bits(builder, builder.icmp_unsigned("<", a, b))
-
-
-@_operation(types.uint64)
-def within(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, limit: Any) -> Any:
-    """A bit for each of the 64 columns from `start` in which the rows add up to at most `limit`."""
-    wide = ir.VectorType(_SHORT, WORD)
-    total, limits = (
-        _row_sum(builder, gaps, start, rows, size, wide),
-        _spread(builder, builder.trunc(limit, _SHORT), wide),
-    )
-    return _bits(builder, builder.icmp_unsigned("<=", total, limits))
-
-
-def _row_sum(builder: Any, gaps: Any, start: Any, rows: Any, size: Any, vector: Any) -> Any:
-    total = cgutils.alloca_once(builder, vector)
-    builder.store(ir.Constant(vector, None), total)
-    with _loop(builder, size, 1) as (position, _):
-        row = builder.gep(gaps, [_item(builder, rows, position)])
-        values = builder.load(_pointer(builder, row, start, vector), align=2)
-        builder.store(_call(builder, f"llvm.uadd.sat.v{vector.count}i16", vector, builder.load(total), values), total)
-    return builder.load(total)
 
 
 @_operation(types.int64)
@@ -229,31 +229,57 @@ def count_less(builder: Any, array: Any, length: Any, limit: Any) -> Any:
 
 
 @_operation(types.float64)
-def measure_run(
-    builder: Any, points: Any, start: Any, rows: Any, query: Any, turns: Any, subset: Any, size: Any, out: Any, at: Any
-) -> Any:
-    """Put the query's squared distances to a run of columns from `start` in `out[at:]`, in float64. Returns the least.
+def least_of(builder: Any, array: Any, length: Any) -> Any:
+    """The least of the first `length` float64, which are whole runs."""
+    least = cgutils.alloca_once_value(builder, _DOUBLES([float("inf")] * DOUBLES))
+    with _loop(builder, length, DOUBLES) as (at, _):
+        values, before = builder.load(_pointer(builder, array, at, _DOUBLES), align=8), builder.load(least)
+        builder.store(builder.select(builder.fcmp_ordered("<", values, before), values, before), least)
+    # As whole numbers, positive floats keep their order, and their minimum needs no care for NaN.
+    whole = builder.bitcast(builder.load(least), ir.VectorType(length.type, DOUBLES))
+    return builder.bitcast(
+        _call(builder, f"llvm.vector.reduce.smin.v{DOUBLES}i64", length.type, whole), ir.DoubleType()
+    )
 
-    `rows` are the offsets of the subset's variables in `points`.
+
+@_operation(types.int64)
+def runs_below(builder: Any, a: Any, b: Any) -> Any:
+    """A bit for each run of `DOUBLES` lanes in which some a < b."""
+    bits = _bits(builder, builder.icmp_unsigned("<", a, b))
+    runs, number = bits.type(0), bits.type
+    for run in range(LANES // DOUBLES):
+        has_any = builder.icmp_unsigned("!=", builder.and_(bits, number(2**DOUBLES - 1 << run * DOUBLES)), number(0))
+        runs = builder.or_(runs, builder.shl(builder.zext(has_any, number), number(run)))
+    return runs
+
+
+@_operation(types.void)
+def measure_run(
+    builder: Any, points: Any, start: Any, query: Any, turns: Any, subset: Any, size: Any, out: Any, at: Any
+) -> None:
+    """Put the query's squared distances to a run of train rows in `out[at:]`, in float64.
+
+    The run's first variable is at `start` of `points`, and the others follow a vector apart.
     """
     total = cgutils.alloca_once(builder, _DOUBLES)
     builder.store(ir.Constant(_DOUBLES, None), total)
     with _loop(builder, size, 1) as (position, _):
         variable = builder.zext(_item(builder, subset, position), size.type)
-        offset, value = builder.add(start, _item(builder, rows, position)), _item(builder, query, variable)
+        offset, value = builder.add(start, builder.mul(variable, size.type(LANES))), _item(builder, query, variable)
         gaps = _arcs(builder, _gaps(builder, points, offset, value, _DOUBLES), _item(builder, turns, variable))
         builder.store(builder.fadd(builder.load(total), builder.fmul(gaps, gaps)), total)
     builder.store(builder.load(total), _pointer(builder, out, at, _DOUBLES), align=8)
-    # As whole numbers, positive floats keep their order, and their minimum needs no care for NaN.
-    whole = builder.bitcast(builder.load(total), ir.VectorType(size.type, DOUBLES))
-    return builder.bitcast(_call(builder, f"llvm.vector.reduce.smin.v{DOUBLES}i64", size.type, whole), ir.DoubleType())
 
 
-@_operation(types.uint64)
-def used_bytes(builder: Any, bits: Any) -> Any:
-    """A bit for each byte of the 64 bits that is not 0."""
-    each = builder.bitcast(bits, ir.VectorType(ir.IntType(8), 8))
-    return _bits(builder, builder.icmp_unsigned("!=", each, each.type(None)))
+@_operation(types.void)
+def store_floats(builder: Any, array: Any, offset: Any, lanes: Any) -> None:
+    builder.store(builder.uitofp(lanes, _FLOATS), _pointer(builder, array, offset, _FLOATS), align=4)
+
+
+@_operation(_LANES)
+def load_floats(builder: Any, array: Any, offset: Any) -> Any:
+    """Whole numbers in float32."""
+    return builder.fptoui(builder.load(_pointer(builder, array, offset, _FLOATS), align=4), _VECTOR)
 
 
 @_operation(types.int64)
@@ -268,7 +294,7 @@ def bit_count(builder: Any, bits: Any) -> Any:
 
 @_operation(_LANES)
 def squared_gaps(builder: Any, array: Any, offset: Any, value: Any) -> Any:
-    """(array[offset:][:LANES] - value)² of float32, rounded, and at most `CEILING`."""
+    """The squared gaps of `value` to a vector of float32, kept by `float_place`: rounded, and at most `CEILING`."""
     return _squares(builder, _gaps(builder, array, offset, value, _FLOATS))
 
 
@@ -276,6 +302,16 @@ def squared_gaps(builder: Any, array: Any, offset: Any, value: Any) -> Any:
 def squared_arcs(builder: Any, array: Any, offset: Any, value: Any, turn: Any) -> Any:
     """As `squared_gaps`, the shorter way round a circle of length `turn`."""
     return _squares(builder, _arcs(builder, _gaps(builder, array, offset, value, _FLOATS), turn))
+
+
+@_operation(_LANES)
+def squared_gaps_to_ranges(builder: Any, lows: Any, highs: Any, offset: Any, value: Any) -> Any:
+    """As `squared_gaps`, to the nearest point between `lows` and `highs`."""
+    nearest = values = _spread(builder, value, _FLOATS)
+    for order, array in (("<", highs), (">", lows)):
+        edges = builder.load(_pointer(builder, array, offset, _FLOATS), align=4)
+        nearest = builder.select(builder.fcmp_ordered(order, nearest, edges), nearest, edges)
+    return _squares(builder, builder.fsub(nearest, values))
 
 
 def _gaps(builder: Any, array: Any, offset: Any, value: Any, vector: Any) -> Any:
@@ -294,74 +330,89 @@ def _squares(builder: Any, gaps: Any) -> Any:
     offset, ceiling = (ir.Constant(_FLOATS, [2.0**23 + each] * LANES) for each in (0, CEILING))
     squares = _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, gaps, gaps, offset)
     capped = builder.select(builder.fcmp_ordered("<", squares, ceiling), squares, ceiling)
-    halves = builder.bitcast(capped, ir.VectorType(_SHORT, 2 * LANES))
-    return _shuffle(builder, halves, halves, range(sys.byteorder == "big", 2 * LANES, 2))
+    whole = builder.bitcast(capped, ir.VectorType(ir.IntType(32), LANES))
+    even, odd = (_shuffle(builder, whole, whole, range(at, at + LANES // 2)) for at in (0, LANES // 2))
+    low, high = (even, odd) if sys.byteorder == "little" else (odd, even)
+    mask, shift = (low.type([number] * (LANES // 2)) for number in (0xFFFF, 16))
+    return builder.bitcast(builder.or_(builder.and_(low, mask), builder.shl(high, shift)), _VECTOR)
 
 
 @_operation(types.void)
-def scan_tile(builder: Any, gaps: Any, start: Any, stop: Any, tile: Any, nearest: Any, offset: Any) -> None:
-    """The inner loop. nearest[offset + i] = min(itself, the head's rows + tail i's row of `gaps`, from start to stop).
+def lower_tile(builder: Any, gaps: Any, start: Any, step: Any, leaves: Any, tile: Any, out: Any, at: Any) -> None:
+    """The inner loop. Lower out[at + i] to the least sum of the head's rows and tail i's row of `gaps`.
 
-    `tile` holds its place in `SHAPES`, the offsets of eight tails, then those of the head. Each shape has a loop of its
-    own, so that every pointer and running minimum stays in a register and no branch is left inside.
+    Args:
+        leaves: a bit for each leaf to look at, and at least one. Leaf n is at `start + n * step` of `gaps`.
+        tile: its place in `SHAPES`, the offsets of eight tails, then those of the head.
+    """
+
+    def take_in(least: Any, distances: Any, tail: int) -> Any:
+        return _lower(builder, least, distances)
+
+    for totals in _scans(builder, builder.gep(gaps, [start]), step, leaves, tile, CEILING, take_in):
+        _combine_each(builder, out, at, totals, partial(_lower, builder))
+
+
+@_operation(types.void)
+def count_tile(
+    builder: Any, gaps: Any, start: Any, step: Any, leaves: Any, tile: Any, limits: Any, out: Any, at: Any
+) -> None:
+    """As `lower_tile`, but add the number of sums below limits[at + i], which is at most `CEILING`."""
+    each = [_filled(builder, _item(builder, limits, builder.add(at, at.type(tail)))) for tail in range(8)]
+
+    def take_in(count: Any, distances: Any, tail: int) -> Any:
+        return builder.add(count, builder.zext(builder.icmp_signed("<", distances, each[tail]), _VECTOR))
+
+    for totals in _scans(builder, builder.gep(gaps, [start]), step, leaves, tile, 0, take_in):
+        _combine_each(builder, out, at, totals, builder.add)
+
+
+def _scans(
+    builder: Any, gaps: Any, step: Any, leaves: Any, tile: Any, first: int, take_in: Callable[..., Any]
+) -> Iterator[list[Any]]:
+    """Emit a loop over the leaves for each shape, so that every offset and running total stays in a register.
+
+    Yields each loop's eight totals, with the builder behind that loop.
     """
     done = builder.append_basic_block("done")
     choice = builder.switch(builder.load(tile), done)
     for number, (depth, width) in enumerate(SHAPES):
-        block = builder.append_basic_block(f"head{depth}.tails{width}")
-        choice.add_case(number, block)
-        builder.position_at_end(block)
+        entry, loop, after = (builder.append_basic_block(name) for name in ("entry", "loop", "after"))
+        choice.add_case(number, entry)
+        builder.position_at_end(entry)
         columns = [*range(1, 1 + width), *range(9, 9 + depth)]
-        rows = [builder.gep(gaps, [_item(builder, tile, start.type(at))]) for at in columns]
-        least = _least_sums(builder, rows[width:], rows[:width], start, stop)
-        _lower_each(builder, nearest, offset, least + [least[0]] * (8 - width))
+        rows = [builder.sext(_item(builder, tile, step.type(column)), step.type) for column in columns]
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        left, *totals = carried = [builder.phi(leaves.type), *(builder.phi(_VECTOR) for _ in range(width))]
+        leaf = _opaque(builder, builder.gep(gaps, [builder.mul(builder.cttz(left, ir.IntType(1)(1)), step)]))
+        head = reduce(partial(_capped_plus, builder), [_load(builder, leaf, row) for row in rows[width:]])
+        moved = [builder.and_(left, builder.sub(left, left.type(1)))]
+        for tail, total in enumerate(totals):
+            moved.append(take_in(total, _capped_plus(builder, head, _load(builder, leaf, rows[tail])), tail))
+        for value, before, later in zip(carried, [leaves] + [_VECTOR([first] * LANES)] * width, moved, strict=True):
+            value.add_incoming(before, entry)
+            value.add_incoming(later, loop)
+        builder.cbranch(builder.icmp_unsigned("!=", moved[0], left.type(0)), loop, after)
+        builder.position_at_end(after)
+        yield moved[1:] + [moved[1]] * (8 - width)
         builder.branch(done)
     builder.position_at_end(done)
 
 
-def _least_sums(builder: Any, head: list[Any], tails: list[Any], start: Any, stop: Any) -> list[Any]:
-    ceiling = ir.Constant(_VECTOR, [CEILING] * LANES)
-    entry, loop, after = builder.block, builder.append_basic_block("loop"), builder.append_basic_block("after")
-    builder.branch(loop)
-    builder.position_at_end(loop)
-    carried = [builder.phi(start.type), *(builder.phi(_VECTOR) for _ in tails)]
-    at, *least = carried
-    total = builder.add(_load(builder, head[0], at), _load(builder, head[1], at))
-    for row in head[2:]:
-        total = _call(builder, f"llvm.uadd.sat.v{LANES}i16", _VECTOR, total, _load(builder, row, at))
-    total = _lower(builder, total, ceiling)
-    sums = [builder.add(total, _load(builder, row, at)) for row in tails]
-    moved = [_advance(builder, at), *(_lower(builder, a, b) for a, b in zip(least, sums, strict=True))]
-    for value, first, later in zip(carried, [start] + [ceiling] * len(tails), moved, strict=True):
-        value.add_incoming(first, entry)
-        value.add_incoming(later, loop)
-    builder.cbranch(builder.icmp_signed("<", moved[0], stop), loop, after)
-    builder.position_at_end(after)
-    return moved[1:]
-
-
-def _lower_each(builder: Any, array: Any, offset: Any, vectors: list[Any]) -> None:
-    """array[offset + i] = min(array[offset + i], every lane of vectors[i]): a transpose, folded as it goes."""
+def _combine_each(builder: Any, array: Any, offset: Any, vectors: list[Any], combine: Callable[..., Any]) -> None:
+    """Combine array[offset + i] with every lane of vectors[i]: a transpose, folded as it goes."""
     for run in (1, 2, 4):
-        vectors = [_fold(builder, a, b, run) for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
-    (least,) = vectors
-    while (half := least.type.count // 2) >= 8:
-        least = _lower(builder, *(_shuffle(builder, least, least, range(at, at + half)) for at in (0, half)))
-    pointer = _pointer(builder, array, offset, least.type)
-    builder.store(_lower(builder, least, builder.load(pointer, align=2)), pointer, align=2)
+        vectors = [combine(*_interleaved(builder, a, b, run)) for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
+    (total,) = vectors
+    while (half := total.type.count // 2) >= 8:
+        total = combine(*(_shuffle(builder, total, total, range(at, at + half)) for at in (0, half)))
+    pointer = _pointer(builder, array, offset, total.type)
+    builder.store(combine(total, builder.load(pointer, align=2)), pointer, align=2)
 
 
-def _fold(builder: Any, a: Any, b: Any, run: int) -> Any:
-    """Interleave runs of a and b inside each 128 bits, as x86's unpack and Arm's zip do, and keep the lower."""
-
-    def interleaved(start: int) -> Any:
-        picks = [
-            source + part + start + at + lane
-            for part in range(0, LANES, 8)
-            for at in range(0, 4, run)
-            for source in (0, LANES)
-            for lane in range(run)
-        ]
-        return _shuffle(builder, a, b, picks)
-
-    return _lower(builder, interleaved(0), interleaved(4))
+def _interleaved(builder: Any, a: Any, b: Any, run: int) -> Iterator[Any]:
+    """Runs of a and b in turn, from the lower and the upper half of each 128 bits, as x86's unpack and Arm's zip do."""
+    for half in (0, 4):
+        starts = product(range(half, LANES, 8), range(0, 4, run), (0, LANES))
+        yield _shuffle(builder, a, b, [sum(start) + lane for start in starts for lane in range(run)])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windsift.search.knn.compiled import compiled
-from windsift.search.knn.simd import LANES, SHAPES
+from windsift.search.knn.simd import BATCH, LANES, SHAPES
 
 TILE = 8
 HEAD = 1 + TILE  # the column at which a head starts in `Tiles.offsets`
@@ -25,9 +25,9 @@ class Tiles(NamedTuple):
     def size(self) -> int:
         return int(self.subsets.shape[1])
 
-    def offsets(self, variables: int, columns: int) -> np.ndarray:
-        """The layout for `simd.scan_tile`, in a table that has a row of zeros and a spare row after the variables."""
-        offsets = self.layout % (variables + 2) * columns
+    def offsets(self, variables: int) -> np.ndarray:
+        """The layout for `simd.lower_tile`, in a table that has a row of zeros and a spare row after the variables."""
+        offsets = self.layout % (variables + 2) * LANES
         offsets[:, 0] = self.layout[:, 0]
         return offsets
 
@@ -92,7 +92,7 @@ def _laid_out(subsets: np.ndarray, heads: np.ndarray, tails: np.ndarray, members
     order = np.argsort(shapes, kind="stable")
     layout = np.column_stack([shapes, tails, heads]).astype(np.int32)[order]
     members = members[order].ravel().astype(np.int32)
-    members = np.pad(members, (0, -len(members) % LANES), constant_values=-1)
+    members = np.pad(members, (0, -len(members) % BATCH), constant_values=-1)
     used = np.packbits(members >= 0, bitorder="little").view(f"<u{LANES // 8}")
     by_subset = np.argsort(members)[-len(subsets) :]
     return Tiles(np.ascontiguousarray(subsets, np.uint32), np.ascontiguousarray(layout), members, by_subset, used)

@@ -1,27 +1,25 @@
 """k-NN votes for any range of k. As in `kernel`, 16-bit distances pick the rows to measure in float64."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from windsift.search.knn import kernel, simd
+from windsift.search.knn import simd
 from windsift.search.knn.compiled import compiled, step
-from windsift.search.knn.simd import CEILING, DOUBLES, WORD
+from windsift.search.knn.leaves import measure_gaps, summed
+from windsift.search.knn.simd import CEILING, DOUBLES, LANES
 from windsift.search.knn.tiles import Tiles
 from windsift.search.knn.workspace import (
     ONE_HIT,
     TIE,
     Work,
     Workspace,
-    aim_at,
+    aligned,
     load_part,
     load_query,
-    rows_within,
+    whole,
     workspace,
 )
-
-# To numba, `int` of a narrow number stays narrow, and a bare 0 is a type of its own that is compiled for separately.
-whole: Any = np.int64
 
 
 class Ballot(NamedTuple):
@@ -42,70 +40,82 @@ def ballot_for(most: int, even_vote: int) -> Ballot:
 
 def count_votes(work: Work, tiles: Tiles, most: int, even_vote: int, hits: np.ndarray) -> None:
     """As `kernel.count_hits`, with `hits` for each k that ends at `most`. A drawn vote goes to class `even_vote`."""
-    _count(work, workspace(work, tiles, most), ballot_for(most, even_vote), hits)
+    sums = aligned(1, work.train.shape[1], np.uint16)[0]
+    _count(work, workspace(work, tiles, most), ballot_for(most, even_vote), sums, hits)
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
-def _count(work: Work, space: Workspace, ballot: Ballot, hits: np.ndarray) -> None:
+def _count(work: Work, space: Workspace, ballot: Ballot, sums: np.ndarray, hits: np.ndarray) -> None:
     ks = hits.shape[1]
     for part in range(len(work.parts)):
         split, label, start, stop = load_part(work, space, part)
         for query in range(start, stop):
             slack = load_query(work, space, split, query)
-            kernel.find_nearest(space, label, slack)
+            for stretch in range(len(space.stretches)):
+                measure_gaps(space, stretch, space.stretches[stretch, 1])
             for number in range(len(hits)):
-                _vote_for_every_k(space, ballot, number, slack)
+                _vote_for_every_k(space, ballot, space.tiles.subsets[number], sums, slack)
                 for k in range(ks):
                     faults = int(ballot.fault_wins[len(ballot.fault_wins) - ks + k] * ONE_HIT + 0.5)
                     hits[number, k, split, label] += faults if label else ONE_HIT - faults
 
 
 @step
-def _vote_for_every_k(space: Workspace, ballot: Ballot, number: int, slack: int) -> None:
-    subset, place, most = space.tiles.subsets[number], space.tiles.places[number], len(ballot.fault_wins)
-    normal, fault = whole(space.nearest[0, place]), whole(space.nearest[1, place])
-    aim_at(subset, space)
+def _vote_for_every_k(space: Workspace, ballot: Ballot, subset: np.ndarray, sums: np.ndarray, slack: int) -> None:
+    normal = _sum_up(space, subset, sums, 0, space.first_fault)
+    fault, most = _sum_up(space, subset, sums, space.first_fault, len(sums)), len(ballot.fault_wins)
     # A majority that is nearer than all the other class wins for every k.
     unopposed = (normal if normal > fault else fault) - slack - 1
-    if unopposed >= 0 and 2 * _count_within(space, unopposed) > most:
+    if unopposed >= 0 and 2 * _count_within(sums, unopposed) > most:
         for k in range(most):
             ballot.fault_wins[k] = fault < normal
         return
-    limit, found = _radius(space, normal if normal < fault else fault, most) + slack, whole(0)
-    for start in range(0, space.gaps.shape[1], WORD):
-        found = list_rows(space, found, start, rows_within(space, start, limit))
+    limit, found = simd.filled(_radius(sums, normal if normal < fault else fault, most) + slack + 1), whole(0)
+    for at in range(0, len(sums), LANES):
+        found = list_rows(space, found, at, simd.below(simd.load(sums, at), limit))
     vote(space, subset, found, ballot, whole(0), whole(0))
 
 
 @step
-def list_rows(space: Workspace, found: int, start: int, bits: np.uint64) -> int:
+def _sum_up(space: Workspace, subset: np.ndarray, sums: np.ndarray, start: int, stop: int) -> int:
+    """Put the subset's 16-bit distances to some train rows in `sums`. Returns the least."""
+    least = simd.filled(CEILING)
+    for at in range(start, stop, LANES):
+        distances = summed(space.gaps, at // LANES * space.stride, subset)
+        simd.store(sums, at, distances)
+        least = simd.lower(least, distances)
+    return whole(simd.smallest(least))
+
+
+@step
+def list_rows(space: Workspace, found: int, start: int, bits: int) -> int:
     """Add a train row from `start` on for each bit to the `found` rows of `space.near`. Returns their new number."""
     at, found = found, found + simd.bit_count(bits)
     # Two are written whether they are there or not: a branch on each would mostly be mispredicted.
     while True:
         for ahead in range(2):
             space.near[np.uint64(at + ahead)] = start + simd.lowest_bit(bits)
-            bits &= bits - np.uint64(1)
+            bits &= bits - 1
         at += 2
         if not bits:
             return found
 
 
 @step
-def _count_within(space: Workspace, limit: int) -> int:
-    count = 0
-    for start in range(0, space.gaps.shape[1], WORD):
-        count += simd.bit_count(rows_within(space, start, limit))
+def _count_within(sums: np.ndarray, limit: int) -> int:
+    count, limits = 0, simd.filled(limit + 1)
+    for at in range(0, len(sums), LANES):
+        count += simd.bit_count(simd.below(simd.load(sums, at), limits))
     return count
 
 
 @step
-def _radius(space: Workspace, low: int, k: int) -> int:
+def _radius(sums: np.ndarray, low: int, k: int) -> int:
     """A 16-bit distance that holds k train rows and few more, or `CEILING`. Bisection on a logarithmic scale."""
     high, low = CEILING, low - 1
     while high - low > 2:
         middle = int(np.sqrt((low + 2) * high))
-        count = _count_within(space, middle)
+        count = _count_within(sums, middle)
         if count < k:
             low = middle
         elif count > k + k // 4 + 2:
@@ -153,9 +163,10 @@ def _measure(space: Workspace, subset: np.ndarray, found: int) -> None:
     """Put the true distances of the first so many train rows of `space.near` in `space.distances`."""
     for position in range(len(subset)):
         variable = subset[position]
-        points, value, turn = space.points[variable], space.query[variable], space.turns[variable]
+        points, value, turn = space.points[variable * LANES :], space.query[variable], space.turns[variable]
         for index in range(found):
-            gap = abs(points[space.near[index]] - value)
+            row = space.near[index]
+            gap = abs(points[np.uint64(row // LANES * space.stride + row % LANES)] - value)
             gap = turn - gap if turn - gap < gap else gap
             space.distances[index] = (space.distances[index] if position else 0.0) + gap * gap
 

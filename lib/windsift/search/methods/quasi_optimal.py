@@ -106,32 +106,19 @@ def run_rounds(rounds: Rounds[Result], answer: Callable[[Request], np.ndarray]) 
 
 
 def one_round(requests: Sequence[Request]) -> Rounds[list[np.ndarray]]:
-    """Ask for some requests' hits. Small ones about the same rows go together.
-
-    With few subsets, measuring the gaps costs more than adding them up. A variable that is in all of a request's
-    subsets spares many gaps, so it goes only with those that have one such variable in common with it.
-    """
-    groups: list[list[int]] = []
+    """Ask for some requests' hits. Small ones about the same rows go together, and so share the gaps' measuring."""
+    alike: dict[object, list[int]] = {}
     for number, request in enumerate(requests):
-        fitting = (group for group in groups if _go_together([request, *(requests[member] for member in group)]))
-        if group := next(fitting, None):
-            group.append(number)
-        else:
-            groups.append([number])
+        # A curve against k adds a subset's gaps up many times over, so blanks would cost more than they save.
+        is_alone = len(request.subsets) > FEW_SUBSETS or request.ks
+        alike.setdefault(number if is_alone else request[1:], []).append(number)
+    groups = list(alike.values())
     answers = yield [together([requests[member] for member in group]) for group in groups]
     found: dict[int, np.ndarray] = {}
     for group, hits in zip(groups, answers, strict=True):
         ends = np.cumsum([len(requests[member].subsets) for member in group])
         found |= dict(zip(group, np.split(hits, ends[:-1]), strict=True))
     return [found[number] for number in range(len(requests))]
-
-
-def _go_together(requests: Sequence[Request]) -> bool:
-    # A curve against k adds a subset's gaps up many times over, so blanks would cost more than they save.
-    if any(len(one.subsets) > FEW_SUBSETS or one.ks or one[1:] != requests[0][1:] for one in requests):
-        return False
-    common = [set.intersection(*map(set, request.subsets.tolist())) for request in requests]
-    return bool(set.intersection(*common)) or not any(common)
 
 
 def run_races(races: list[Race]) -> Rounds[None]:

@@ -1,10 +1,11 @@
-"""Beyond the paper: from the best subsets of each size, add and swap in every other variable while the scores rise.
+"""Beyond the paper: from the best subsets of each size, add, swap and take out one variable while the scores rise.
 
 The paper keeps the variables that are frequent among the best subsets. Where one variable dominates, the others are
 about equally frequent, and the cut may lose one that only tells in company.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def refine(
     while True:
         races = {}
         for size in narrowed:
-            near = set(_neighbours(best[size - 1].subsets[:SEEDS], best[size].subsets[:SEEDS], variables)) - tried
+            seeds = [best[near].subsets[:SEEDS].tolist() for near in (size - 1, size, size + 1) if near in best]
+            near = set(_neighbours(chain(*seeds), size, variables)) - tried
             tried |= near
             if fresh := sorted(subset for subset in near if not best[size].pool.issuperset(subset)):
                 goal = Goal(plan.top, 0, balanced, plan.exact, to_beat=best[size].scores[: plan.top])
@@ -38,11 +40,14 @@ def refine(
             best[size] = _merged(best[size], level_of(race, plan.top), plan)
 
 
-def _neighbours(smaller: np.ndarray, same_size: np.ndarray, variables: int) -> Iterator[tuple[int, ...]]:
-    """The smaller subsets with one variable added, and the others with one swapped."""
-    cores = [set(subset) for subset in smaller.tolist()]
-    cores += [set(subset) - {out} for subset in same_size.tolist() for out in subset]
-    return (tuple(sorted(core | {new})) for core in cores for new in range(variables) if new not in core)
+def _neighbours(seeds: Iterable[list[int]], size: int, variables: int) -> Iterator[tuple[int, ...]]:
+    """The subsets of a size that are a seed with one variable added, swapped or taken out."""
+    for seed in seeds:
+        if len(seed) > size:
+            yield from combinations(seed, size)
+        else:
+            for core in combinations(seed, size - 1):
+                yield from (tuple(sorted((*core, new))) for new in range(variables) if new not in core)
 
 
 def _merged(level: Level, found: Level, plan: SearchPlan) -> Level:

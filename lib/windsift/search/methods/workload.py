@@ -39,7 +39,7 @@ class Costs:
     race_share: float = 0.02
     forecast_race_share: float = 0.08
     refined_subsets: int = 35
-    probe_s: float = 0.0013
+    probe_s: float = 0.002
 
 
 COSTS = Costs()

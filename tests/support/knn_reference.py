@@ -1,4 +1,4 @@
-"""What the kernels compute, in plain NumPy. Read this first: the rest of the folder is only a faster way to it.
+"""What the k-NN kernels compute, by brute force in plain NumPy.
 
 The tests hold the kernels against this, and this against scikit-learn.
 """
