@@ -1,4 +1,4 @@
-"""What the search's answers are worth. Only `race` is timed.
+"""What the search's answers are worth. Nothing here is timed.
 
 python benchmarks/search_accuracy.py race SPLITS STUDY ...   the default search against the exact one
 python benchmarks/search_accuracy.py wide SPLITS STUDY ...   against one with widths 36, 22 and 20
@@ -9,11 +9,10 @@ A study is a turbine, TURBINE:forecast, or turbines laid end to end as one long 
 """
 
 import sys
-from functools import partial
 
 import numpy as np
 
-from harness import print_table, timed
+from harness import print_table
 from search_data import VARIABLES, labelled, registers, stops
 from windsift.search.knn.scoring import Request, counts_of
 from windsift.search.knn.splits import Caps
@@ -62,12 +61,10 @@ def race(splits, *studies):
     rows = []
     for name in studies:
         study = _study(name, splits, Caps())
-        runs = (timed(partial(_searched, study, SearchPlan(exact=exact))) for exact in (False, True))
-        (quick_s, (_, quick)), (exact_s, (_, exact)) = runs
+        quick, exact = (_searched(study, SearchPlan(exact=exact))[1] for exact in (False, True))
         same = sum((a.subsets == b.subsets[:5]).all(axis=1).sum() for a, b in zip(quick, exact, strict=True))
         share = sum(level.runs for level in quick) / sum(level.runs for level in exact)
         rows.append({"study": name, "points behind": _points_behind(quick, exact), "same, of 30": same, "runs": share})
-        rows[-1] |= {"default, s": quick_s, "exact, s": exact_s}
     print_table(rows)
 
 
