@@ -14,7 +14,9 @@ from support.wind_farm import (
     ROLES,
     SPLIT,
     WIND,
+    breeze,
     cap,
+    in_wind,
     log,
     plant,
     produced,
@@ -187,6 +189,15 @@ def test_updates_give_what_one_run_gives(tmp_path):
     for name, rows in exported(tmp_path / "once", frame)[0].items():
         pd.testing.assert_frame_equal(weekly[name], rows, atol=1e-9)
     assert "production: up to date" in exported(tmp_path / "weekly", frame[late], "late")[1].summary
+
+
+@pytest.mark.parametrize(("days", "stays"), [(30, False), (380, True)])
+def test_a_curve_that_has_seen_a_year_stays_when_the_history_doubles(tmp_path, days, stays):
+    frame, split = in_wind(breeze(2 * days + 1), turbines=1)[::3], {"train_share": 0.99}
+    frame.loc[during(frame, None, days), POWER] *= 0.97
+    before, _ = exported(tmp_path, frame[during(frame, None, 0, days)], "first", split=split)
+    after, _ = exported(tmp_path, frame[during(frame, None, days)], "later", split=split)
+    assert after["production"].expected_mwh[:20].equals(before["production"].expected_mwh[:20]) == stays
 
 
 def test_a_register_with_a_stray_stamp_changes_nothing(tmp_path):

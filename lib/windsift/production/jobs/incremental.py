@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from windsift.core.days import day_number, instant
 from windsift.core.history import TurbineSpan
 from windsift.engine.job import Job
@@ -20,6 +22,7 @@ VERSION = 2
 # A new register can join a standstill to one that ended this long before, and a local day is not a UTC one.
 _REACH_DAYS = 5
 _EVERY_DAY = -(10**5)
+_YEAR = np.timedelta64(365, "D")
 
 
 def stored_rows(job: Job) -> dict[str, Row]:
@@ -87,9 +90,13 @@ def _progress(
 
 
 def _needs_fit(job: Job, old: Row, span: TurbineSpan, changed: Sequence) -> bool:
-    """Under `train_share` the train part grows with every update, so a curve is kept until the history doubles."""
+    """Under `train_share` the train part grows with every update, and a new curve would move past months' losses.
+
+    So a curve that has seen every season stays, and a younger one stays until the history doubles.
+    """
     asked = job.options.refit and old["turbine"] in (job.options.turbines or (old["turbine"],))
     outgrown = job.config.split_of(job.farm).train_share is not None and span.registers >= 2 * old["registers"]
+    outgrown = outgrown and instant(old["train_end"]) - span.first < _YEAR
     lacking = old["rated_kw"] is None and bool(changed)
     return asked or outgrown or lacking or any(time < instant(old["train_end"]) for time in changed)
 
