@@ -7,11 +7,13 @@ import pytest
 
 from support.steps_contract import TOTALS, StepsContract, job_on
 from windsift.core.errors import InputError, Skip
+from windsift.engine import task_files
 from windsift.engine.local import LocalEngine
 from windsift.engine.spark import SparkEngine
-from windsift.engine.stage import Rows, interim
+from windsift.engine.stage import Rows, Stored, interim
 from windsift.engine.step import Step
 from windsift.store.schema import BINARY, BOOL, DAY, INT, INTS, REAL, REALS, TEXT, TEXTS, TIME, TIMES
+from windsift.store.scopes import Scope
 from windsift.store.tables import FAILURES, TURBINES
 
 
@@ -70,6 +72,21 @@ class TestInline(StepsContract):
             assert counted["share"].to_pylist() == [count] * 9
             job.save(FAILURES, logged)
             assert (job.store.count(FAILURES), len(job.store.files(FAILURES, "north"))) == (9 * count, files)
+
+    @pytest.mark.parametrize(("room", "reads"), [(2**20, 1), (0, 3)])
+    def test_a_file_of_several_turbines_is_read_once_if_there_is_room(self, job, monkeypatch, room, reads):
+        days = np.datetime64("2020-01-01") + np.arange(10)
+        job.save(FAILURES, *({"farm": "north", "turbine": name, "time": days, "component": name} for name in "ABC"))
+        scopes = {("north", "A"): Scope("A", days[2], days[4]), ("north", "B"): Scope("B", days[7])}
+        scopes["north", "C"] = [Scope("C", days[1], days[2]), Scope("C", days[5], days[6])]
+        read, read_files = [], task_files.read_files
+        monkeypatch.setattr(task_files, "read_files", lambda *given: read.append(given) or read_files(*given))
+        monkeypatch.setattr(task_files, "SHARED_BYTES", room)
+        stored = Stored(FAILURES, scopes, ["component", "time"])
+        found = job.engine.per_key(stored, lambda _, rows: rows, FAILURES, groups=list(scopes))
+        given = [(row["turbine"], row["component"], row["time"].day) for row in found.to_pylist()]
+        assert given == [(n, n, day) for n, own in {"A": (3, 4), "B": (8, 9, 10), "C": (2, 6)}.items() for day in own]
+        assert len(read) == reads
 
     def test_a_farm_that_fails_keeps_its_rows_and_the_other_is_saved(self, job):
         job.each(lambda farm: 1 / (farm.farm.name == "south"))

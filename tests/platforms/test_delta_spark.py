@@ -64,6 +64,20 @@ class TestInCatalog(StoreContract, StepsContract):
         return store
 
 
+def test_a_small_table_is_replaced_by_whole_farms_and_keeps_its_other_rows(remote, tmp_path):
+    store = SparkStore(remote, str(tmp_path))
+    with store.lock(checked=False):
+        for farm in ("north", "south"):
+            store.replace(DAYS, farm, day_rows("A", 1, 3) + day_rows("B", 1, 2), run_id="one")
+        store.replace(DAYS, "north", day_rows("A", 2, 3), [Scope("A", "2020-01-02")], "two")
+        store.replace(DAYS, "south", [], [Scope("B")], "three")
+        store.replace(DAYS, "south", [], [Scope("C")], "four")
+    stored = EmbeddedStore(str(tmp_path))
+    north, south = [("north", "A", "one"), ("north", "A", "two"), ("north", "B", "one")], [("south", "A", "one")] * 2
+    assert listed(stored.read(DAYS), "farm", "turbine", "run_id") == north + south
+    assert (stored.version(DAYS), len(stored.files(DAYS, None))) == (3, 2)
+
+
 def test_the_engines_take_turns_on_one_store(remote, tmp_path):
     on_spark, embedded = SparkStore(remote, str(tmp_path)), EmbeddedStore(str(tmp_path))
     registers = registers_table("north", ["a"])

@@ -17,7 +17,7 @@ from windsift.engine.stage import KEY, Interim, Key, Problem, Work, summary
 from windsift.engine.task_files import WRITTEN, FileWriter
 from windsift.engine.worker import on_one_core
 from windsift.store.files import ColumnReader
-from windsift.store.schema import BOOL, TEXT, Table
+from windsift.store.schema import BOOL, INT, TEXT, Table
 
 Parts = Iterator[tuple[Table, pa.Table]]
 """Rows, each lot with its table."""
@@ -26,6 +26,9 @@ WHOLE_BYTES = 200 * 2**20
 """An input that may be read by column is held whole up to this size."""
 PENDING_BYTES = 128 * 2**20
 """A group's rows for one output wait in memory up to this size, until the group is known to have succeeded."""
+
+SIZES = summary("sizes", table=TEXT, bytes=INT)
+"""In a job whose tasks write no files: how much each group gave for a stored table."""
 
 _MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ENOMEM}
 _NETWORK_ERRORS = re.compile(r"Timeout|ConnectionError|ConnectorError|ServerDisconnected|ServiceRe(quest|sponse)Error")
@@ -66,7 +69,7 @@ class Step:
     def returned(self) -> list[Table]:
         """The tables that tasks may give rows of."""
         if self.writer is None:
-            return [*self.outputs, self.problems]
+            return [*self.outputs, *([SIZES] if self.run_id else []), self.problems]
         return list(dict.fromkeys([*filter(self.writer.may_return, self.outputs), WRITTEN, self.problems]))
 
     def on_group(self, key: Key, given: Iterable[tuple[str, pa.Table]] = ()) -> Parts:
@@ -93,6 +96,8 @@ class Step:
             for table, spool in pending.items():
                 for rows in spool.drain():
                     yield self.writer.take(table, rows) if self.writer else (table, rows)
+                    if self.run_id and not (self.writer or isinstance(table, Interim)):
+                        yield SIZES, SIZES.conform([{"table": table.name, "bytes": rows.nbytes}])
 
     def _attempt(self, key: Key, item: Any, inputs: Mapping[str, Any]) -> dict[Table, Spool]:
         """The group's rows by table. Of a group that fails, only the problems are kept."""

@@ -17,12 +17,12 @@ from windsift.engine.frames import column, union
 from windsift.engine.session import is_local
 from windsift.engine.spark import cached
 from windsift.engine.stage import Frame, Interim, Rows, Stored, interim
-from windsift.engine.step import Step
+from windsift.engine.step import SIZES, Step
 from windsift.engine.steps import Engine, Outputs
 from windsift.engine.task_files import WRITTEN, FileReader, FileWriter, as_written, files_in
 from windsift.store.embedded import EmbeddedStore
 from windsift.store.files import DataFile, read_files, trim_file
-from windsift.store.frames import frame_of_rows
+from windsift.store.frames import DRIVER_BYTES, frame_of_rows
 from windsift.store.schema import Table
 from windsift.store.scopes import Scope
 
@@ -200,11 +200,14 @@ class DeltaSparkStorage(Storage):
     def save(
         self, table: Table, outputs: Sequence[Outputs], rows: pa.Table, scopes: Sequence[Scope], farms: Collection[str]
     ) -> None:
-        frames = [each[table] for each in outputs if each.step and table.name in {t.name for t in each.step.outputs}]
-        if not frames:
+        outputs = [each for each in outputs if each.step and table.name in {t.name for t in each.step.outputs}]
+        for each in outputs:
+            _fetch_small_tables(each)
+        fetched = [each.fetched[table.name] for each in outputs if table.name in each.fetched]
+        rows = pa.concat_tables([rows, *(own.filter(pc.field("farm").isin(list(farms))) for own in fetched)])
+        if not (frames := [each[table] for each in outputs if table.name not in each.fetched]):
             self._store.replace(table, None, rows, scopes, self.run_id, self.unless_same)
             return
-        frames = [frame_of_rows(self._store.spark, own) if isinstance(own, pa.Table) else own for own in frames]
         frame = union([*frames, frame_of_rows(self._store.spark, rows)] if rows.num_rows else frames)
         own = frame.where(column("farm").isin(list(farms))) if table.partition == "farm" else frame
         self._store.write(table, None, own, scopes, self.run_id)
@@ -219,6 +222,19 @@ def storage_of(store: Any, run_id: str, before_work: Callable[[], None], unless_
     return (DeltaRsStorage if store.engine == "delta-rs" else DeltaSparkStorage)(
         store, run_id, before_work, unless_same
     )
+
+
+def _fetch_small_tables(outputs: Outputs) -> None:
+    """All of a step's in one Spark job."""
+    assert outputs.step is not None and outputs.result is not None
+    sizes = outputs.fetched[SIZES.name]
+    small = [
+        table
+        for table in outputs.step.outputs
+        if table.partition == "farm" and table.name not in outputs.fetched
+        if sum(sizes.filter(pc.field("table") == table.name)["bytes"].to_pylist()) <= DRIVER_BYTES
+    ]
+    outputs.fetched |= outputs.result.collect(small) if small else {}
 
 
 def _reader(store: EmbeddedStore, step: Step, name: str, source: Stored) -> FileReader:

@@ -148,9 +148,19 @@ class EmbeddedStore(Store):
         """`replace`, for rows that are already in files."""
         retried(lambda: self._commit(table, farm, written, [Scope()] if scopes is None else scopes, run_id, trim))
         if written and self._is_locked:
-            small = [file for file in self.files(table, farm) if file.size < SMALL_BYTES]
             with suppress(Clash):  # the other writer has merged them
-                self._merge(table, [bundle for bundle in _mergeable(table, small) if len(bundle) >= MOST_SMALL_FILES])
+                self._merge(table, self.crowded(table))
+
+    def crowded(self, table: Table) -> list[list[DataFile]]:
+        """Bundles of small files that are many enough to merge."""
+        small = [file for file in self.files(table, None) if file.size < SMALL_BYTES]
+        return [bundle for bundle in _mergeable(table, small) if len(bundle) >= MOST_SMALL_FILES]
+
+    def properties(self, table: Table) -> dict[str, str]:
+        """The table's Delta properties."""
+        with self._turn:
+            delta = self._open(table)
+            return {} if delta is None else delta.metadata().configuration
 
     def _commit(
         self,

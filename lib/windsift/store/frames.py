@@ -12,6 +12,8 @@ from windsift.store.scopes import Scope
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
+DRIVER_BYTES = 2**20
+"""Up to this size, rows for delta-spark go by way of the driver, where that saves Spark jobs."""
 _TASK_BYTES = 16 * 2**20
 
 

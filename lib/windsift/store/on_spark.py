@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -22,7 +23,7 @@ from windsift.core.locations import filesystem, is_uri
 from windsift.store.base import TABLE_PROPERTIES, Clash, Store, is_in_volume, retried
 from windsift.store.embedded import EmbeddedStore
 from windsift.store.failures import spark_explained
-from windsift.store.frames import frame_of_rows, sql_type
+from windsift.store.frames import DRIVER_BYTES, frame_of_rows, sql_type
 from windsift.store.integrity import REPAIR, check_log
 from windsift.store.locks import folder_lock, lease
 from windsift.store.schema import BINARY, REALS, Table, reshape
@@ -34,8 +35,8 @@ if TYPE_CHECKING:
 _PROPERTIES = TABLE_PROPERTIES | {
     "delta.enableDeletionVectors": "false",
     "delta.columnMapping.mode": "none",
-    "delta.autoOptimize.autoCompact": "true",
 }
+_AUTO_COMPACT = "delta.autoOptimize.autoCompact"
 # Files are only ever skipped by time, and statistics of 30 variables would slow every write.
 _REGISTERS_PROPERTIES = {"delta.dataSkippingNumIndexedCols": "2"}
 _CHECK_S = 10
@@ -154,12 +155,17 @@ class SparkStore(Store):
     def _replace(
         self, table: Table, farm: str | None, rows: pa.Table, scopes: Sequence[Scope], run_id: str | None
     ) -> None:
-        before = self._remembered.get(table.name, {}).get(_WHOLE) if self.exists(table) else rows.slice(0, 0)
+        """Delta needs three more Spark jobs to replace some rows than a partition, so a small table goes whole."""
+        before, replaced = self._whole(table), as_expression(table, scopes, farm)
+        after = None if before is None else pa.concat_tables([before.filter(replaced.is_null() | ~replaced), rows])
+        if before is not None and not (gone := before.filter(replaced)):
+            scopes = []
+        elif after is not None and after.nbytes <= DRIVER_BYTES:
+            farms = sorted({*gone["farm"].to_pylist(), *rows["farm"].to_pylist()})
+            rows, scopes = after.filter(pc.field("farm").isin(farms)), [Scope(match={"farm": name}) for name in farms]
         if rows.num_rows or not self.exists(table) or self._may_hold(table, farm, scopes):
             self.write(table, farm, frame_of_rows(self.spark, rows), scopes, run_id)
-        if before is not None and self._is_locked and table.partition == "farm":
-            replaced = as_expression(table, scopes, farm)
-            after = pa.concat_tables([before.filter(replaced.is_null() | ~replaced), rows])
+        if after is not None:
             self._remembered[table.name] = {_WHOLE: after}
 
     def write(
@@ -167,6 +173,12 @@ class SparkStore(Store):
     ) -> None:
         """`replace`, for rows that are in Spark. A new table is made by the same commit."""
         retried(lambda: self._write(table, farm, frame, [Scope()] if scopes is None else scopes, run_id))
+        # Compaction adds four Spark jobs to a commit, so where the files can be counted it starts when they are many.
+        folder = self.as_folder(table) if self._is_locked else None
+        if folder and folder.crowded(table) and _AUTO_COMPACT not in folder.properties(table):
+            statement = f"ALTER TABLE {self._name(table.name)} SET TBLPROPERTIES ('{_AUTO_COMPACT}' = 'true')"
+            with self._explained(table.name, "write"):
+                retried(partial(self._maintain, table, statement))
 
     def _write(
         self, table: Table, farm: str | None, frame: DataFrame, scopes: Sequence[Scope], run_id: str | None
@@ -175,6 +187,7 @@ class SparkStore(Store):
             writer = _with_plain_strings(frame).write.format("delta").option("userMetadata", run_id or "")
             if not self.exists(table):
                 own = _REGISTERS_PROPERTIES if table.partition == "turbine" else {}
+                own = own if self._plain else own | {_AUTO_COMPACT: "true"}
                 writer = writer.partitionBy(table.partition).options(**_PROPERTIES, **own)
             elif self._may_hold(table, farm, scopes):
                 writer = writer.mode("overwrite").options(mergeSchema="true", replaceWhere=as_sql(table, farm, scopes))
@@ -277,6 +290,9 @@ class SparkStore(Store):
         known = self._remembered.setdefault(table.name, {})
         if _WHOLE not in known:
             most = _SMALL_ROWS // (10 if {REALS, BINARY} & set(table.schema.types) else 1)
+            if folder := self.as_folder(table):
+                known[_WHOLE] = folder.scan_as_stored(table, None, [Scope()]) if folder.count(table) < most else None
+                return known[_WHOLE]
             with self._explained(table.name, "read"):
                 frame = self.frame(table, None, [Scope()])
                 rows = table.schema.empty_table() if frame is None else frame.coalesce(1).limit(most).toArrow()
