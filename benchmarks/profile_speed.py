@@ -84,9 +84,7 @@ def profile(spark, config, exact=False):
 
 def in_duckdb(files, exact):
     """Its approximate quantile states no error, and needs a second pass for the MAD."""
-    source = " union all ".join(
-        f"select '{name}' turbine, * from read_parquet({paths})" for name, paths in files.items()
-    )
+    source = f"select * from read_parquet({[path for paths in files.values() for path in paths]})"
     quantile = "quantile_cont" if exact else "approx_quantile"
     each = "count({0}), avg({0}), stddev({0}), min({0}), max({0}), {1}({0}, [0.25, 0.5, 0.75]) q_{0}"
     each += ", mad({0}) mad_{0}" if exact else ""
@@ -100,11 +98,7 @@ def in_duckdb(files, exact):
 
 
 def as_frame(spark, files):
-    owners = [(name, Path(path).name) for name, paths in files.items() for path in paths]
-    registers = spark.read.parquet(*(path for paths in files.values() for path in paths))
-    registers = registers.withColumn("file", F.col("_metadata.file_name"))
-    registers = registers.join(F.broadcast(spark.createDataFrame(owners, ["turbine", "file"])), "file")
-    return registers.select("turbine", *COLUMNS)
+    return spark.read.parquet(*(path for paths in files.values() for path in paths)).select("turbine", *COLUMNS)
 
 
 def in_pandas_udf(registers):

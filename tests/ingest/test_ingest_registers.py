@@ -74,6 +74,16 @@ def test_with_nothing_new_there_is_no_spark_and_no_commit_but_the_notes_stay(sit
     assert (site.commits(), len(site.table("changes"))) == (commits, 1)
 
 
+def test_with_nothing_new_no_export_is_opened_and_a_wrong_name_is_still_refused(site, monkeypatch):
+    site.configure(roles={"power": "Power"}).write("scada/a.csv", export("00,1,50"))
+    site.ingest()
+    with monkeypatch.context() as patch:
+        patch.setattr("windsift.ingest.readers.opening.sheets_of", lambda *_: pytest.fail("an export was opened"))
+        assert "nothing new" in site.ingest().summary[0]
+    with pytest.raises(ConfigError, match="no file has a variable"):
+        site.configure(roles={"power": "Powr"}).ingest()
+
+
 def test_a_file_that_is_overwritten_corrects_empties_and_adds_but_takes_no_row_out(site):
     site.write("scada/latest.csv", export("00,1,50", "10,2,51"))
     site.ingest()

@@ -6,7 +6,7 @@ from windsift.core.section import Location, Names, Section
 
 
 class ReportSettings(Section):
-    """The `report` section."""
+    """Where the HTML report goes, and what it draws."""
 
     path: Location = Field(
         "report.html",

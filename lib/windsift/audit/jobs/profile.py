@@ -89,9 +89,8 @@ def _in_spans(
 ) -> tuple[Outputs, Outputs]:
     """The sketching and the merging. A turbine with a span that failed gets no statistics at all."""
     times = fleet.registers(dict.fromkeys(profilers, ()))
-    planned = fleet.engine.per_key_many({"registers": times}, _span_ends, [SPAN_ENDS], groups=turbines)
     scopes, items = {}, {}
-    for row in planned.collect(SPAN_ENDS).to_pylist():
+    for row in fleet.engine.per_key(times, _span_ends, SPAN_ENDS, groups=turbines).to_pylist():
         for number, (since, until) in enumerate(pairwise([None, *row["ends"]])):
             key = row["farm"], row["turbine"], number
             scopes[key], items[key] = Scope(row["turbine"], since, until), (row["farm"], instant(row["ends"][-1]))
@@ -111,11 +110,11 @@ def _in_spans(
     return spans, merge_sketches(fleet.engine, spans[SKETCHES], summaries, STATISTICS, blocks)
 
 
-def _span_ends(item: tuple[Split, TurbineSpan], registers: pa.Table) -> Iterator[Rows]:
+def _span_ends(item: tuple[Split, TurbineSpan], registers: pa.Table) -> list[dict[str, np.ndarray]]:
     """Spans are cut by count, not by date: a history has gaps of years, and changes its interval."""
     time = np.sort(instants(registers["time"]))
     end = _train_end(*item, time)
-    yield Rows(SPAN_ENDS, [{"ends": np.append(time[time < end][SPAN_REGISTERS::SPAN_REGISTERS], end)}])
+    return [{"ends": np.append(time[time < end][SPAN_REGISTERS::SPAN_REGISTERS], end)}]
 
 
 def _span(profilers: Mapping[str, Profiler], item: tuple[str, np.datetime64], registers: pa.Table) -> Iterator[Rows]:

@@ -253,8 +253,10 @@ class Columns:
         return 2 * clocks > len(cells) and not vocabulary.DURATION.search(words(name))
 
     def _is_date_alone(self, name: str) -> bool:
+        if not self.cells(name) or self._has_clock(name):
+            return False
         micros = read_stamps(pa.array(self.cells(name), pa.string()), None, True).micros
-        return bool(self.cells(name)) and not (micros[micros != NAT] % DAY).any() and not self._has_clock(name)
+        return not (micros[micros != NAT] % DAY).any()
 
     def _has_clock(self, name: str) -> bool:
         return any(re.search(r"\d:\d", cell) and not re.search(r"\b0?0:00", cell) for cell in self.cells(name))
