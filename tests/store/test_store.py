@@ -38,6 +38,10 @@ def test_times_as_spark_writes_them_are_read_and_filtered(tmp_path):
     pq.write_table(pa.table({"time": hours, "a": [1.0, 2, 3]}), tmp_path / "f", use_deprecated_int96_timestamps=True)
     rows = read_files(str(tmp_path), table, [DataFile("f", 0, None, "A")], [Scope("A", hours[1], hours[2])])
     assert rows.equals(table.conform({"turbine": "A", "time": hours[1:2], "a": [2.0]}))
+    whole = table.conform({"turbine": "A", "time": hours, "a": [1.0, 2, 3]})
+    for columns in (table.schema.names, ["turbine"], ["added_later"]):
+        rows = read_files(str(tmp_path), table, [DataFile("f", 0, None, "A")], [Scope()], columns)
+        assert rows.equals(whole.select(columns))
 
 
 def test_a_draft_reads_through_and_changes_nothing(store):

@@ -197,8 +197,8 @@ class Merge:
     def _unpack(self, packed: bytes, ranks: np.ndarray) -> None:
         """Joined on time, since a killed run may have stored registers and not their owners."""
         table = pa.ipc.open_stream(packed).read_all()
-        _, at, rows = np.intersect1d(self.time, owned_times(packed), assume_unique=True, return_indices=True)
-        at = _as_slice(at)
+        _, found, rows = np.intersect1d(self.time, owned_times(packed), assume_unique=True, return_indices=True)
+        at = _as_slice(found)
         self._owners[:, at] = ranks[table.column(1).to_numpy()[rows]]
         for name, codes in zip(table.column_names[2:], table.columns[2:], strict=True):
             if name in self._places:

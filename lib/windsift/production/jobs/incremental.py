@@ -43,8 +43,8 @@ def sister_groups(job: Job) -> list[list[str]]:
 def plan(job: Job, stored: dict[str, Row]) -> dict[str, Task]:
     """A day that is due for one turbine is due for its sisters, whose expected power may rest on it."""
     changes, rulings = defaultdict(list), defaultdict(list)
-    for name, own in job.changes_from({name: row["change"] for name, row in stored.items()}).items():
-        changes[name] = [change for change in own if change["source"] != "failures"]
+    for name, found in job.changes_from({name: row["change"] for name, row in stored.items()}).items():
+        changes[name] = [change for change in found if change["source"] != "failures"]
     for ruling in job.read(RECLASSIFICATIONS).sort_by("time").to_pylist():
         rulings[ruling["turbine"]].append(ruling)
     units, tasks = units_in(job.config, job.read(VARIABLES)), {}
@@ -96,7 +96,7 @@ def _needs_fit(job: Job, old: Row, span: TurbineSpan, changed: Sequence) -> bool
     """
     asked = job.options.refit and old["turbine"] in (job.options.turbines or (old["turbine"],))
     outgrown = job.config.split_of(job.farm).train_share is not None and span.registers >= 2 * old["registers"]
-    outgrown = outgrown and instant(old["train_end"]) - span.first < _YEAR
+    outgrown = outgrown and bool(instant(old["train_end"]) - span.first < _YEAR)
     lacking = old["rated_kw"] is None and bool(changed)
     return asked or outgrown or lacking or any(time < instant(old["train_end"]) for time in changed)
 
