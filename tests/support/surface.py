@@ -1,16 +1,21 @@
-"""All that a user's program can depend on, a line each. It uses public names alone, so it runs on any release."""
+"""All that a user's program can depend on, a line each."""
 
 import contextlib
 import inspect
 import io
 import json
 import re
+import runpy
 from pathlib import Path
 
 import windsift
 from windsift.cli import main
+from windsift.config.root import Config
+from windsift.config.validation import sections_in
+from windsift.store.catalogue import declared_tables
+from windsift.store.schema import registers_table
 
-REFERENCE = Path(windsift.__file__).parents[2] / "docs" / "configuration.md"
+REFERENCE = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "reference.py"))
 
 
 def public_surface(conf):
@@ -49,21 +54,19 @@ def _printed(*words):
 
 
 def _commands():
-    for command in re.findall(r"(?m)^    ([a-z]+)\b", _printed("--help")):
+    for command in re.findall(r"(?m)^    ([a-z][a-z-]*)", _printed("--help")):
         yield f"command {command}"
         for flag, choices in re.findall(r"(?m)^  (--[a-z-]+)(?: \{(.*?)\})?", _printed(command, "--help")):
             yield f"command {command} {flag}"
             yield from (f"command {command} {flag} {choice}" for choice in choices.split(",") if choice)
 
 
-def _configuration():
-    """From the reference page, which a test keeps in step with the code."""
-    section = ""
-    for line in REFERENCE.read_text(encoding="utf-8").splitlines():
-        if heading := re.fullmatch(r"## `(.*)`", line):
-            section = f"{heading[1]}."
-        elif key := re.match(r"\| `(\w+)` \|", line):
-            yield f"key {section}{key[1]}"
+def _configuration(section=Config, place=""):
+    for name, field in section.model_fields.items():
+        key = f"{place}{field.alias or name}"
+        yield f"key {key}"
+        for inner in sections_in(field.annotation):
+            yield from _configuration(inner, f"{key}{REFERENCE['_each'](field)}.")
 
 
 def _json(conf):
@@ -87,10 +90,8 @@ def _keys(place, value):
 
 
 def _columns():
-    """From the reference page too: a stored table would keep a column that the code no longer fills."""
-    table = None
-    for line in REFERENCE.with_name("tables.md").read_text(encoding="utf-8").splitlines():
-        if heading := re.fullmatch(r"## `(.*)`", line):
-            table = heading[1]
-        elif column := re.match(r"\| \**`(\w+)`\** \| (.*?) \|", line):
-            yield f"column {table}.{column[1]} {column[2]}"
+    """As declared: a stored table would keep a column that the code no longer fills."""
+    for table in (registers_table("<farm>", []), *declared_tables().values()):
+        for column in table.all_columns:
+            kind = REFERENCE["_type"](column.type).strip("`>").replace("<", " of ")
+            yield f"column {table.name}.{column.name} {kind}"
