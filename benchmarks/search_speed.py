@@ -76,8 +76,8 @@ def _standardised(values, split):
 
 
 def neighbours(values, label):
-    """For several k, the exact search on 1,500 test rows of one split, and the default search on ten splits."""
-    ways = {"`exact`": {"cv": 1, "max_test_rows": 1500, "exact": True, "refine": False}, "default": {"cv": 10}}
+    """For several k, the exact search on 1,500 test rows of one split, and the default search on five splits."""
+    ways = {"`exact`": {"cv": 1, "max_test_rows": 1500, "exact": True, "refine": False}, "default": {"cv": 5}}
     seconds = {}
     for k in (1, 2, 15, 50):
         selector = partial(QuasiOptimalSelector, protocol="paper", k=k)
