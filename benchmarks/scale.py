@@ -28,7 +28,6 @@ from windsift.engine.session import DELTA_SETTINGS, delta_package, get_session
 SCRIPTS_JOBS = ("ingest", "profile", "audit", "train", "score")
 ON_DELTA = ["engine=delta-spark"]
 IN_CATALOG = ["store={catalog: spark_catalog, schema: wind}"]
-DRIFT_ALONE = ["monitor.detectors=[drift]"]
 FLEETS = {
     "fleet": FARMS,
     "wide": {"a": (12, 1, 300, 12_000)},
@@ -112,8 +111,7 @@ def _rows_of_peer(conf, seconds, memory):
 def sides_of(benchmark, fleet):
     """Each side's function and arguments. The last is the peer."""
     if benchmark == "script":
-        jobs = (ours, fleet("fleet"), SCRIPTS_JOBS)
-        return {"windsift": jobs, "drift alone": (*jobs, DRIFT_ALONE), "script": (script, fleet("fleet"))}
+        return {"windsift": (ours, fleet("fleet"), SCRIPTS_JOBS), "script": (script, fleet("fleet"))}
     if benchmark == "delta":
         return {"windsift": (ours, fleet("fleet"), SCRIPTS_JOBS, ON_DELTA), "by hand": (spark_job, fleet("fleet"))}
     if benchmark == "wide":

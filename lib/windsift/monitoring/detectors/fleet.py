@@ -22,12 +22,15 @@ BANDS, WINDOW_DAYS, LEAST_DAYS = 10, 12, 6
 LEAST_OFFSET, SPREADS = 9.0, 3.0
 """The threshold in degrees, and in robust spreads of the sisters' own offsets."""
 
+OTHER_UNIT = 40.0
+"""Degrees Fahrenheit are this far above degrees Celsius, from 10 °C up."""
+
 
 class Fleet(Detector):
     """Sees a fault that was there in the train part, and one on a turbine that has no model yet."""
 
     name = "fleet"
-    version = 2
+    version = 3
     rule = AlarmRule(urgency="plan", release=0.7)
     shared = ("mean", "hours")
     lookback_days = 2 * WINDOW_DAYS + LOOKBACK_DAYS
@@ -69,6 +72,11 @@ class Fleet(Detector):
         )
         if day.number <= state.get("quiet_until", 0) or (np.isnan(offset) and not alarm):
             return None
+        if offset > OTHER_UNIT and alarm.get("since") is None:
+            reason = f"reads {offset:.0f} degrees above its sisters, as if in another unit"
+            return Finding(
+                "sensor_fault", offset, OTHER_UNIT, reason, "unlike_sisters", severity=0.0, sensor=signal.name
+            )
         threshold = rules.strictness * max(LEAST_OFFSET, SPREADS * float(np.nan_to_num(day["spread"])))
         finding = self.rule.step(day.number, offset, max(threshold, rules.min_threshold or 0.0), alarm)
         if finding.status in ("watch", "alert"):
