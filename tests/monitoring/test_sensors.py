@@ -95,3 +95,14 @@ def test_one_broken_sensor_does_not_make_a_turbine_unseen(tmp_path):
     frame = registers(3, 95)
     frame.loc[during(frame, "T2", 85), WINDING] = np.nan
     assert unseen(monitored(tmp_path, frame)).empty
+
+
+def test_one_turbine_whose_temperatures_turn_to_fahrenheit_has_no_alert_and_is_not_normal():
+    frame = registers(4, 120)
+    rows = during(frame, "T1", 85, 120)
+    frame.loc[rows, [OIL, WINDING, TRANSFORMER]] = 1.8 * frame.loc[rows, [OIL, WINDING, TRANSFORMER]] + 32
+    found = watched(frame)
+    assert found.alerts.empty
+    statuses = list(health(found, "T1", OIL, 86).status)
+    assert "normal" not in statuses
+    assert statuses[-1] == "sensor_fault"

@@ -50,6 +50,7 @@ _LOCAL_SETTINGS = {
     # Workers reuse the memory of the arrays that they free. Getting it from the kernel anew is a tenth of their time.
     "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(2**25),
     "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(2**27),
+    "spark.executorEnv.ARROW_DEFAULT_MEMORY_POOL": "system",  # Arrow then reuses what NumPy frees, and the reverse
 }
 # The work is in Python, so a parallel collector would only take cores from it.
 _JVM = (

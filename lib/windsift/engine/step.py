@@ -112,7 +112,9 @@ class Step:
                 if (table := declared.get(found.table.name)) is None:
                     raise TypeError(f"{found.table.name} is not among the step's outputs")
                 rows = table.conform(found.rows, run_id=self.run_id, defaults=named)
-                pending.setdefault(table, Spool(table.schema, PENDING_BYTES)).append(rows)
+                # Rows for a later step leave in small batches anyway, where those of a stored table make one file.
+                limit = PENDING_BYTES // 4 if isinstance(table, Interim) else PENDING_BYTES
+                pending.setdefault(table, Spool(table.schema, limit)).append(rows)
         except Exception as error:
             if not self._is_the_groups_own(error):
                 raise

@@ -50,10 +50,10 @@ class Fleet(Detector):
         values = turbine.slots(signal.name)
         is_alive = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
         mean, hours = bands.means(np.where(is_alive[:, None], values, np.nan))
-        return {"mean": mean, "hours": hours}
+        return {"mean": mean.astype(np.float32), "hours": hours.astype(np.float32)}
 
     def compare(self, setup: Setup, signal: Signal, group: Mapping[str, Columns]) -> Mapping[str, Columns]:
-        means, hours = (np.array([own[name] for own in group.values()]) for name in self.shared)
+        means, hours = (np.array([own[name] for own in group.values()], float) for name in self.shared)
         hours = hours * (count_of_others(np.isfinite(means)) >= 2)
         daily = weighted_mean(means - median_of_others(means), hours)
         window = trailing(np.where(hours.sum(axis=2) >= setup.rules.min_running_h, daily, np.nan), WINDOW_DAYS)

@@ -84,10 +84,9 @@ class Standings:
             residuals[0].columns["unseen_weather"],
             np.array([r.is_alone for r in residuals]),
         )
-        means, hours = (np.stack([r.columns[r.name + end] for r in residuals], axis=1) for end in ("", "_h"))
-        self._hours = hours.sum(axis=2)
-        self._values = np.where(self._hours >= self._rules.min_running_h, weighted_mean(means, hours), np.nan)
-        self._values /= self._least
+        self._hours = np.column_stack([one.columns[f"{one.name}_h"].sum(axis=1) for one in residuals])
+        means = [weighted_mean(one.columns[one.name], one.columns[f"{one.name}_h"]) for one in residuals]
+        self._values = np.where(self._hours >= self._rules.min_running_h, np.column_stack(means) / self._least, np.nan)
         self._repaired = np.zeros(self._values.shape, dtype=bool)
         for place, (signal, model, columns, *_) in enumerate(residuals):
             for day in set(work.repairs.get(signal.subsystem, ())) - set(model.intercepts_from):

@@ -5,7 +5,7 @@ It is worked out once for all detectors, in the three steps of scoring: `measure
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def measure(
     A model that began its train part after the day `opening`, from which its sisters are assessed, serves them only
     once that is over. Their days would else depend on later ones.
     """
-    conditions, days = Conditions(turbine, drivers), {"day": np.array(turbine.days)}
+    conditions, days = Conditions(turbine, drivers), {"day": np.array(turbine.days, np.int32)}
     own, shared = _of_inputs(conditions)
     for key, model in models.items():
         if len(own) * len(turbine.days) > SIGNAL_DAYS_PER_LOT:
@@ -99,7 +99,7 @@ def _of_signal(conditions: Conditions, name: str, model: Model, opening: int) ->
     is_believed[[day - days[0] for day in model.unfit_days if day in turbine.days]] = False
     residual = hourly(reading.running - model.expected(conditions)).astype(np.float32)
     residual[~is_believed] = np.nan
-    lacking, rest, rest_h = np.full(len(days), -1), np.full(len(days), np.nan), np.zeros(len(days))
+    lacking, rest, rest_h = np.full(len(days), -1, np.int16), np.full(len(days), np.nan), np.zeros(len(days))
     for needed in reversed(model.needed(conditions)):
         lacking[conditions.lacks(needed)] = model.inputs.index(needed)
     if model.at_rest:
@@ -110,7 +110,7 @@ def _of_signal(conditions: Conditions, name: str, model: Model, opening: int) ->
         "residual": residual,
         "reading": hourly(reading.running).astype(np.float32),
         "jumped": jumped(reading, model.large),
-        "check": reading.check,
+        "check": reading.check.astype(np.int8),
         "actual": weighted_mean(reading.running, conditions.hours),
         "lacking": lacking,
         "rest": rest,
@@ -119,7 +119,7 @@ def _of_signal(conditions: Conditions, name: str, model: Model, opening: int) ->
     serves = (reading.check == Check.OK) & ((days >= model.train_end) | (model.train_start < opening))
     residual = np.where(serves[:, None], residual, np.nan)
     strays = weighted_mean(residual, conditions.by_hour) / explainable(model, conditions.unseen_weather)
-    return own, {"residual": residual, "strays": np.trunc(np.clip(np.nan_to_num(strays), -1, 1))}
+    return own, {"residual": residual, "strays": np.clip(np.nan_to_num(strays), -1, 1).astype(np.int8)}
 
 
 def compare(group: Mapping[str, Measurements]) -> dict[str, Measurements]:
@@ -142,7 +142,7 @@ def compare(group: Mapping[str, Measurements]) -> dict[str, Measurements]:
             alike = np.where(strays > 0, (strays > 0).sum(axis=0), (strays < 0).sum(axis=0))
             found["reference"], days = found["sisters_residual"].copy(), strays.any(axis=0)
             found["reference"][:, days] = median_of_others(sound[:, days])
-            found["sisters"] = count_of_others(np.isfinite(sound)).max(axis=2)
+            found["sisters"] = count_of_others(np.isfinite(sound)).max(axis=2).astype(np.int16)
             found["shared"] = (strays != 0) & (alike > 1) & (2 * alike > seen.sum(axis=0))
         for place, turbine in enumerate(turbines):
             compared[turbine][key] = {name: rows[place] for name, rows in found.items()} | {"day": stacked["day"][0]}
@@ -160,15 +160,19 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
     operation = measured[OPERATION] | compared.get(OPERATION, {})
     hours, bands = operation["hours"], Bands(operation["load"], operation["hours"], BANDS)
     upset = _upset(models, measured) | (np.abs(operation["unseen_weather"]) > MOST_UNSEEN)[:, None]
-    upsets = {key: upset | _changed_unit(model, measured[key], compared.get(key)) for key, model in models.items()}
-    # The hours before a sensor counts as frozen may show a collapse, but make no day's mean.
-    residuals = {
-        key: np.where(upsets[key] | (measured[key]["check"] != Check.OK)[:, None], np.nan, measured[key]["residual"])
-        for key in models
-    }
+
+    def upset_of(key: Key) -> np.ndarray:
+        return np.asarray(upset | _changed_unit(models[key], measured[key], compared[key]))
+
+    def residual_of(key: Key) -> np.ndarray:
+        """The hours before a sensor counts as frozen may show a collapse, but make no day's mean."""
+        return np.where(
+            upset_of(key) | (measured[key]["check"] != Check.OK)[:, None], np.nan, measured[key]["residual"]
+        )
+
     # The sisters' air takes the place of the turbine's own, so an ambient sensor that drifts moves nothing.
     air = np.nan_to_num(operation["ambient"] - operation.get("sisters_ambient", np.nan)).astype(np.float32)
-    gap, running_h = operation["gap"].astype(np.float32), hours.sum(axis=1)
+    gap, running_h, no_doubt = operation["gap"].astype(np.float32), hours.sum(axis=1), np.zeros(hours.shape)
 
     def banded(name: str, values: np.ndarray, spread: float) -> Columns:
         means, weights = bands.means(bands.drawn_in(values, 3 * spread))
@@ -176,13 +180,14 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
 
     evidence = {}
     for key, model in models.items():
-        columns, residual = measured[key] | compared.get(key, {}), residuals[key]
+        columns, residual = measured[key] | compared[key], residual_of(key)
         gain = dict(zip(model.inputs, model.gains, strict=True)).get(setup.roles.ambient or "", 0.0)
         reference, theirs = columns["reference"], columns["sisters_residual"]
-        raw = np.where(upsets[key], np.nan, columns["residual"])
+        raw = np.where(is_upset := upset_of(key), np.nan, columns["residual"])
         side = np.sign(raw)
         sudden = side * np.maximum(np.abs(raw) - np.fmax(np.fmax(side * theirs, side * -gain * air), 0), 0)
-        against_twins = _against_twins(key, model, residuals)
+        twins = (((key[0], name), slope) for name, slope in zip(model.twins, model.twin_gains, strict=True))
+        against_twins = _against_twins(residual, [slope * residual_of(twin) for twin, slope in twins if twin in models])
         reach = max(model.hourly_spread, model.least)
         checks = np.array([measured["", name]["check"] for name in model.inputs] + [0 * columns["check"]])
         evidence[key] = {
@@ -193,17 +198,17 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
             **banded("with_sisters", residual - reference + gain * air, reach),
             **(banded("twin", against_twins, reach) if model.twins else {}),
             "input_check": checks[columns["lacking"], np.arange(len(hours))],
-            "upset": upsets[key].any(axis=1),
+            "upset": is_upset.any(axis=1),
             "running_h": running_h,
             "sudden": sudden,
             "largest": np.fmax.reduce(np.abs(sudden), axis=1),
-            "doubt": np.fmin(gap * model.span, np.maximum(residual - against_twins, 0)),
+            "doubt": np.fmin(gap * model.span, np.maximum(residual - against_twins, 0)) if model.span else no_doubt,
             "before": level_before(sudden, columns["jumped"] != 0),
         }
 
     def moved(key: Key) -> np.ndarray:
         size = weighted_mean(evidence[key]["with_sisters"], evidence[key]["with_sisters_h"])
-        return np.where(np.isnan(size), weighted_mean(residuals[key], hours), size)
+        return np.where(np.isnan(size), weighted_mean(residual_of(key), hours), size)
 
     for key, model in models.items():
         if model.twins:
@@ -213,23 +218,18 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
     return evidence
 
 
-def _against_twins(key: Key, model: Model, residuals: Mapping[Key, np.ndarray]) -> np.ndarray:
-    """The residual less each twin's. Of two, the nearer to zero: a sensor that moved has left both."""
-    own = residuals[key]
-    gaps = [
-        own - gain * residuals[twin]
-        for name, gain in zip(model.twins, model.twin_gains, strict=True)
-        if (twin := (key[0], name)) in residuals
-    ]
+def _against_twins(own: np.ndarray, implied: Sequence[np.ndarray]) -> np.ndarray:
+    """The residual less what each twin's implies. Of two, the nearer to zero: a sensor that moved has left both."""
+    gaps = [own - one for one in implied]
     if len(gaps) < 2:
         return gaps[0] if gaps else own * np.nan
     first, second = (np.abs(np.nan_to_num(weighted_mean(gap, np.ones(1)), nan=np.inf)) for gap in gaps)
     return np.where((first <= second)[:, None], *gaps)
 
 
-def _changed_unit(model: Model, own: Columns, compared: Columns | None) -> np.ndarray | bool:
+def _changed_unit(model: Model, own: Columns, compared: Columns) -> np.ndarray | bool:
     """The hours in which a temperature is further off on the sisters too than any fault puts a whole farm."""
-    if compared is None or model.kind != TEMPERATURE:
+    if model.kind != TEMPERATURE:
         return False
     return np.asarray(np.minimum(np.abs(own["residual"]), np.abs(compared["sisters_residual"])) > 3 * model.large)
 

@@ -28,7 +28,7 @@ def health_rows(
     places = np.full((len(tables) + 1, cells), starts[-1])
     for own, table, start in zip(places[1:], tables, starts, strict=False):
         key, day = _places_among(table, keys), table["day"].cast(pa.int32()).to_numpy() - days.start
-        rows = np.flatnonzero((key >= 0) & (day >= 0))
+        rows = np.flatnonzero(key >= 0)
         own[key[rows] * len(days) + day[rows]] = start + rows
     findings, is_given = pa.concat_tables([*tables, with_figures([_UNASSESSED])]), places < starts[-1]
     is_drift = np.array([False, *(name == "drift" for name in by_detector)])[:, None] & is_given
@@ -39,7 +39,7 @@ def health_rows(
     is_last_resort = (status == STATUSES.index("not_assessed")) & ~is_drift
     worst = np.where(is_given, np.where(is_last_resort, len(STATUSES), status), len(STATUSES) + 1).argmin(axis=0)
 
-    key, day = np.divmod(np.arange(cells), len(days) or 1)
+    key, day = np.divmod(np.arange(cells), len(days))
     kept = np.flatnonzero(has_drift | is_open | ((key < len(targets)) & (days.start + day >= first_day)))
     key, verdicts = key[kept], findings.select(VERDICT).take(places[worst[kept], kept])
     columns = {name: verdicts[name] for name in VERDICT}

@@ -13,6 +13,7 @@ from windsift.monitoring.alarms.episodes import Episode, follow_episodes
 from windsift.monitoring.context import Monitoring, Row, as_json, rows_of
 from windsift.monitoring.detectors.base import Assignment
 from windsift.monitoring.detectors.registry import EPISODES
+from windsift.monitoring.normality.evidence import SIGNAL_DAYS_PER_LOT
 from windsift.monitoring.scoring.alerts import alert_digest, episode_of, updated_alerts
 from windsift.monitoring.scoring.findings import unassessed_days, with_figures
 from windsift.monitoring.scoring.health import health_rows
@@ -74,8 +75,11 @@ def join_findings(
         judged_from,
         before["last_day"] if before else None,
     )
-    written = range(max(first, days.start), days.stop)
-    yield Rows(HEALTH, health_rows(monitoring, by_detector, written, plan["first_day"]))
+    step = max(SIGNAL_DAYS_PER_LOT // max(len(monitoring.setup.watched), 1), 1)
+    for start in range(max(first, days.start), days.stop, step):
+        lot = range(start, min(start + step, days.stop))
+        within = {name: _between(rows, lot.start, lot.stop) for name, rows in by_detector.items()}
+        yield Rows(HEALTH, health_rows(monitoring, within, lot, plan["first_day"]))
     findings = findings.drop_columns("figures")
     yield Rows(FINDINGS, _between(findings, first, days.stop))
     yield Rows(CHECKPOINTS, checkpoints)
