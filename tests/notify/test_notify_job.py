@@ -196,7 +196,7 @@ def test_a_failed_job_is_told_once_for_each_spell_with_what_is_open(farm, hook, 
 
 
 def test_exports_that_are_refused_at_once_are_told_of(farm, hook, monkeypatch):
-    def refuse(_):
+    def refuse(config, store):
         raise windsift.InputError("no file has a column Code")
 
     monkeypatch.setattr("windsift.ingest.jobs.precheck.precheck", refuse)

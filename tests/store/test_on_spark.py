@@ -51,10 +51,10 @@ def test_only_the_new_versions_of_a_table_in_the_catalog_are_read(remote, tmp_pa
     def rows(minute, power):
         return f"SELECT 'T 1' AS turbine, TIMESTAMP'2017-03-25 00:{minute}:00Z' AS time, {power}D AS power"
 
-    conf = {"store": str(tmp_path), "engine": "delta-rs", "farms": [{"name": "a", "registers": {"table": "scada"}}]}
-    remote.sql(f"CREATE TABLE scada USING delta PARTITIONED BY (turbine) AS {rows('00', 1)}")
+    conf = {"store": str(tmp_path), "engine": "delta-rs", "farms": [{"name": "a", "registers": {"table": "feed"}}]}
+    remote.sql(f"CREATE TABLE feed USING delta PARTITIONED BY (turbine) AS {rows('00', 1)}")
     windsift.run(conf, spark=remote, jobs="ingest")
-    remote.sql(f"INSERT INTO scada {rows('20', 3)}")
+    remote.sql(f"INSERT INTO feed {rows('20', 3)}")
     windsift.run(conf, spark=remote, jobs="ingest")
     assert [row.power for row in given[-1].collect()] == [3]
     assert list(windsift.read_table(conf, "registers")["power"]) == [1, 3]
