@@ -44,7 +44,8 @@ class PeakMemory:
             self.driver_mb = max(self.driver_mb, me.memory_info().rss / 1e6)
             for child in children:
                 try:
-                    kind = "jvm_mb" if child.name() == "java" else "worker_mb"
+                    # A process that the JVM starts has the JVM's memory for a moment, under a thread's name.
+                    kind = "worker_mb" if child.name().startswith("python") else "jvm_mb"
                     setattr(self, kind, max(getattr(self, kind), child.memory_info().rss / 1e6))
                 except psutil.Error:
                     continue
