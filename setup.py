@@ -33,7 +33,7 @@ LIBRARIES = [
     "threadpoolctl>=3.5",
     "tzdata",
     "waitress>=3.0.2",
-    "xopen>=2.0.2",
+    "xopen>=2.1",
 ]
 SPARK = ["pyspark>=4.0,<4.3", "delta-spark>=4.0,<5"]
 FOR_DATABRICKS = "DATABRICKS_RUNTIME_VERSION" in os.environ or os.environ.get("WINDSIFT_DATABRICKS") == "1"

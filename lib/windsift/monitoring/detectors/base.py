@@ -93,7 +93,7 @@ class Detector:
 
     Attributes:
         name: as `monitor.detectors` and the tables know it.
-        version: raise it when its results change. It is then fitted and scored again, and the others are not.
+        version: raise it when its results change. It is then fitted again, and every day is scored again.
         rule: how the default `assess` turns `value` and `threshold` into a status.
         lookback_days: days before the first one to assess that `measure` and `compare` must see. They may see more.
         warm_up_days: days at the end of the train part that are assessed to fill the state, and not stored.
