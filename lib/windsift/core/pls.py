@@ -130,10 +130,7 @@ def _complete_columns(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 def _coefficient_path(gram: np.ndarray, covariance: np.ndarray, most: int) -> np.ndarray:
-    """The weights are the basis that starts with `covariance` and makes `gram` tridiagonal, which LAPACK finds at once.
-
-    Eldén (2004), doi:10.1016/S0167-9473(03)00138-5.
-    """
+    """The weights are the basis that starts with `covariance` and makes `gram` tridiagonal. LAPACK finds it."""
     from scipy.linalg import lapack
 
     if not covariance.any():
