@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -38,22 +38,21 @@ class Spool:
     def drain(self) -> Iterator[pa.Table]:
         """Every row, a part at a time."""
         if self.is_on_disk:
-            yield from self._from_disk(self.schema.names)
+            yield from self._from_disk(pa.OSFile)
         elif self._held:
             held, self._held = self._held, []
             yield pa.concat_tables(held)
 
     def read(self, columns: tuple[str, ...]) -> pa.Table:
-        """Some columns of every row."""
-        parts = list(self._from_disk(columns)) if self.is_on_disk else self._held or [self.schema.empty_table()]
-        return pa.concat_tables(parts).select(columns)
+        """Some columns of every row. The file is mapped, since Arrow reads a batch only with all its columns."""
+        parts = self._from_disk(pa.memory_map) if self.is_on_disk else self._held or [self.schema.empty_table()]
+        return pa.concat_tables(part.select(columns) for part in parts)
 
-    def _from_disk(self, columns: Any) -> Iterator[pa.Table]:
+    def _from_disk(self, opened: Callable[[str], pa.NativeFile]) -> Iterator[pa.Table]:
         if self._writer is not None:
             self._writer.close()
             self._writer = None
-        wanted = pa.ipc.IpcReadOptions(included_fields=[self.schema.get_field_index(name) for name in columns])
-        with pa.OSFile(self._file.name) as source:
-            reader = pa.ipc.open_file(source, options=wanted)
+        with opened(self._file.name) as source:
+            reader = pa.ipc.open_file(source)
             for number in range(reader.num_record_batches):
                 yield pa.Table.from_batches([reader.get_batch(number)])
