@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from windsift.core.arrays import median
 from windsift.monitoring.alarms.baseline import Baselines, spreads_allowed
 from windsift.monitoring.alarms.bursts import daily_bursts
 from windsift.monitoring.alarms.episodes import Episode, same_alerts
@@ -11,7 +12,7 @@ from windsift.monitoring.alarms.rule import AlarmRule
 from windsift.monitoring.normality.sisters import Make, group_by_make, median_of_others
 from windsift.monitoring.signals.sensors import Check, Sensor
 from windsift.monitoring.signals.setup import Roles, Setup, Subsystem
-from windsift.monitoring.signals.slots import Grid, hourly, median, quantiles, smooth
+from windsift.monitoring.signals.slots import Grid, hourly, quantiles, smooth
 
 
 @pytest.mark.parametrize("hours", [0.5, 2, 8])
@@ -38,7 +39,7 @@ def test_an_hour_is_the_trimmed_mean_of_its_slots():
 def test_the_fast_medians_are_numpys():
     random = np.random.default_rng(0)
     values = np.where(random.uniform(size=(5, 300)) < 0.4, np.nan, random.integers(0, 6, (5, 300)))
-    np.testing.assert_array_equal(median(values.T), np.nanmedian(values, axis=0))
+    np.testing.assert_array_equal(median(values, 0), np.nanmedian(values, axis=0))
     shares = [0, 0.16, 0.5, 0.999, 1]
     assert quantiles(noise := values + random.random(values.shape), shares) == pytest.approx(
         np.nanquantile(noise, shares)

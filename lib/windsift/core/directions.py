@@ -37,12 +37,10 @@ def is_direction(
     if configured is not None:
         patterns = (one.replace("[", "[[]") for one in configured if isinstance(one, str))
         return name in configured or any(fnmatchcase(str(name), pattern) for pattern in patterns)
-    known = np.isfinite(values)
-    values, counts = values[known], np.ones(known.sum()) if counts is None else counts[known]
     is_angle = np.abs(values) <= LARGEST_ANGLE_DEG
-    if not len(values) or counts[is_angle].sum() < 0.9 * counts.sum():
+    if not is_angle.any() or _count(is_angle, counts) < 0.9 * _count(np.isfinite(values), counts):
         return False
-    values, counts = values[is_angle], counts[is_angle]
+    values, counts = values[is_angle], None if counts is None else counts[is_angle]
     if named_as_direction(str(name)):
         return bool(np.abs(values).max() > 2 * np.pi)  # or else it is in radians
     return _crosses_seam(values, counts)
@@ -71,13 +69,17 @@ def unwrap(degrees: np.ndarray, centre: float | np.ndarray) -> np.ndarray:
     return np.asarray(degrees - TURN_DEG * turns)
 
 
-def _crosses_seam(values: np.ndarray, counts: np.ndarray) -> bool:
+def _count(chosen: np.ndarray, counts: np.ndarray | None) -> float:
+    return float(np.count_nonzero(chosen) if counts is None else counts[chosen].sum())
+
+
+def _crosses_seam(values: np.ndarray, counts: np.ndarray | None) -> bool:
     """The values fill one turn to both its ends, about as densely on either side, and pile up against neither."""
     start = -TURN_DEG / 2 if values.min() < 0 else 0.0
     first, last = values.min() - start, start + TURN_DEG - values.max()
     if min(first, last) < 0 or first + last > SEAM_WIDTH_DEG / 3:
         return False
     inwards = (values - start, start + TURN_DEG - values)
-    near = [counts[distance <= SEAM_WIDTH_DEG].sum() for distance in inwards]
-    at_end = [counts[distance <= SEAM_WIDTH_DEG / 5].sum() for distance in inwards]
+    near = [_count(distance <= SEAM_WIDTH_DEG, counts) for distance in inwards]
+    at_end = [_count(distance <= SEAM_WIDTH_DEG / 5, counts) for distance in inwards]
     return bool(min(near) >= max(5, max(near) / 8) and sum(at_end) < 0.6 * sum(near))

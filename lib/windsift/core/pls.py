@@ -92,7 +92,11 @@ def fit_pls(inputs: np.ndarray, target: np.ndarray, components: int | None = Non
 
     The model has fewer components than asked for when the inputs hold no more. A constant input has no weight.
     """
-    columns = _complete_columns(inputs, target)
+    return fit_columns(_complete_columns(inputs, target), components)
+
+
+def fit_columns(columns: np.ndarray, components: int | None = None) -> Pls:
+    """The same, from a matrix of variables by complete rows, with the target first."""
     if columns.shape[1] < 2:
         raise ValueError(f"PLS needs at least 2 complete rows, and got {columns.shape[1]}.")
     if components is not None and components < 1:

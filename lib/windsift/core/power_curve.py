@@ -255,15 +255,6 @@ def is_steady(load: np.ndarray, time: np.ndarray, rule: CurveRule = RULE) -> np.
     return steady
 
 
-def median_of(turbines: np.ndarray) -> np.ndarray:
-    """The median along the first axis, skipping NaN."""
-    if not len(turbines):
-        return np.full(turbines.shape[1:], np.nan)
-    ordered, count = np.sort(turbines, axis=0), np.isfinite(turbines).sum(axis=0, keepdims=True)
-    middle = (np.take_along_axis(ordered, rank, axis=0) for rank in (np.maximum(count - 1, 0) // 2, count // 2))
-    return np.asarray(sum(middle))[0] / 2
-
-
 def medians_by(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
     """The upper median of the values in each of the groups 0, 1, ... NaN for an empty one."""
     return _quantiles_by(values, group, groups, 0.5)

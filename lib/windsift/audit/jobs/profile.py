@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from windsift.audit.jobs.sketches import BLOCK, SKETCHES, Profiler, merge_sketches
-from windsift.audit.methods.comparison import as_slice
 from windsift.audit.methods.sketch import sketch_of
 from windsift.audit.tables import STATISTICS
+from windsift.core.arrays import as_slice
 from windsift.core.days import instant, instants
 from windsift.core.errors import Skip
 from windsift.core.history import TurbineSpan, train_end

@@ -13,11 +13,12 @@ import numpy as np
 
 from windsift.audit.jobs.rows import AuditedCase, Row, suggested_range_row
 from windsift.audit.methods import comparison
-from windsift.audit.methods.comparison import MIN_TRAIN_ROWS, NONE, RANGE, SUGGESTED, Case, Variable, as_slice
+from windsift.audit.methods.comparison import MIN_TRAIN_ROWS, NONE, RANGE, SUGGESTED, Case, Variable
 from windsift.audit.methods.preselection import CONFIGURED, Inputs, Preselector
 from windsift.audit.methods.resampling import day_draws
 from windsift.audit.methods.sketch import Sketch, describe, sketch_of
 from windsift.audit.settings import AuditSettings, FiltersSettings
+from windsift.core.arrays import as_slice
 from windsift.core.days import day_numbers, instants
 from windsift.core.errors import Skip
 from windsift.core.filters import (

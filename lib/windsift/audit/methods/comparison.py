@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from windsift.audit.methods.resampling import RESAMPLES, ratio_interval, resampled_log_ratios
+from windsift.core.arrays import as_slice
 from windsift.core.filters import STATISTICAL_FILTERS, Bounds
 from windsift.core.pls import Moments, Pls, block_edges, validated_components
 
@@ -244,8 +245,3 @@ def compare_all(case: Case, fits: Mapping[str, Fit]) -> dict[str, Comparison]:
         )
         found[method] = Comparison(ratio, *ratio_interval(resampled), ratio_possible, resampled_possible)
     return found
-
-
-def as_slice(rows: np.ndarray) -> np.ndarray | slice:
-    """Rows in order, as a slice if they leave none out, since that copies nothing."""
-    return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else rows

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from windsift.core.arrays import as_slice
 from windsift.ingest.readers.files.listing import precedence
 
 _ROW = ""
@@ -74,7 +75,7 @@ class Merge:
         self.columns = list(dict.fromkeys([*filled, *(name for part in parts for name in part.columns), *also]))
         self._places = {name: place for place, name in enumerate([*self.columns, _ROW])}
         self.time = _distinct(np.concatenate([stored_time, *(part.time for part in parts)]))
-        self._stored, self._stored_rows = stored, _as_slice(np.searchsorted(self.time, stored_time))
+        self._stored, self._stored_rows = stored, as_slice(np.searchsorted(self.time, stored_time))
         self.values = np.full((len(self.columns), len(self.time)), np.nan)
         for name in filled:
             self.values[self._places[name], self._stored_rows] = stored[name].to_numpy()
@@ -198,7 +199,7 @@ class Merge:
         """Joined on time, since a killed run may have stored registers and not their owners."""
         table = pa.ipc.open_stream(packed).read_all()
         _, found, rows = np.intersect1d(self.time, owned_times(packed), assume_unique=True, return_indices=True)
-        at = _as_slice(found)
+        at = as_slice(found)
         self._owners[:, at] = ranks[table.column(1).to_numpy()[rows]]
         for name, codes in zip(table.column_names[2:], table.columns[2:], strict=True):
             if name in self._places:
@@ -234,13 +235,8 @@ def _distinct(time: np.ndarray) -> np.ndarray:
 
 def _cells(columns: np.ndarray, rows: np.ndarray) -> tuple:
     """An index for a block of the matrix."""
-    run = _as_slice(rows)
+    run = as_slice(rows)
     return (columns, run) if isinstance(run, slice) else np.ix_(columns, rows)
-
-
-def _as_slice(rows: np.ndarray) -> np.ndarray | slice:
-    """Consecutive rows as a slice, which is several times faster than a list."""
-    return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
 
 
 def _layers(time: np.ndarray) -> Iterator[np.ndarray | slice]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from windsift.core.arrays import median
 from windsift.core.filters import MAD_TO_SD
 from windsift.monitoring.alarms.findings import Finding, Signal
 from windsift.monitoring.alarms.rule import AlarmRule
@@ -13,7 +14,7 @@ from windsift.monitoring.detectors.residual import amount
 from windsift.monitoring.normality.sisters import count_of_others, median_of_others
 from windsift.monitoring.signals.kinds import TEMPERATURE
 from windsift.monitoring.signals.setup import Setup
-from windsift.monitoring.signals.slots import LOOKBACK_DAYS, Bands, median, trailing, weighted_mean
+from windsift.monitoring.signals.slots import LOOKBACK_DAYS, Bands, trailing, weighted_mean
 from windsift.monitoring.signals.turbine_data import TurbineData
 
 BANDS, WINDOW_DAYS, LEAST_DAYS = 10, 12, 6
@@ -57,7 +58,7 @@ class Fleet(Detector):
         hours = hours * (count_of_others(np.isfinite(means)) >= 2)
         daily = weighted_mean(means - median_of_others(means), hours)
         window = trailing(np.where(hours.sum(axis=2) >= setup.rules.min_running_h, daily, np.nan), WINDOW_DAYS)
-        offsets = np.where(np.isfinite(window).sum(axis=-1) >= LEAST_DAYS, median(window), np.nan)
+        offsets = np.where(np.isfinite(window).sum(axis=-1) >= LEAST_DAYS, median(window, -1), np.nan)
         spreads = MAD_TO_SD * median_of_others(np.abs(offsets - median_of_others(offsets)))
         spreads = np.fmax.reduce(trailing(spreads, WINDOW_DAYS), axis=-1)
         return {name: {"offset": offsets[place], "spread": spreads[place]} for place, name in enumerate(group)}

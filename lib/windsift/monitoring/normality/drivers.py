@@ -1,17 +1,20 @@
 """What drives a turbine's signals: load, speed and weather, now and over the last hours."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from windsift.core.compiled import loop
 from windsift.core.plausible import is_error_code
 from windsift.monitoring.signals.sensors import Check, Checked, Sensor
 from windsift.monitoring.signals.slots import PER_DAY, hourly, per_hour, quantiles, ratio, smooth, weighted_mean
 from windsift.monitoring.signals.turbine_data import TurbineData
+
+Kept = TypeVar("Kept")
 
 LAGS_H = (0.5, 2.0, 8.0)
 """Thermal time constants, from a winding's to a transformer's."""
@@ -83,7 +86,7 @@ class Block:
 
     def __init__(self, name: str, features: Mapping[str, np.ndarray], values: np.ndarray) -> None:
         self.names = [f"{name}{suffix}" for suffix in features]
-        self.columns = np.stack(list(features.values()), axis=1)
+        self.columns = np.stack(list(features.values()), axis=1, dtype=np.float32)  # each signal reads them all
         self._values = values
 
     @cached_property
@@ -106,7 +109,9 @@ class Features(NamedTuple):
 
     def hourly(self) -> np.ndarray:
         """Features by days by hours: the means while running."""
-        totals = [per_hour(np.add, block.columns * self.running[:, None]).swapaxes(0, 1) for block in self.blocks]
+        totals = [
+            per_hour(np.add, block.columns * (self.running[:, None] * 1.0)).swapaxes(0, 1) for block in self.blocks
+        ]
         count = per_hour(np.add, self.running * 1.0)[None]
         return np.ascontiguousarray(ratio(np.concatenate([count[:0], *totals]), count))
 
@@ -118,11 +123,25 @@ class Features(NamedTuple):
     def split(self, coefficients: Sequence[float]) -> list[tuple[Block, np.ndarray]]:
         """Each block with its coefficients."""
         edges = pairwise(accumulate((len(block.names) for block in self.blocks), initial=0))
-        return [(block, np.array(coefficients[a:b])) for block, (a, b) in zip(self.blocks, edges, strict=True)]
+        return [(block, np.array(coefficients[a:b], float)) for block, (a, b) in zip(self.blocks, edges, strict=True)]
 
     def sum(self, coefficients: Sequence[float]) -> np.ndarray:
-        """Days by slots. Each day is a product of its own, or the last bit would depend on how many days there are."""
-        return sum((own @ block.columns for block, own in self.split(coefficients)), np.zeros(self.running.shape))
+        """Days by slots."""
+        return sum(
+            (_product(own, block.columns) for block, own in self.split(coefficients)), np.zeros(self.running.shape)
+        )
+
+
+@loop
+def _product(coefficients: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """With BLAS, the last bit of a day's result would depend on how many days there are."""
+    total = np.zeros((len(columns), PER_DAY))
+    for day in range(len(columns)):
+        for feature in range(len(coefficients)):
+            coefficient, column, row = coefficients[feature], columns[day, feature], total[day]
+            for slot in range(PER_DAY):
+                row[slot] += coefficient * column[slot]
+    return total
 
 
 class Conditions:
@@ -135,7 +154,7 @@ class Conditions:
         self.turbine, self.drivers, self.roles = turbine, drivers, turbine.setup.roles
         self.hours, self.by_hour = turbine.grid.hours, per_hour(np.add, turbine.grid.hours)
         self.checked: dict[str, Checked] = {}
-        self._blocks: dict[str, Block] = {}
+        self._kept: dict[Hashable, Any] = {}
         for name, sensor in drivers.sensors.items():
             values, wrong = turbine.readings(name)
             self.checked[name] = sensor.checked(turbine.grid.mean(values), turbine.grid.marked(wrong))
@@ -199,11 +218,11 @@ class Conditions:
     def believed(self, name: str) -> np.ndarray:
         """An input's slots, without the days on which its sensor is at fault."""
         values, check = self.checked[name]
-        return self.turbine.cached((id(self), name), lambda: np.where((check == Check.OK)[:, None], values, np.nan))
+        return self._once(("believed", name), lambda: np.where((check == Check.OK)[:, None], values, np.nan))
 
     def lacks(self, name: str) -> np.ndarray:
         """The days on which an input has no value that is believed."""
-        return self.turbine.cached((id(self), name, "lacks"), lambda: np.isnan(self.believed(name)).all(axis=1))
+        return self._once(("lacks", name), lambda: np.isnan(self.believed(name)).all(axis=1))
 
     def judged(self, needed: tuple[str, ...], is_controlled: bool) -> np.ndarray:
         """The running slots in which some inputs are believed. What the controller sets is not judged while `held`."""
@@ -212,13 +231,23 @@ class Conditions:
             masks = [self.hours > 0, ~(self.held & is_controlled), *(np.isfinite(self.believed(n)) for n in needed)]
             return np.asarray(np.all(masks, axis=0))
 
-        return self.turbine.cached((id(self), needed, is_controlled), compute)
+        return self._once(("judged", needed, is_controlled), compute)
 
     def features(self, inputs: Sequence[str]) -> Features:
         """The features of some inputs."""
-        for name in set(inputs) - self._blocks.keys():
-            self._blocks[name] = Block(name, self._features_of(name), self.believed(name))
-        return Features([self._blocks[name] for name in inputs], self.hours > 0)
+        return Features([self._block(name) for name in inputs], self.hours > 0)
+
+    def hourly_features(self, inputs: tuple[str, ...]) -> np.ndarray:
+        """Those as `Features.hourly` gives them."""
+        return self._once(("hourly", inputs), lambda: self.features(inputs).hourly())
+
+    def _block(self, name: str) -> Block:
+        return self._once(("block", name), lambda: Block(name, self._features_of(name), self.believed(name)))
+
+    def _once(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
 
     def _features_of(self, name: str) -> dict[str, np.ndarray]:
         values = self.believed(name)

@@ -6,17 +6,20 @@ It is worked out once for all detectors, in the three steps of scoring: `measure
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
+from windsift.core.arrays import median
 from windsift.monitoring.normality.drivers import Conditions, Drivers
-from windsift.monitoring.normality.model import STEP_MEMORY_DAYS, Model, jumped, level_before, read
+from windsift.monitoring.normality.jumps import STEP_MEMORY_DAYS, jumped, level_before
+from windsift.monitoring.normality.model import Model, read
 from windsift.monitoring.normality.sisters import count_of_others, median_of_others
 from windsift.monitoring.signals.kinds import TEMPERATURE
 from windsift.monitoring.signals.sensors import Check
 from windsift.monitoring.signals.setup import Setup
 from windsift.monitoring.signals.slots import LOOKBACK_DAYS as SLOT_LOOKBACK_DAYS
-from windsift.monitoring.signals.slots import Bands, hourly, median, ratio, weighted_mean
+from windsift.monitoring.signals.slots import Bands, hourly, ratio, weighted_mean
 from windsift.monitoring.signals.turbine_data import TurbineData
 
 Key = tuple[str, str]
@@ -109,7 +112,7 @@ def _of_signal(conditions: Conditions, name: str, model: Model, opening: int) ->
     own = {
         "residual": residual,
         "reading": hourly(reading.running).astype(np.float32),
-        "jumped": jumped(reading, model.large),
+        "jumped": jumped(reading.running, reading.at_rest, float(model.large)),
         "check": reading.check.astype(np.int8),
         "actual": weighted_mean(reading.running, conditions.hours),
         "lacking": lacking,
@@ -161,6 +164,7 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
     hours, bands = operation["hours"], Bands(operation["load"], operation["hours"], BANDS)
     upset = _upset(models, measured) | (np.abs(operation["unseen_weather"]) > MOST_UNSEEN)[:, None]
 
+    @lru_cache(maxsize=1)
     def upset_of(key: Key) -> np.ndarray:
         return np.asarray(upset | _changed_unit(models[key], measured[key], compared[key]))
 
@@ -175,7 +179,7 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
     gap, running_h, no_doubt = operation["gap"].astype(np.float32), hours.sum(axis=1), np.zeros(hours.shape)
 
     def banded(name: str, values: np.ndarray, spread: float) -> Columns:
-        means, weights = bands.means(bands.drawn_in(values, 3 * spread))
+        means, weights = bands.means(values, 3 * spread)
         return {name: means, f"{name}_h": weights}
 
     evidence = {}
@@ -203,7 +207,7 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
             "sudden": sudden,
             "largest": np.fmax.reduce(np.abs(sudden), axis=1),
             "doubt": np.fmin(gap * model.span, np.maximum(residual - against_twins, 0)) if model.span else no_doubt,
-            "before": level_before(sudden, columns["jumped"] != 0),
+            "before": level_before(sudden.astype(float), columns["jumped"] != 0).astype(np.float32),
         }
 
     def moved(key: Key) -> np.ndarray:
@@ -244,6 +248,6 @@ def _upset(models: Mapping[Key, Model], measured: Measurements) -> np.ndarray:
             components[key[0]].append(residual / reach)
     if len(components) < 3:
         return np.zeros(operation["hours"].shape, dtype=bool)
-    sizes = np.array([median(np.stack(own, axis=-1)) for own in components.values()])
+    sizes = np.array([median(np.stack(own, axis=-1), -1) for own in components.values()])
     most = np.maximum((sizes > 1).sum(axis=0), (sizes < -1).sum(axis=0))
     return np.asarray((most >= 3) & (ratio(most, np.isfinite(sizes).sum(axis=0)) > 0.6))

@@ -9,20 +9,18 @@ import numpy as np
 
 from windsift.core.directions import is_direction, unwrap
 from windsift.core.filters import exact_spread, filter_bounds
-from windsift.core.pls import fit_pls
+from windsift.core.pls import fit_columns, fit_pls
 from windsift.monitoring.normality import regressor
 from windsift.monitoring.normality.drivers import Conditions, Features
+from windsift.monitoring.normality.jumps import jumped, level_before
 from windsift.monitoring.signals.catalogue import Watched
 from windsift.monitoring.signals.kinds import KINDS, TEMPERATURE, UNKNOWN, Kind, kind_by_values
 from windsift.monitoring.signals.sensors import Check, Sensor
 from windsift.monitoring.signals.slots import (
-    PER_DAY,
     PER_HOUR,
     hourly,
-    median,
     per_hour,
     quantiles,
-    ratio,
     robust_spread,
     weighted_mean,
 )
@@ -32,12 +30,6 @@ ODD_DAY_SPREADS = 4.0
 
 LEAST_LEVEL_DAYS = 5
 """The days that a repair in the train part needs before the next, to get an intercept of its own."""
-
-STEP_FROM_H, STEP_HOURS, STEP_MEMORY_DAYS = 2, 6, 4
-"""A step is measured against six running hours that ended two before it, if they lie within four days."""
-
-JUMP_SLOTS, JUMP_HOURS = 2, 3
-"""A jump is a large change within so many registers, and counts for so many running hours."""
 
 
 class TooLittleData(Exception):
@@ -146,35 +138,6 @@ def read(conditions: Conditions, name: str, model: Model) -> Reading:
     return Reading(running, idle, check)
 
 
-def level_before(residual: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Days by hours: at the wanted ones, the residual's median over some running hours before, if any. Else 0."""
-    places, before = np.flatnonzero(np.isfinite(residual)), np.zeros(residual.shape, residual.dtype)
-    ranks = np.flatnonzero(wanted.ravel()[places])
-    earlier = ranks[:, None] - STEP_FROM_H - np.arange(STEP_HOURS)
-    when = places[np.maximum(earlier, 0)]
-    counts = (earlier >= 0) & (places[ranks, None] - when <= 24 * STEP_MEMORY_DAYS)
-    before.flat[places[ranks]] = np.nan_to_num(median(np.where(counts, residual.ravel()[when], np.nan)))
-    return before
-
-
-def jumped(reading: Reading, large: float) -> np.ndarray:
-    """Days by hours: 1 or -1 where the reading itself has jumped that way by `large` within the last running hours."""
-    is_running = np.isfinite(reading.running)
-    slots = np.where(is_running, reading.running, reading.at_rest).ravel()
-    places = np.flatnonzero(np.isfinite(slots))
-    values, sides = slots[places], np.zeros(slots.size // PER_HOUR, np.int8)
-    steps = values[JUMP_SLOTS:] - values[:-JUMP_SLOTS]
-    jumps = np.flatnonzero(np.abs(steps) > large)
-    jumps = jumps[places[jumps + JUMP_SLOTS] - places[jumps] <= STEP_MEMORY_DAYS * PER_DAY]
-    ran = np.flatnonzero(per_hour(np.logical_or, is_running))
-    since = np.maximum(np.append(np.zeros(JUMP_HOURS, int), ran)[: len(ran)], ran - 24)
-    for side in (-1, 1) if len(jumps) else ():
-        hours = places[jumps[side * steps[jumps] > 0] + JUMP_SLOTS] // PER_HOUR
-        so_far = np.cumsum(np.bincount(hours, minlength=len(sides)))
-        sides[ran] += np.int8(side) * (so_far[ran] > so_far[since])
-    return sides.reshape(-1, 24)
-
-
 def fit_model(conditions: Conditions, signal: Watched, least_days: int) -> tuple[Model, np.ndarray]:
     """A signal's model from the days of `conditions`, and its residual on those that it trusts, as days by hours."""
     turbine = conditions.turbine
@@ -195,8 +158,8 @@ def fit_model(conditions: Conditions, signal: Watched, least_days: int) -> tuple
     degree = 1.8 if model.kind == TEMPERATURE and signal.unit == "°F" else 1.0
     least, large = (degree * size for size in model.traits.sizes(readings))
     features, repairs = conditions.features(model.inputs), turbine.logbook_days(signal.subsystem, "repair")
-    rows = turbine.cached((id(conditions), model.inputs), features.hourly)
-    mean = ratio(per_hour(np.add, np.where(keep, target, 0.0)), per_hour(np.add, keep.view(np.int8)))
+    rows = conditions.hourly_features(model.inputs)
+    mean = weighted_mean(target.reshape(-1, 24, PER_HOUR), keep.reshape(-1, 24, PER_HOUR))
     trusted, is_whole = is_usable, hours == conditions.by_hour
     for _ in range(2):
         whole_hours = np.where(trusted[:, None] & is_whole, mean, np.nan)
@@ -216,7 +179,7 @@ def fit_model(conditions: Conditions, signal: Watched, least_days: int) -> tuple
     gains = _gains(model, features, conditions)
     by_load = zip(model.inputs, gains, strict=True) if model.kind == TEMPERATURE else ()
     span = sum(abs(gain) * conditions.drivers.top[name] for name, gain in by_load if name == conditions.load_input)
-    sides, doubt = jumped(reading, large), span * conditions.gap
+    sides, doubt = jumped(reading.running, reading.at_rest, large), span * conditions.gap
     step = residual - level_before(residual, sides != 0)
     sizes = (-residual, residual - doubt, -step * (sides < 0), (step - doubt) * (sides > 0))
     return replace(
@@ -264,27 +227,25 @@ def _solved(
     known = np.isfinite(target)
     if not known.any():
         raise TooLittleData("it has no whole hour of usable values")
-    day, x, y = (
-        days[np.nonzero(known)[0]],
-        rows.reshape(len(rows), known.size).take(np.flatnonzero(known), axis=1).T,
-        target[known],
-    )
+    places = np.flatnonzero(known)
+    day, columns = days[places // 24], np.empty((1 + len(rows), len(places)))
+    columns[0] = target[known]
+    rows.reshape(len(rows), known.size).take(places, axis=1, out=columns[1:], mode="clip")
     seen, starts = days[known.any(axis=1)], [int(day[0])]
     for repair in repairs.tolist():
         if min(((seen >= starts[-1]) & (seen < repair)).sum(), (seen >= repair).sum()) >= LEAST_LEVEL_DAYS:
             starts.append(repair)
     periods = [slice(*ends) for ends in pairwise([*np.searchsorted(day, starts), len(day)])]
-    x_means, y_means = (np.array([one[period].mean(axis=0) for period in periods]) for one in (x, y))
-    for period, x_step, y_step in zip(periods[1:], x_means[1:] - x_means[0], y_means[1:] - y_means[0], strict=True):
-        x[period] -= x_step
-        y[period] -= y_step
-    fitted = fit_pls(x, y, components) if x.size > x.shape[1] else None
-    coefficients = fitted.coefficients if fitted else np.zeros(x.shape[1])
+    means = np.array([columns[:, period].mean(axis=1) for period in periods])
+    for period, step in zip(periods[1:], means[1:] - means[0], strict=True):
+        columns[:, period] -= step[:, None]
+    fitted = fit_columns(columns, components) if len(rows) and len(day) > 1 else None
+    coefficients = fitted.coefficients if fitted else np.zeros(len(rows))
     return replace(
         model,
         coefficients=coefficients.tolist(),
         components=fitted.components if fitted else 0,
-        intercepts=(y_means - x_means @ coefficients).tolist(),
+        intercepts=(means[:, 0] - means[:, 1:] @ coefficients).tolist(),
         intercepts_from=starts,
     )
 

@@ -1,11 +1,13 @@
 """Whether a sensor can be believed: its readings may be impossible, frozen, or jumping to and fro."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from windsift.core.compiled import loop
 from windsift.core.plausible import CELSIUS, CELSIUS_MEDIAN, ERROR_CODES, is_error_code
 from windsift.monitoring.signals.slots import MEMORY_DAYS, PER_DAY, PER_HOUR, quantiles
 
@@ -57,7 +59,7 @@ class Sensor:
     @classmethod
     def of(cls, grid: np.ndarray, is_temperature: bool = False) -> Self:
         """From the train part's days by slots, which hold some value."""
-        places, known = _known(grid)
+        known, longest = grid[np.isfinite(grid)], _longest_stills(grid)
         is_near_codes = max(-known.min(), known.max()) >= np.abs(ERROR_CODES).min()
         values = readings if is_near_codes and len(readings := known[~is_error_code(known)]) else known
         low, usual, high = quantiles(values, [0.001, 0.5, 0.999])
@@ -68,8 +70,6 @@ class Sensor:
         bounds = max([bounds[0], *codes[codes < 0].tolist()]), min([bounds[1], *codes[codes > 0].tolist()])
         steps = np.abs(np.diff(values, prepend=values[0]))
         # A sensor that froze for a few days of the train part must not set its own limit.
-        ends, longest = np.flatnonzero(np.diff(known, append=np.nan) != 0), np.zeros(len(grid), int)
-        np.maximum.at(longest, places[ends] // PER_DAY, np.diff(ends, prepend=-1))
         still = 2 * int(quantiles(longest[longest > 0] * 1.0, [0.95])[0])
         most = (LONGEST_FROZEN_H if is_temperature else SHORTEST_FROZEN_H) * PER_HOUR
         frozen = max(still, SHORTEST_FROZEN_H * PER_HOUR) if still <= most else 0
@@ -82,33 +82,50 @@ class Sensor:
 
     def checked(self, grid: np.ndarray, outside: np.ndarray | bool = False) -> Checked:
         """`outside` marks the slots whose values were dropped already. Under an hour of them is no fault."""
-        impossible = (grid < self.low) | (grid > self.high) | outside
-        values = np.where(impossible, np.nan, grid)
-        steps, frozen = np.diff(values, axis=1), self._frozen(values)
-        reversals = np.minimum(_per_day(steps > self.jump), _per_day(steps < -self.jump))
-        check = np.where((reversals >= 2) & (self.jump > 0), Check.JUMPING, Check.OK)
-        check[frozen // PER_DAY] = Check.FROZEN
-        check[_per_day(impossible) >= PER_HOUR] = Check.OUT_OF_RANGE
-        values.flat[frozen] = np.nan
-        return Checked(values, check)
-
-    def _frozen(self, grid: np.ndarray) -> np.ndarray:
-        """The slots that end `frozen_slots` in a row with one value, within `2 * MEMORY_DAYS`."""
-        if not self.frozen_slots:
-            return np.zeros(0, int)
-        (places, values), back = _known(grid), self.frozen_slots - 1
-        changes = np.cumsum(np.diff(values, prepend=np.nan) != 0)
-        last = back + np.flatnonzero(changes[back:] == changes[:-back])
-        is_recent = places[last] - places[last - back] <= 2 * MEMORY_DAYS * PER_DAY
-        return np.asarray(places[last[is_recent & (values[last] < (self.holds_from or np.inf))]])
+        limits = map(float, (self.low, self.high, self.jump, self.holds_from or np.inf))
+        return Checked(*_checked(grid, np.broadcast_to(outside, grid.shape), *limits, self.frozen_slots))
 
 
-def _known(grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slots that have a value, counted through the days, and those values."""
-    places = np.flatnonzero(np.isfinite(grid))
-    return places, grid.ravel()[places]
+@loop
+def _checked(
+    grid: np.ndarray, outside: np.ndarray, low: float, high: float, jump: float, holds_from: float, frozen_slots: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A slot is frozen if it ends `frozen_slots` in a row with one value, within `2 * MEMORY_DAYS`."""
+    values, checks = np.empty(grid.shape), np.zeros(len(grid), np.int64)
+    places, seen, still, last = np.empty(grid.size, np.int64), 0, 0, np.nan
+    for day in range(len(grid)):
+        impossible, rises, falls, is_frozen, before = 0, 0, 0, False, np.nan
+        for slot in range(PER_DAY):
+            value = grid[day, slot]
+            if value < low or value > high or outside[day, slot]:
+                impossible, value = impossible + 1, np.nan
+            rises, falls, before = rises + (value - before > jump), falls + (before - value > jump), value
+            if math.isfinite(value):
+                places[seen] = day * PER_DAY + slot
+                seen, still, last = seen + 1, 1 + still * (value == last), value
+                is_still = still >= frozen_slots > 0 and value < holds_from
+                if is_still and places[seen - 1] - places[seen - frozen_slots] <= 2 * MEMORY_DAYS * PER_DAY:
+                    is_frozen, value = True, np.nan
+            values[day, slot] = value
+        if impossible >= PER_HOUR:
+            checks[day] = Check.OUT_OF_RANGE.value
+        elif is_frozen:
+            checks[day] = Check.FROZEN.value
+        elif jump > 0 and min(rises, falls) >= 2:
+            checks[day] = Check.JUMPING.value
+    return values, checks
 
 
-def _per_day(rare: np.ndarray) -> np.ndarray:
-    """How many of each day's slots are true."""
-    return np.bincount(np.flatnonzero(rare) // rare.shape[1], minlength=len(rare))
+@loop
+def _longest_stills(grid: np.ndarray) -> np.ndarray:
+    """For each day, the most values in a row that were the same and ended on it."""
+    longest, still, last, last_day = np.zeros(len(grid), np.int64), 0, np.nan, 0
+    for day in range(len(grid)):
+        for slot in range(PER_DAY):
+            value = grid[day, slot]
+            if math.isfinite(value):
+                is_same = value == last
+                longest[last_day] = max(longest[last_day], still * (not is_same))
+                still, last, last_day = 1 + still * is_same, value, day
+    longest[last_day] = max(longest[last_day], still)
+    return longest

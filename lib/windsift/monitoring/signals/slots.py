@@ -1,10 +1,12 @@
 """Registers on a grid of days by ten-minute slots, and means over it. Missing is NaN. A day is counted from 1970."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from windsift.core.compiled import loop
 from windsift.core.filters import MAD_TO_SD
 
 SLOT = np.timedelta64(10, "m")
@@ -67,26 +69,33 @@ def ratio(total: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The mean along the last axis, of the values that are not NaN."""
-    known = np.isfinite(values)
-    weights = weights * known
-    return ratio((np.where(known, values, 0.0) * weights).sum(axis=-1), weights.sum(axis=-1))
+    values, weights = np.broadcast_arrays(np.asarray(values, float), np.asarray(weights, float))
+    rows = math.prod(values.shape[:-1]), values.shape[-1]
+    return _weighted_means(values.reshape(rows), weights.reshape(rows)).reshape(values.shape[:-1])
 
 
-def median(values: np.ndarray) -> np.ndarray:
-    """The median along the last axis, as `np.nanmedian` gives it but far faster."""
-    ordered, count = np.sort(values, axis=-1).ravel(), np.isfinite(values).sum(axis=-1)
-    first = np.arange(0, values.size, values.shape[-1]).reshape(count.shape)
-    return np.asarray((ordered[first + np.maximum(count - 1, 0) // 2] + ordered[first + count // 2]) / 2)
+@loop
+def _weighted_means(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    means = np.empty(len(values))
+    for row in range(len(values)):
+        total = weight = 0.0
+        for place in range(values.shape[1]):
+            if math.isfinite(values[row, place]):
+                total += values[row, place] * weights[row, place]
+                weight += weights[row, place]
+        means[row] = total / weight if weight > 0 else np.nan
+    return means
 
 
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[float]:
-    """As `np.nanquantile` gives them, from one sort, which is several times faster. NaN with no values."""
-    ordered = np.sort(values, axis=None)
-    if not (count := int(np.searchsorted(ordered, np.nan))):
-        return [np.nan] * len(shares)
-    ranks = (divmod(share * (count - 1), 1) for share in shares)
-    ends = ((float(ordered[int(rank)]), float(ordered[int(rank) + (part > 0)]), part) for rank, part in ranks)
-    return [low + (high - low) * part for low, high, part in ends]
+    """As `np.nanquantile` gives them, but several times faster. The shares are in order. NaN with no values."""
+    known, start, found = values[~np.isnan(values)], 0, []
+    for share in shares if len(known) else ():
+        rank, part = int(place := share * (len(known) - 1)), place % 1
+        known[start:].partition(rank - start)
+        low, start = float(known[rank]), rank
+        found.append(low + (float(known[rank + 1 :].min()) - low) * part if part else low)
+    return found or [np.nan] * len(shares)
 
 
 def robust_spread(values: np.ndarray) -> float:
@@ -95,12 +104,19 @@ def robust_spread(values: np.ndarray) -> float:
     return MAD_TO_SD * quantiles(np.abs(values - quantiles(values, [0.5])), [0.5])[0] if len(values) else 0.0
 
 
+@loop
 def hourly(grid: np.ndarray) -> np.ndarray:
     """Days by hours: the mean of each hour's slots, without the highest and the lowest if it has more than three."""
-    known = np.isfinite(grid)
-    count, total = per_hour(np.add, known.view(np.int8)), per_hour(np.add, np.where(known, grid, 0.0))
-    trimmed = total - per_hour(np.fmax, grid) - per_hour(np.fmin, grid)
-    return ratio(np.where(count > 3, trimmed, total), np.where(count > 3, count - 2, count))
+    means = np.empty((len(grid), 24))
+    for day in range(len(grid)):
+        for hour in range(24):
+            count, total, low, high = 0, 0.0, np.inf, -np.inf
+            for slot in range(PER_HOUR):
+                value = grid[day, hour * PER_HOUR + slot]
+                if math.isfinite(value):
+                    count, total, low, high = count + 1, total + value, min(low, value), max(high, value)
+            means[day, hour] = (total - high - low) / (count - 2) if count > 3 else total / count
+    return means
 
 
 class Bands:
@@ -108,25 +124,42 @@ class Bands:
 
     def __init__(self, load: np.ndarray, hours: np.ndarray, count: int) -> None:
         self._band = np.clip(np.nan_to_num(load) * count, 0, count - 1).astype(int)
-        self._cell, self._hours, self._count = np.arange(len(load))[:, None] * count + self._band, hours, count
+        self._hours, self._count = np.asarray(hours, float), count
 
-    def means(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Days by bands: the mean of the values, and the hours behind it."""
-        known = np.isfinite(values)
-        total, weight = (
-            np.bincount(self._cell.ravel(), part.ravel(), len(values) * self._count).reshape(-1, self._count)
-            for part in (self._hours * np.where(known, values, 0.0), self._hours * known)
-        )
-        return ratio(total, weight), weight
+    def means(self, values: np.ndarray, reach: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+        """Days by bands: the mean of the values, and the hours behind it.
 
-    def drawn_in(self, values: np.ndarray, reach: float) -> np.ndarray:
-        """The values, no further than `reach` from the median of their day's in the same band."""
-        middle = median(values[:, None] + self._outside).ravel()[self._cell]
-        return np.asarray(np.minimum(np.maximum(values, middle - reach), middle + reach))
+        A value counts as no further than `reach` from the median of its day's in the same band.
+        """
+        return _band_means(np.asarray(values, float), self._band, self._hours, self._count, float(reach))
 
-    @cached_property
-    def _outside(self) -> np.ndarray:
-        return np.where(self._band[:, None] == np.arange(self._count)[:, None], np.float32(0), np.float32("nan"))
+
+@loop
+def _band_means(
+    values: np.ndarray, bands: np.ndarray, hours: np.ndarray, count: int, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    totals, weights = np.zeros((len(values), count)), np.zeros((len(values), count))
+    ordered, sizes = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
+    for day in range(len(values)):
+        sizes[:] = 0
+        for place in range(values.shape[1] if reach < np.inf else 0):  # an insertion sort of each band
+            value, band = values[day, place], bands[day, place]
+            if math.isfinite(value):
+                rank = sizes[band]
+                while rank and ordered[band, rank - 1] > value:
+                    ordered[band, rank] = ordered[band, rank - 1]
+                    rank -= 1
+                ordered[band, rank] = value
+                sizes[band] += 1
+        for place in range(values.shape[1]):
+            value, band = values[day, place], bands[day, place]
+            if math.isfinite(value):
+                middle = (ordered[band, (sizes[band] - 1) // 2] + ordered[band, sizes[band] // 2]) / 2
+                totals[day, band] += hours[day, place] * min(max(value, middle - reach), middle + reach)
+                weights[day, band] += hours[day, place]
+        for band in range(count):
+            totals[day, band] /= weights[day, band]
+    return totals, weights
 
 
 def per_hour(operation: np.ufunc, grid: np.ndarray) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from windsift.core.arrays import median
 from windsift.core.days import day_number, day_numbers, instant
 from windsift.core.history import History
 from windsift.core.operating_states import LOOKBACK_DAYS, States
-from windsift.core.power_curve import Operation, median_of, top_power
+from windsift.core.power_curve import Operation, top_power
 from windsift.engine.stage import Rows, arrays_of, interim, summary
 from windsift.production import periods
 from windsift.production.jobs import rows
@@ -139,7 +140,7 @@ def _with_stand_ins(states: States, given: pa.Table | None) -> States:
     days = range(day.min(), day.max() + 1)
     grid = np.full((len(days), sisters.PER_DAY), np.nan)
     for one in np.unique(day):
-        grid[one - days.start] = median_of(available[day == one])
+        grid[one - days.start] = median(available[day == one], 0)
     return sisters.with_sisters(states, grid, days)
 
 

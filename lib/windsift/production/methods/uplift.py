@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from windsift.core.power_curve import median_of
+from windsift.core.arrays import median
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _change(values: np.ndarray, weights: np.ndarray, after: np.ndarray, rule: Up
     blocks is, which holds for a random walk, where the standard error of a mean would not.
     """
     gaps = values[0] - values[1:]
-    gap = median_of(gaps - median_of(gaps[:, ~after].T)[:, None])
+    gap = median(gaps - median(gaps[:, ~after], 1)[:, None], 0)
     means, variance = [], 0.0
     for side in (~after, after):
         days = np.flatnonzero(side & np.isfinite(gap))

@@ -9,8 +9,8 @@ result is exact.
 
 import numpy as np
 
+from windsift.core.compiled import compiled
 from windsift.search.knn import simd
-from windsift.search.knn.compiled import compiled, step
 from windsift.search.knn.leaves import (
     BOXES,
     choose_leaves,
@@ -22,6 +22,7 @@ from windsift.search.knn.leaves import (
     summed,
 )
 from windsift.search.knn.simd import CEILING, DOUBLES, LANES
+from windsift.search.knn.steps import step
 from windsift.search.knn.tiles import TILE, Tiles
 from windsift.search.knn.workspace import (
     MOST_TILES,

@@ -7,8 +7,8 @@ variables is a lower bound of the subset's 16-bit distances, and a leaf that it 
 import numpy as np
 
 from windsift.search.knn import simd
-from windsift.search.knn.compiled import step
 from windsift.search.knn.simd import LANES
+from windsift.search.knn.steps import step
 from windsift.search.knn.tiles import DEEPEST_HEAD, HEAD, TILE
 from windsift.search.knn.workspace import STRETCH, Workspace
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windsift.core.compiled import compiled
 from windsift.search.knn import simd
-from windsift.search.knn.compiled import compiled, step
 from windsift.search.knn.leaves import choose_leaves, leaves_below, measure_bounds, shorten_head, summed
 from windsift.search.knn.simd import BATCH, CEILING, LANES
+from windsift.search.knn.steps import step
 from windsift.search.knn.tiles import TILE, Tiles
 from windsift.search.knn.votes import Ballot, ballot_for, list_rows, vote
 from windsift.search.knn.workspace import ONE_HIT, Work, Workspace, aligned, load_part, load_query, whole, workspace

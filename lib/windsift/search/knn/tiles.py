@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsift.search.knn.compiled import compiled
+from windsift.core.compiled import compiled
 from windsift.search.knn.simd import BATCH, LANES, SHAPES
 
 TILE = 8

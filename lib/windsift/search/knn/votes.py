@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windsift.core.compiled import compiled
 from windsift.search.knn import simd
-from windsift.search.knn.compiled import compiled, step
 from windsift.search.knn.leaves import measure_gaps, summed
 from windsift.search.knn.simd import CEILING, DOUBLES, LANES
+from windsift.search.knn.steps import step
 from windsift.search.knn.tiles import Tiles
 from windsift.search.knn.workspace import (
     ONE_HIT,

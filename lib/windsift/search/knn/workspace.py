@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windsift.core.compiled import compiled
 from windsift.core.directions import TURN_DEG
 from windsift.search.knn import simd
-from windsift.search.knn.compiled import compiled, step
 from windsift.search.knn.simd import CEILING, DOUBLES, LANES
+from windsift.search.knn.steps import step
 from windsift.search.knn.tiles import Tiles
 
 # Hits are counted in fixed point, so that sums of fractions do not depend on their order, nor on how work is shared.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from windsift.core.power_curve import median_of
+from windsift.core.arrays import median
 from windsift.monitoring.alarms.rule import AlarmRule
 from windsift.monitoring.detectors.base import Day, State
 from windsift.monitoring.signals.slots import weighted_mean
@@ -86,7 +86,7 @@ def windows(daily: np.ndarray, fill: float, rule: LossRule = LOSSES) -> np.ndarr
 def window_mean(track: str, loss: np.ndarray, weight: np.ndarray, rule: LossRule = LOSSES) -> np.ndarray:
     """Each day's weighted mean loss over its window, with outlying days drawn in. NaN with too few days."""
     losses, weights, clip = windows(loss, np.nan), windows(weight, 0.0), rule.clip_of(track)
-    middle = median_of(losses.T)[:, None]
+    middle = median(losses, 1)[:, None]
     mean = weighted_mean(np.clip(losses, middle - clip, middle + clip), weights)
     return np.where((weights > 0).sum(axis=1) >= rule.min_days, mean, np.nan)
 

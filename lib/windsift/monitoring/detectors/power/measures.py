@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windsift.core.arrays import median
 from windsift.core.days import day_numbers
 from windsift.core.operating_states import STATES, States
-from windsift.core.power_curve import HOUR, RULE, median_of
+from windsift.core.power_curve import HOUR, RULE
 from windsift.monitoring.detectors.power.curve_loss import window_mean, windows
 from windsift.monitoring.signals.slots import ratio
 
@@ -179,5 +180,5 @@ def _share_of_others(chosen: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def _medians_of_others(values: np.ndarray, rule: MeasureRule) -> list[np.ndarray]:
     if len(values) > rule.most_sisters + 1:
-        return [median_of(values)] * len(values)
-    return [median_of(np.delete(values, place, axis=0)) for place in range(len(values))]
+        return [median(values, 0)] * len(values)
+    return [median(np.delete(values, place, axis=0), 0) for place in range(len(values))]

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, wraps
 from typing import Any, TypeVar, cast, overload
 
-import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,12 +20,34 @@ def compiled(function: Any = None, /, **options: Any) -> Any:
     The function is serial, since a Spark task owns one core, and releases the GIL. Division follows NumPy's rules:
     Python's check for zero would keep loops from being vectorised.
     """
+    import numba
+
     if function is None:
         return lambda function: compiled(function, **options)
     dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         _cache_if_possible(dispatcher)
     return dispatcher
+
+
+def loop(function: Function) -> Function:
+    """`compiled` on its first call, so that a command which runs none does not import numba. It can't call another.
+
+    Its arrays are made contiguous and read-only, or each layout would be compiled for anew.
+    """
+    dispatcher = cache(lambda: compiled(function))
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return dispatcher()(*(_read_only(one) if isinstance(one, np.ndarray) else one for one in arguments))
+
+    return cast(Function, call)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
 
 
 def _cache_if_possible(dispatcher: Any) -> None:
@@ -50,7 +73,3 @@ def _forgiving(action: Function) -> Function:
             return None
 
     return cast(Function, attempt)
-
-
-# A part of a kernel. A real call would copy every field of every array, and `_nrt=False` spares reference counts.
-step = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
