@@ -45,6 +45,8 @@ _LOCAL_SETTINGS = {
     "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",  # it serves retries after a lost executor
     "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
     "spark.sql.execution.arrow.maxBytesPerBatch": str(2**23),
+    "spark.sql.inMemoryColumnarStorage.batchSize": "500",  # rows between steps may be large
+    "spark.sql.inMemoryColumnarStorage.compressed": "false",
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "8",
     "spark.databricks.delta.snapshotPartitions": "1",
     # Workers reuse the memory of the arrays that they free. Getting it from the kernel anew is a tenth of their time.

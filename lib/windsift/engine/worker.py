@@ -11,18 +11,22 @@ import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
 _MODULES_PER_FREEZE = 100
+_OBJECTS_PER_COLLECTION = 20_000
+"""At Python's own 700, the collector takes an eighth of scoring's time, on rows that are soon freed anyway."""
 
 
 @contextmanager
 def on_one_core() -> Iterator[None]:
     """A task owns one core, so libraries must not start threads for the others."""
-    threads = pa.cpu_count()
+    threads, thresholds = pa.cpu_count(), gc.get_threshold()
     pa.set_cpu_count(1)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         with _thread_pools(len(sys.modules)).limit(limits=1):
             yield
     finally:
         pa.set_cpu_count(threads)
+        gc.set_threshold(*thresholds)
         if _is_in_a_task():
             _forget_zip_importers()
             _freeze_heap(len(sys.modules) // _MODULES_PER_FREEZE)

@@ -15,7 +15,7 @@ from windsift.core.days import day_numbers, instants
 from windsift.core.errors import Skip
 from windsift.core.history import History, logbook_days
 from windsift.engine.histories import Histories
-from windsift.engine.stage import Frame, Key, Problem, Rows, Stored, interim
+from windsift.engine.stage import Frame, Key, Problem, Rows, Stored, summary
 from windsift.engine.steps import Outputs
 from windsift.monitoring.context import Monitoring, Row, as_json, caught, rows_of
 from windsift.monitoring.detectors.base import Assignment, Detector, Fitted, Measurements, State
@@ -31,7 +31,7 @@ from windsift.monitoring.training.rows import NORMALITY, fitted_of, models_of, o
 from windsift.store.schema import TEXT
 from windsift.store.tables import FAILURES
 
-OUTCOMES = interim("outcomes", turbine=TEXT, detector=TEXT, error=TEXT)
+OUTCOMES = summary("outcomes", turbine=TEXT, detector=TEXT, error=TEXT)
 """That a turbine was measured, with no detector, and each error that a detector raised on it."""
 
 EVIDENCE = " evidence"

@@ -98,10 +98,11 @@ class _Training:
         self.stored_models = {(row["subsystem"], row["target"]): row for row in models.to_pylist()}
         self.stored_fits = {(row["detector"], row["subsystem"], row["signal"]): row for row in fits.to_pylist()}
         self.last_day = monitoring.last_day or day_number(history.span.last)
-        self.data = cache(lambda days: TurbineData(history, self.setup, days))
-        self.conditions = cache(lambda days: Conditions(self.data(days), self.operation.drivers))
+        self.data = data = cache(partial(TurbineData, history, self.setup))
         before = next(iter(operations_of(fits).values()), None)
         self.operation, self.is_late, self.keeps = self._operation(before, is_newcomer)
+        drivers = self.operation.drivers  # a cache that held `self` would keep the history until a full collection
+        self.conditions = cache(lambda days: Conditions(data(days), drivers))
         self.models: list[Row] = []
         self.fits: list[Row] = []
         self.retries: list[int] = []
