@@ -84,7 +84,8 @@ def _shuffled_parts(plan: MergePlan, pieces: pa.Table) -> Iterator[tuple[int, Pa
     accepted = {file: plan.accepted.get(("registers", file)) for file, *_ in labels}
     counted = [n for n, (file, *_, attempt) in enumerate(labels) if (own := accepted[file]) and own.attempt == attempt]
     counted.sort(key=labels.__getitem__)
-    times, values, names = arrays_of(pieces["time"]), arrays_of(pieces["values"]), pieces["variables"]
+    times, names = arrays_of(pieces["time"]), pieces["variables"]
+    values = [np.frombuffer(own.as_buffer()) for own in pieces["values"]]
     blocks = np.cumsum([len(values[n]) for n in counted]) // _JOINED_CELLS
     for (file, part, variables, _), run in groupby(
         zip(counted, blocks, strict=True), key=lambda entry: (*labels[entry[0]][:2], names[entry[0]], entry[1])

@@ -14,7 +14,7 @@ from windsift.ingest.readers.opening import FileSummary
 from windsift.ingest.readers.row_counts import RowCounts
 from windsift.ingest.readers.rows.lines import LINE_SCHEMA
 from windsift.ingest.readers.rows.registers import Registers
-from windsift.store.schema import BOOL, INT, INTS, REAL, REALS, TEXT, TEXTS
+from windsift.store.schema import BINARY, BOOL, INT, INTS, REAL, TEXT, TEXTS
 
 _PIECE_CELLS = 100_000
 _READING = {"source": TEXT, "file": TEXT, "attempt": INT, "part": INT}
@@ -22,9 +22,12 @@ _FIRSTS = pa.schema([("turbine", TEXT), ("time_min", INT)])
 _PLAIN = ("first", "last", "day_first", "interval_min", "is_long", "has_transitions")
 
 REGISTER_PIECES = interim(
-    "register_pieces", **_READING, number=INT, turbine=TEXT, period=TEXT, time=INTS, variables=TEXTS, values=REALS
+    "register_pieces", **_READING, number=INT, turbine=TEXT, period=TEXT, time=INTS, variables=TEXTS, values=BINARY
 )
-"""Some of a file's registers of one turbine and year. `values` has each variable's in turn."""
+"""Some of a file's registers of one turbine and year. `values` has each variable's doubles in turn, as bytes.
+
+Spark would copy a list's numbers one by one.
+"""
 
 LINE_PIECES = interim(
     "line_pieces", **_READING, number=INT, period=TEXT, **{field.name: field.type for field in LINE_SCHEMA}
@@ -111,7 +114,9 @@ class Cutter:
             "period": [period for _, period in keys],
             "time": pa.ListArray.from_arrays(edges, time),
             "variables": pa.repeat(pa.scalar(list(registers.values), TEXTS), len(keys)),
-            "values": pa.ListArray.from_arrays(edges * len(values), cells),
+            "values": pa.Array.from_buffers(
+                BINARY, len(keys), [None, *map(pa.py_buffer, (8 * len(values) * edges, cells))]
+            ),
         }
         self._number += len(keys)
         yield Rows(REGISTER_PIECES, pieces | self._label)
