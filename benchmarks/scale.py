@@ -8,12 +8,14 @@ python benchmarks/scale.py FOLDER memory 1     a worker's memory on a turbine of
 python benchmarks/scale.py FOLDER connect 1    the same on Spark Connect with a catalog, as serverless compute has it
 python benchmarks/scale.py FOLDER rounds 1     one new hour of 52 turbines in a warm session, against their first update
 
+With --runs, the sides take turns, and the ratio is the median.
 Each side runs in a new process, from a cold JVM. The whole fleet takes 12 GB of disk while it runs.
 """
 
 import argparse
 import multiprocessing
 import shutil
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
@@ -132,6 +134,7 @@ def main():
     parser.add_argument("benchmark", choices=["script", "delta", "wide", "farms", "memory", "connect", "rounds"])
     parser.add_argument("share", type=float, help="of each turbine's history")
     parser.add_argument("--side", help="run this side alone")
+    parser.add_argument("--runs", type=int, default=1)
     args = parser.parse_args()
 
     def fleet(name):
@@ -140,15 +143,17 @@ def main():
             apart(write_fleet, folder, args.share, FLEETS[name])
         return folder / "fleet.yml"
 
-    totals, sides = {}, sides_of(args.benchmark, fleet)
-    for name, call in sides.items():
-        if args.side in (None, name):
-            rows = apart(*call)
-            print_table([{"side": name} | row for row in rows])
-            totals[name] = rows[-1]["seconds"]
+    totals, sides = defaultdict(list), sides_of(args.benchmark, fleet)
+    for _ in range(args.runs):
+        for name, call in sides.items():
+            if args.side in (None, name):
+                rows = apart(*call)
+                print_table([{"side": name} | row for row in rows])
+                totals[name].append(rows[-1]["seconds"])
     *judged, peer = sides
     for name in judged if args.side is None else ():
-        print(f"{name} / {peer}: {totals[name] / totals[peer]:.2f}")
+        ratios = [own / theirs for own, theirs in zip(totals[name], totals[peer], strict=True)]
+        print(f"{name} / {peer}: {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
 
 
 if __name__ == "__main__":

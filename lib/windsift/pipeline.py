@@ -108,7 +108,7 @@ def run(
         spark: the session to use. Default: the active one, or else a local one.
         jobs: `"run"` for every job, `"update"` for the scheduled run, or the names of jobs.
         overrides: settings as `--set` takes them, such as `"search.splits=10"`.
-        refit: fit the monitoring models again, although they exist.
+        refit: fit the monitoring models and the predictors again, although they exist.
         turbines: refit these turbines alone.
         subsystems: refit these subsystems alone.
         period: the first day to refit on, and the first day after.

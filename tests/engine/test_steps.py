@@ -10,6 +10,7 @@ from windsift.core.errors import InputError, Skip
 from windsift.engine import task_files
 from windsift.engine.local import LocalEngine
 from windsift.engine.spark import SparkEngine
+from windsift.engine.spool import Spool
 from windsift.engine.stage import Rows, Stored, interim
 from windsift.engine.step import Step
 from windsift.store.schema import BINARY, BOOL, DAY, INT, INTS, REAL, REALS, TEXT, TEXTS, TIME, TIMES
@@ -99,6 +100,17 @@ class TestOnSpark(StepsContract):
     @pytest.fixture
     def job(self, tmp_path, spark):
         return job_on(str(tmp_path / "store"), spark)
+
+
+def test_some_columns_of_rows_on_disk_take_no_memory_for_the_others():
+    rows = pa.table({f"v{number}": np.arange(5000.0) + number for number in range(100)})
+    spool = Spool(rows.schema, 0)
+    for _ in range(4):
+        spool.append(rows)
+    before = pa.total_allocated_bytes()
+    some = spool.read(("v7", "v3"))
+    assert pa.total_allocated_bytes() - before <= 2 * some.nbytes
+    assert some.equals(pa.concat_tables([rows.select(["v7", "v3"])] * 4))
 
 
 def every_type_comes_back_from(engine):

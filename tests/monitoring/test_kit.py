@@ -1,6 +1,7 @@
 """The parts that detectors are made of, against NumPy, SciPy and values worked out on paper."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal, stats
 
@@ -9,10 +10,11 @@ from windsift.monitoring.alarms.baseline import Baselines, spreads_allowed
 from windsift.monitoring.alarms.bursts import daily_bursts
 from windsift.monitoring.alarms.episodes import Episode, same_alerts
 from windsift.monitoring.alarms.rule import AlarmRule
+from windsift.monitoring.normality.jumps import jumped, level_before
 from windsift.monitoring.normality.sisters import Make, group_by_make, median_of_others
 from windsift.monitoring.signals.sensors import Check, Sensor
 from windsift.monitoring.signals.setup import Roles, Setup, Subsystem
-from windsift.monitoring.signals.slots import Grid, hourly, quantiles, smooth
+from windsift.monitoring.signals.slots import Bands, Grid, hourly, quantiles, smooth, weighted_mean
 
 
 @pytest.mark.parametrize("hours", [0.5, 2, 8])
@@ -46,6 +48,39 @@ def test_the_fast_medians_are_numpys():
     )
     expected = [np.nanmedian(np.delete(values, row, axis=0), axis=0) for row in range(5)]
     np.testing.assert_array_equal(median_of_others(values), expected)
+
+
+def test_means_by_band_draw_wild_hours_in_to_their_bands_median():
+    random = np.random.default_rng(0)
+    load, hours, values = random.random((3, 30, 24))
+    values = np.where(random.random(values.shape) < 0.3, np.nan, values**-2)
+    means, weights = Bands(load, hours, 3).means(values, reach=2.0)
+    for (day, band), found in np.ndenumerate(means):
+        own = ((3 * load[day]).astype(int) == band) & np.isfinite(values[day])
+        middle = np.median(values[day, own])
+        assert found == pytest.approx(
+            np.average(values[day, own].clip(middle - 2, middle + 2), weights=hours[day, own])
+        )
+        assert weights[day, band] == pytest.approx(hours[day, own].sum())
+    np.testing.assert_allclose(weighted_mean(values, hours), np.ma.average(np.ma.masked_invalid(values), 1, hours))
+
+
+def test_a_jump_counts_for_three_running_hours_and_is_seen_from_rest():
+    readings, runs = np.full((2, 144), 40.0), np.ones((2, 144), bool)
+    readings[0, 60:], runs[0, 66:78] = 70, False  # up at 10:00, then two hours at rest
+    readings[1, 33:], readings[1, :33], runs[1, 24:48] = 40, 70, False  # down at 05:30, at rest until 08:00
+    sides = jumped(np.where(runs, readings, np.nan), np.where(runs, np.nan, readings), 20.0)
+    assert {hour: side for hour, side in enumerate(sides.ravel()) if side} == {10: 1, 13: 1, 14: 1} | dict.fromkeys(
+        (32, 33, 34), -1
+    )
+
+
+def test_the_level_before_is_the_median_of_six_running_hours_that_ended_two_earlier():
+    random = np.random.default_rng(0)
+    residual = np.where(random.random((5, 24)) < 0.4, np.nan, random.normal(size=(5, 24)))
+    wanted = random.random(residual.shape) < 0.5
+    expected = pd.Series(residual.ravel()).dropna().rolling(6, 1).median().shift(2).reindex(range(120), fill_value=0)
+    np.testing.assert_allclose(level_before(residual, wanted).ravel(), expected.fillna(0) * wanted.ravel())
 
 
 def test_names_tell_what_is_watched_and_under_which_subsystem():

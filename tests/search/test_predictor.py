@@ -108,6 +108,22 @@ def test_updates_give_what_one_run_gives(tmp_path, planted):
     pd.testing.assert_frame_equal(stepwise, at_once)
 
 
+def test_under_a_growing_train_part_a_deployed_predictor_keeps_its_warnings_until_it_is_refitted(tmp_path):
+    registers, events = sisters()
+    cut, split = START + 186 * DAY, {"train_share": 0.7}
+    config, _ = ran(tmp_path, registers[registers["time"] < cut], events[events["start"] < cut], split=split)
+    models, warnings = set(table(config, "predictors")["model_id"]), set(table(config, "alerts")["alert_id"])
+    config, result = ran(tmp_path, registers, events, split=split)
+    assert set(table(config, "predictors")["model_id"]) == models
+    assert len(warnings) > 2 and warnings < set(table(config, "alerts")["alert_id"])
+    assert any("the deployed predictor stays" in line for line in result.summary)
+    windsift.run(config, spark=InlineSession(), jobs="search", refit=True)
+    refitted = table(config, "predictors")
+    assert refitted["deployed"].all() and models.isdisjoint(refitted["model_id"])
+    config, _ = ran(tmp_path, registers, events, jobs=["search"], split={"train_share": 0.8})
+    assert (table(config, "predictors")["train_end"] > refitted["train_end"]).all()
+
+
 def test_a_predictor_that_has_stopped_working_says_so(tmp_path):
     registers, events = sisters()
     late = registers["time"] > TRAIN_END + 20 * DAY

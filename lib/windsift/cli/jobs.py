@@ -25,8 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(refit=False, turbines=[], subsystems=[], first=None, until=None, as_of=None, every=None)
     if command in ("run", "update", "score", "report"):
         add_as_of(parser)
+    if command in ("run", "search", "train"):
+        parser.add_argument("--refit", action="store_true", help="fit the models again, although they exist")
     if command in ("run", "train"):
-        parser.add_argument("--refit", action="store_true", help="fit the monitoring models again, although they exist")
         parser.add_argument(
             "--turbine", dest="turbines", action="append", metavar="NAME", help="refit this one alone; may be repeated"
         )

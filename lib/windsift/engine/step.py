@@ -92,20 +92,21 @@ class Step:
         with on_one_core():
             inputs |= {name: read(key) for name, read in self.readers.items()}
             pending = self._attempt(key, item, inputs)
-            inputs.clear()
             for table, spool in pending.items():
                 for rows in spool.drain():
                     yield self.writer.take(table, rows) if self.writer else (table, rows)
                     if self.run_id and not (self.writer or isinstance(table, Interim)):
                         yield SIZES, SIZES.conform([{"table": table.name, "bytes": rows.nbytes}])
 
-    def _attempt(self, key: Key, item: Any, inputs: Mapping[str, Any]) -> dict[Table, Spool]:
+    def _attempt(self, key: Key, item: Any, inputs: dict[str, Any]) -> dict[Table, Spool]:
         """The group's rows by table. Of a group that fails, only the problems are kept."""
         named = dict(zip(self.key.names, key, strict=True))
         pending: dict[Table, Spool] = {}
         declared, problems = {table.name: table for table in self.outputs}, []
         try:
-            for found in self.work(item, **inputs) or ():
+            results = self.work(item, **inputs)
+            inputs.clear()  # so that the work can free what it is done with
+            for found in results or ():
                 if isinstance(found, Problem):
                     problems.append(asdict(found) | {"failed": False})
                     continue

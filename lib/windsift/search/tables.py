@@ -141,6 +141,7 @@ PREDICTORS = Table(
     columns=(
         *_STUDY[:2],
         *EVIDENCE_COLUMNS,
+        Column("recipe", TEXT, "A digest of the settings that it was searched for under."),
         Column("model_id", TEXT, "A digest of the model. Null, like the columns after it, unless it is deployed."),
         Column("train_end", TIME, "The first time that it did not learn from, and the first that it scores."),
         Column("inputs", TEXTS, "Every variable that it reads."),

@@ -29,8 +29,8 @@ from windsift.store.tables import TURBINES
 FileKey = tuple[str, str]
 """A source and a file."""
 
-PART_BYTES = (32 << 20, 512 << 20)
-"""The least and the most that one task reads of a large text file."""
+PART_BYTES = (32 << 20, 128 << 20)
+"""The least and the most in a part of a large text file. One that two merging tasks need is parsed by both."""
 MOST_READS = 5
 """The most tasks that may parse an export again, rather than have its registers shuffled."""
 SMALL_BYTES = 1 << 20
@@ -173,9 +173,9 @@ def _read(job: FleetJob, farms: Mapping[str, Exports]) -> list[Outputs]:
 
 
 def _parts(files: Mapping[tuple[str, str, str], ReadTask], slots: int) -> dict[tuple, ReadTask]:
-    """The tasks, largest first. An export of registers that is more than a slot's share is cut into several."""
+    """The tasks, largest first. A large export of registers is cut into several."""
     share = sum(task.export.size for task in files.values()) // slots
-    part_bytes = max(PART_BYTES[0], share // (share // PART_BYTES[1] + 1))
+    part_bytes = int(np.clip(share // 4, *PART_BYTES))
     tasks: dict[tuple, ReadTask] = {}
     for key, task in files.items():
         is_cut = slots > 1 and task.source == "registers"

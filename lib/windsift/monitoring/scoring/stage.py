@@ -124,35 +124,44 @@ def _compare(farms: Mapping[str, Monitoring], key: Key, shared: pa.Table) -> Ite
     yield Rows(OUTCOMES, [{"turbine": turbine, "error": error} for error in errors.values() for turbine in turbines])
 
 
-def _assess(farms: Mapping[str, Monitoring], key: Key, **given: pa.Table) -> Iterator[Rows | Problem]:
-    inputs = {t.name: t.schema.empty_table() for t in (FINDINGS, CHECKPOINTS, ALERTS, SCORING, FAILURES)} | given
-    monitoring, turbine, (plan,) = farms[key[0]], key[1], rows_of(inputs["plan"])
+def _assess(farms: Mapping[str, Monitoring], key: Key, **inputs: pa.Table) -> Iterator[Rows | Problem]:
+    inputs = {t.name: t.schema.empty_table() for t in (FINDINGS, CHECKPOINTS, ALERTS, SCORING, FAILURES)} | inputs
+    monitoring, (plan,) = farms[key[0]], rows_of(inputs["plan"])
     errors = {row["detector"]: row["error"] for row in inputs["outcomes"].to_pylist()}
     if errors.pop(None, "unread"):
         return  # its registers could not be read, which is among the problems already
-    measured, compared = from_rows(inputs["measured"]), from_rows(inputs["compared"])
-    models, first = _models(monitoring, inputs), max(plan["write_from"], plan["first_day"])
-    yield Rows(CONDITIONS, list(_conditions(measured[turbine, EVIDENCE], compared[turbine, EVIDENCE], first)))
-    residuals = (
-        evidence.daily(monitoring.setup, models, measured[turbine, EVIDENCE], compared.pop((turbine, EVIDENCE)))
-        if models
-        else {}
-    )
-    assignments, redone = _assignments(monitoring, plan, models, inputs, FAILURES.conform(inputs["failures"])), {}
+    models = _models(monitoring, inputs)
+    assignments = _assignments(monitoring, plan, models, inputs, FAILURES.conform(inputs["failures"]))
+    conditions, redone = _assess_detectors(monitoring, plan, models, assignments, inputs, errors)
+    yield Rows(CONDITIONS, conditions)
+    for name, error in errors.items():
+        yield Problem(f"The {name} detector failed, and is tried again on the next run: {error}", "skipped")
+    yield from join_findings(monitoring, plan, redone, set(errors), assignments, inputs)
+
+
+def _assess_detectors(
+    monitoring: Monitoring,
+    plan: Row,
+    models: Mapping[Key, Model],
+    assignments: Mapping[str, Assignment],
+    inputs: dict[str, pa.Table],
+    errors: dict[str, str],
+) -> tuple[list[Row], dict[str, Redone]]:
+    """The rows of `conditions`, and each detector's. The hourly series are taken out of `inputs`, and freed."""
+    turbine, first, redone = plan["turbine"], max(plan["write_from"], plan["first_day"]), {}
+    compared, measured = from_rows(inputs.pop("compared")), from_rows(inputs.pop("measured"))
+    own = turbine, EVIDENCE
+    conditions = list(_conditions(measured[own], compared[own], first))
+    residuals = evidence.daily(monitoring.setup, models, measured[own], compared.pop(own)) if models else {}
     for name, work in assignments.items():
         with caught(errors, name):
-            detector = monitoring.active[name].detector
-            further = compared[turbine, name]
+            detector, further = monitoring.active[name].detector, compared[turbine, name]
             if detector.needs_models:
                 further = further | {key: columns | further.get(key, {}) for key, columns in residuals.items()}
             if name not in errors:
                 state = _state(detector, work, plan, inputs)
                 redone[name] = _assess_days(detector, work, measured[turbine, name], further, state)
-    for columns in residuals.values():  # joining needs their memory
-        columns.clear()
-    for name, error in errors.items():
-        yield Problem(f"The {name} detector failed, and is tried again on the next run: {error}", "skipped")
-    yield from join_findings(monitoring, plan, redone, set(errors), assignments, inputs)
+    return conditions, redone
 
 
 def _state(detector: Detector, work: Assignment, plan: Row, inputs: Mapping[str, pa.Table]) -> State:

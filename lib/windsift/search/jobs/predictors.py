@@ -268,6 +268,7 @@ def _train_group(
                 rows[row["turbine"]] = _model_columns(row, chosen, verdict, classifier, lead_h, farm)
     failed = {"deployed": False, "reason": "its features could not be fitted, and `problems` says why"} if rows else {}
     yield Rows(VERDICTS, [shared])
+    shared |= {"recipe": next(one.recipe for one in plan.subjects if one.name == group["subsystem"])}
     yield Rows(PREDICTORS, [shared | {"turbine": name} | rows.get(name, failed) for name in group["turbines"]])
 
 

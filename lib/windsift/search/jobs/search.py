@@ -11,6 +11,7 @@ from windsift.engine.progress import duration
 from windsift.engine.session import is_local
 from windsift.engine.stage import Stored
 from windsift.engine.steps import Outputs
+from windsift.search.jobs.deployed import without_kept
 from windsift.search.jobs.layout import lay_out
 from windsift.search.jobs.predictors import VERDICTS, find_predictors, seconds_for_predictors
 from windsift.search.jobs.searching import HEADLINES, search_studies
@@ -32,15 +33,18 @@ def run(job: FleetJob) -> None:
     plans = {farm: plan for farm, plan in job.each(plan_of).items() if plan.subjects}
     histories = job.histories({farm: _variables(job, farm, plan) for farm, plan in plans.items()})
     laid_out = lay_out(histories, plans, Stored(RANKINGS))
-    searched = _search(job, laid_out, plans, seconds_for_predictors(histories, plans))
-    predictors = find_predictors(histories, plans)
+    due, kept = {}, {}
+    for farm, plan in plans.items():
+        due[farm], kept[farm] = without_kept(job.farms[farm], plan)
+    searched = _search(job, laid_out, plans, seconds_for_predictors(histories, due))
+    predictors = find_predictors(histories, due)
     studies = laid_out.collect(OUTLINES).select(BY_STUDY).to_pylist()
     failed = [key | {"reason": FAILED} for key in studies if tuple(key.values()) not in searched.done]
     job.save(CANDIDATES, laid_out)
     job.save(LEAD_UPS, searched)
     job.save(SUBSETS, searched)
     job.save(STUDIES, laid_out, searched, failed)
-    job.save(PREDICTORS, predictors)
+    job.save(PREDICTORS, predictors, *kept.values())
     for farm, plan in plans.items():
         headlines = searched.collect(HEADLINES, farm).sort_by("turbine").to_pylist()
         verdicts = predictors.collect(VERDICTS, farm).sort_by("sisters").to_pylist()
@@ -51,6 +55,8 @@ def run(job: FleetJob) -> None:
             for row in (row for row in verdicts if row["subsystem"] == subject.name):
                 group = f", group {row['sisters']}" if row["sisters"] else ""
                 job.farms[farm].found(f"{subject.name}, forecast{group}: {verdict_in_words(row)}")
+            if subject.name in kept[farm]["subsystem"].to_pylist():
+                job.farms[farm].found(f"{subject.name}, forecast: the deployed predictor stays. --refit trains it anew")
 
 
 def _variables(job: FleetJob, farm: str, plan: FarmPlan) -> list[str]:

@@ -34,6 +34,7 @@ class Subject:
         pooled: whether the sisters together are searched for a predictor.
         label: a variable that gives the states in the place of the log: 0 is normal, more a fault.
         shift: for a repeat of the predictor's search, the share of the way to the next by which each episode is moved.
+        recipe: a digest of the settings that shape its predictor.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Subject:
     pooled: bool = False
     label: str | None = None
     shift: float = 0.0
+    recipe: str = ""
 
 
 @dataclass(frozen=True)
