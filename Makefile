@@ -10,7 +10,7 @@ demo: .venv/installed
 	@$(RUN) windsift demo
 
 test: .venv/installed
-	$(RUN) pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(RUN) pytest -n 2 --dist loadgroup
 
 lint: .venv/installed
 	.venv/bin/ruff check .

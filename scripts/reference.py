@@ -64,6 +64,18 @@ WORKING = """
 The jobs and the report keep these for their own use. Each feature's `tables.py` describes their columns.
 """
 
+BOOKKEEPING = {
+    "files": "day_first stamp settings selection rules version checksum lines readers tail horizon",
+    "predictors": "recipe feature_variables feature_kinds feature_companions load_drivers ambient_drivers weights "
+    "centres scales lead_up_rows normal_rows",
+    "models": "sensors recipe parameters own_coefficients borrowed spread input_offsets input_scatters",
+    "acknowledgements": "raised day signals urgency undoes baseline",
+    "power_curves": "kw_per_unit ms_per_unit parameters registers change log_end restart_days reclassified "
+    "clock_matches signature",
+    "local_production": "free_mwh free_expected_mwh yaw_sums",
+}
+"""The columns that only windsift itself has a use for. They are named, and described only in the code."""
+
 IS_WORKING = re.compile(r"^For (the report|ingest's own use)|\bInternal\b")
 LEAST_REPEATS = 4
 """A column that so many tables share is described once, and so are so many columns that two tables share."""
@@ -145,6 +157,8 @@ def _table_lines(table: Table, homes: dict[Column, str]) -> Iterator[str]:
     for home, same in told.items():
         if names := [column.name for column in same if home or column.name not in table.key]:
             about.append(f"It also has {_names(names)}{f', as {_link(home, home)} does' if home else ''}.")
+    if table.name in BOOKKEEPING:
+        about.append(f"For windsift's own use: {_names(BOOKKEEPING[table.name].split())}.")
     yield from ("", f"## `{table.name}`", "", " ".join(about))
     yield from ("", *_column_lines(own)) if own else ()
     if table.partition == "turbine":
@@ -152,7 +166,8 @@ def _table_lines(table: Table, homes: dict[Column, str]) -> Iterator[str]:
 
 
 def _columns(table: Table) -> list[Column]:
-    return [column for column in table.all_columns if column not in (FARM, RUN_ID)]
+    own = BOOKKEEPING.get(table.name, "").split()
+    return [column for column in table.all_columns if column not in (FARM, RUN_ID) and column.name not in own]
 
 
 def _column_lines(columns: Iterable[Column]) -> Iterator[str]:

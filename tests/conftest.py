@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,6 +21,13 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # a client with no credentials
 
 LONGEST = ("remote", "spark", "test_demo", "test_faults", "test_browser", "test_schedule", "test_owed", "test_pipeline")
 """The groups that start first, so that no core waits for one of them at the end."""
+
+
+def pytest_collection_finish():
+    """Every full collection would go through the objects of all the libraries that the tests import."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_configure(config):

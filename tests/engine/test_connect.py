@@ -8,7 +8,7 @@ from sklearn.cross_decomposition import PLSRegression
 
 import windsift
 from support.notebooks import run_notebook
-from support.small_fleet import EVERY_RESULT, TODAY
+from support.small_fleet import EVERY_RESULT, MONITORING, TODAY
 
 ROLES = {"power": "Active_Power", "wind": "Wind_Speed", "ambient": "Ambient_Temp", "speed": "Generator_Speed"}
 TARGET, INPUTS = "Generator_Winding_Temp", ["Active_Power", "Ambient_Temp", "Generator_Speed"]
@@ -36,15 +36,19 @@ def as_folder(conf, remote, schema):
 
 
 @pytest.mark.timeout(2400)
-def test_a_whole_run_in_a_catalog_gives_the_embedded_engines_results(small_fleet, remote, tmp_path):
-    conf = small_fleet.copy(tmp_path, store={"catalog": "spark_catalog", "schema": "wind"}, spark={"tasks": 1})
-    assert not windsift.run(conf, spark=remote, as_of=TODAY).skipped
-    assert not [row for row in remote.sql("SHOW TABLES IN wind").collect() if "scratch" in row.tableName]
+@pytest.mark.parametrize(
+    ("jobs", "tables"), [("update", MONITORING), pytest.param("run", EVERY_RESULT, marks=pytest.mark.platform)]
+)
+def test_jobs_in_a_catalog_give_the_embedded_engines_results(small_fleet, remote, tmp_path, jobs, tables):
+    schema = f"wind_{jobs}"
+    conf = small_fleet.copy(tmp_path, store={"catalog": "spark_catalog", "schema": schema}, spark={"tasks": 1})
+    assert not windsift.run(conf, spark=remote, jobs=jobs, as_of=TODAY).skipped
+    assert not [row for row in remote.sql(f"SHOW TABLES IN {schema}").collect() if "scratch" in row.tableName]
     alerts = windsift.spark_table(conf, "alerts", spark=remote)
     assert "SIM05" in {row.turbine for row in alerts.collect()}
 
-    stored = as_folder(conf, remote, "wind")
-    small_fleet.assert_same(stored, EVERY_RESULT)
+    stored = as_folder(conf, remote, schema)
+    small_fleet.assert_same(stored, tables)
     assert len(windsift.read_table(stored, "origins"))  # its UDF gives arrays of strings
 
 
