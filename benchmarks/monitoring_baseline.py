@@ -30,7 +30,7 @@ class Baseline:
             theirs = pd.concat(others).groupby(level=0).median().reindex_like(residual).fillna(0) if others else 0
             self.daily[turbine] = daily = (residual - theirs).resample("D").mean()
             self.limits[turbine] = np.maximum(
-                5 * daily[:split].apply(robust_spread), self.readings[turbine][:split].std() / 4
+                5 * daily[:split].apply(robust_spread, raw=True), self.readings[turbine][:split].std() / 4
             )
         self.findings = [
             row for name, models in trained.models.items() for key in models for row in self._alerts(name, key, 0.0)
