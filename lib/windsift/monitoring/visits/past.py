@@ -54,9 +54,10 @@ class PastStore:
         if table.time and table.name not in _DATED_BY_THE_CLOCK:
             end = instant(self._end)
             scopes = [replace(one, until=end if one.until is None else min(one.until, end)) for one in scopes]
+        if table.name == EVENTS.name:
+            return self._events(self.present.scan(table, farm, scopes, columns))
         cut = {
             TURBINES.name: self._turbines,
-            EVENTS.name: self._events,
             SCORING.name: self._scoring,
             ALERTS.name: self._alerts,
             BACKTEST_SUMMARY.name: self._record,
@@ -85,8 +86,12 @@ class PastStore:
         times = self.scan(registers_table(farm, ()), farm, [Scope(turbine, first)], ["time"])["time"]
         return {"last": pc.max(times).as_py(), "registers": len(times)}
 
-    def _events(self, farm: str, rows: list[Row]) -> Iterator[Row]:
-        return (row | {"end": None} if row["end"] and row["end"] > self._end else row for row in rows)
+    def _events(self, lines: pa.Table) -> pa.Table:
+        """In Arrow, since a log has too many lines to go through one by one."""
+        if "end" not in lines.column_names:
+            return lines
+        ends = pc.if_else(pc.greater(lines["end"], self._end), None, lines["end"])
+        return lines.set_column(lines.column_names.index("end"), "end", ends)
 
     def _scoring(self, farm: str, rows: list[Row]) -> Iterator[Row]:
         """A farm is scored up to its last register."""
