@@ -72,11 +72,11 @@ BOOKKEEPING = {
     "acknowledgements": "raised day signals urgency undoes baseline",
     "power_curves": "kw_per_unit ms_per_unit parameters registers change log_end restart_days reclassified "
     "clock_matches signature",
-    "local_production": "free_mwh free_expected_mwh yaw_sums",
 }
 """The columns that only windsift itself has a use for. They are named, and described only in the code."""
 
 IS_WORKING = re.compile(r"^For (the report|ingest's own use)|\bInternal\b")
+ALSO_WORKING = ("changes", "store_format", "detector_models", "local_production", "stop_days")
 LEAST_REPEATS = 4
 """A column that so many tables share is described once, and so are so many columns that two tables share."""
 
@@ -87,7 +87,7 @@ def configuration_page() -> str:
 
 def tables_page() -> str:
     every = [registers_table("<farm>", []), *declared_tables().values()]
-    tables = [table for table in every if not IS_WORKING.search(table.doc)]
+    tables = [table for table in every if not (IS_WORKING.search(table.doc) or table.name in ALSO_WORKING)]
     counts = Counter(column for table in tables for column in _columns(table))
     common = [column for column, count in counts.most_common() if count >= LEAST_REPEATS]
     lines, homes = [COMMON, *_column_lines(common)], dict.fromkeys(common, "")

@@ -82,7 +82,7 @@ class Sensor:
 
     def checked(self, grid: np.ndarray, outside: np.ndarray | bool = False) -> Checked:
         """`outside` marks the slots whose values were dropped already. Under an hour of them is no fault."""
-        limits = map(float, (self.low, self.high, self.jump, self.holds_from or np.inf))
+        limits = float(self.low), float(self.high), float(self.jump), float(self.holds_from or np.inf)
         return Checked(*_checked(grid, np.broadcast_to(outside, grid.shape), *limits, self.frozen_slots))
 
 
