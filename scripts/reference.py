@@ -58,25 +58,13 @@ Every table but the registers has `farm`, and `run_id`, which names the row of `
 table names and does not describe is one of these.
 """
 
-WORKING = """
-## Working tables
+INTERNAL = """
+## Internal tables
 
-The jobs and the report keep these for their own use. Each feature's `tables.py` describes their columns.
+{} serve the jobs and the report. Some tables above have further columns of that kind. Each feature's `tables.py`
+describes them.
 """
 
-BOOKKEEPING = {
-    "files": "day_first stamp settings selection rules version checksum lines readers tail horizon",
-    "predictors": "recipe feature_variables feature_kinds feature_companions load_drivers ambient_drivers weights "
-    "centres scales lead_up_rows normal_rows",
-    "models": "sensors recipe parameters own_coefficients borrowed spread input_offsets input_scatters",
-    "acknowledgements": "raised day signals urgency undoes baseline",
-    "power_curves": "kw_per_unit ms_per_unit parameters registers change log_end restart_days reclassified "
-    "clock_matches signature",
-}
-"""The columns that only windsift itself has a use for. They are named, and described only in the code."""
-
-IS_WORKING = re.compile(r"^For (the report|ingest's own use)|\bInternal\b")
-ALSO_WORKING = ("changes", "store_format", "detector_models", "local_production", "stop_days")
 LEAST_REPEATS = 4
 """A column that so many tables share is described once, and so are so many columns that two tables share."""
 
@@ -87,16 +75,14 @@ def configuration_page() -> str:
 
 def tables_page() -> str:
     every = [registers_table("<farm>", []), *declared_tables().values()]
-    tables = [table for table in every if not (IS_WORKING.search(table.doc) or table.name in ALSO_WORKING)]
+    tables = [table for table in every if not table.internal]
     counts = Counter(column for table in tables for column in _columns(table))
     common = [column for column, count in counts.most_common() if count >= LEAST_REPEATS]
     lines, homes = [COMMON, *_column_lines(common)], dict.fromkeys(common, "")
     for table in tables:
         lines += _table_lines(table, homes)
-    lines += [WORKING, "| table | holds | columns |", "| --- | --- | --- |"]
-    for table in (table for table in every if table not in tables):
-        lines.append(f"| `{table.name}` | {_one_line(table.doc)} | {_names(one.name for one in _columns(table))} |")
-    return TABLES + "\n".join(lines) + "\n"
+    internal = _names(table.name for table in every if table.internal)
+    return TABLES + "\n".join(lines) + "\n" + INTERNAL.format(internal)
 
 
 def _section_lines(section: type[BaseModel], place: str, homes: dict[str, str]) -> Iterator[str]:
@@ -157,8 +143,6 @@ def _table_lines(table: Table, homes: dict[Column, str]) -> Iterator[str]:
     for home, same in told.items():
         if names := [column.name for column in same if home or column.name not in table.key]:
             about.append(f"It also has {_names(names)}{f', as {_link(home, home)} does' if home else ''}.")
-    if table.name in BOOKKEEPING:
-        about.append(f"For windsift's own use: {_names(BOOKKEEPING[table.name].split())}.")
     yield from ("", f"## `{table.name}`", "", " ".join(about))
     yield from ("", *_column_lines(own)) if own else ()
     if table.partition == "turbine":
@@ -166,8 +150,7 @@ def _table_lines(table: Table, homes: dict[Column, str]) -> Iterator[str]:
 
 
 def _columns(table: Table) -> list[Column]:
-    own = BOOKKEEPING.get(table.name, "").split()
-    return [column for column in table.all_columns if column not in (FARM, RUN_ID) and column.name not in own]
+    return [column for column in table.all_columns if column not in (FARM, RUN_ID) and not column.internal]
 
 
 def _column_lines(columns: Iterable[Column]) -> Iterator[str]:

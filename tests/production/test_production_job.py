@@ -200,6 +200,17 @@ def test_a_curve_that_has_seen_a_year_stays_when_the_history_doubles(tmp_path, d
     assert after["production"].expected_mwh[:20].equals(before["production"].expected_mwh[:20]) == stays
 
 
+def test_a_refit_of_one_subsystem_leaves_the_power_curves(tmp_path):
+    config, _ = produced(tmp_path, registers(1))
+
+    def is_refitted(**options):
+        result = windsift.run(config, spark=InlineSession(), jobs="production", refit=True, **options)
+        return "production: up to date" not in result.summary
+
+    assert is_refitted()
+    assert not is_refitted(subsystems=["gearbox"])
+
+
 def test_a_register_with_a_stray_stamp_changes_nothing(tmp_path):
     frame = registers(1)
     plant(frame, "T1", 60, 62, stand)

@@ -137,6 +137,7 @@ AUDIT_HISTOGRAMS = Table(
         Column("below", INT, "Impossible values below the first bin."),
         Column("above", INT, "Impossible values above the last bin."),
     ),
+    internal=True,
 )
 
 AUDIT_FITS = Table(
@@ -152,6 +153,7 @@ AUDIT_FITS = Table(
         Column("slope", REAL, "Slope of the least-squares line of estimated on real, over all the part's rows."),
         Column("intercept", REAL, "That line's intercept."),
     ),
+    internal=True,
 )
 
 AUDIT_POINTS = Table(
@@ -172,4 +174,5 @@ AUDIT_POINTS = Table(
         Column("times", TIMES, "The times of up to 100 of them, drawn at random."),
         Column("values", REALS, "The variable at those times."),
     ),
+    internal=True,
 )

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windsift.core.days import When, instant
+from windsift.core.days import When, day_number, instant
 from windsift.core.history import TurbineSpan
 from windsift.core.section import matches
 from windsift.engine.histories import USUAL_INTERVAL_MIN
@@ -46,6 +46,15 @@ class Options:
     as_of: datetime | None = None
     subsystems: tuple[str, ...] = ()
     period: tuple[When, When] | None = None
+
+    @property
+    def days(self) -> range | None:
+        """`period`, as days from 1970."""
+        return self.period and range(*map(day_number, self.period))
+
+    def refits(self, turbine: str | None = None, subsystem: str | None = None) -> bool:
+        """Whether a fit is made again, although it exists. One of no turbine, or no subsystem, serves all of them."""
+        return self.refit and turbine in (self.turbines or [turbine]) and subsystem in (self.subsystems or [subsystem])
 
 
 def seed_of(seed: int, *names: object) -> int:

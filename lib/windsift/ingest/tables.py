@@ -38,17 +38,47 @@ FILES = Table(
         Column("conflicts", INT, "Values that differed from that other row's."),
         Column("notes", TEXTS, "What `problems` says of it."),
         Column("passed_over", BOOL, "Whether it came in a folder or archive, and holds something else."),
-        Column("day_first", BOOL, "The order of day and month, if its own dates settle that."),
-        Column("stamp", TEXT, "Its time of change or checksum. Ingest reads it again when this or its size changes."),
-        Column("settings", TEXT, "A digest of the settings that it was read with."),
-        Column("selection", TEXT, "A digest of what was excluded then."),
-        Column("rules", TEXT, "A digest of the severity, repair and `retract` rules that were applied to its rows."),
-        Column("version", TEXT, "The digest that its rows have in `origins`, if it does not follow from the above."),
-        Column("checksum", INT, "For a log in plain text: its CRC-32, which shows whether it has only grown."),
-        Column("lines", INT, "For such a log: its lines of text."),
-        Column("readers", INT, "The edition of windsift's readers that read it."),
-        Column("tail", INT, "The CRC-32 of its last bytes. A file that still has them there has kept its rows."),
-        Column("horizon", TIME, "If rows were left out as lying in the future: the time that they lay after."),
+        Column("day_first", BOOL, "The order of day and month, if its own dates settle that.", internal=True),
+        Column(
+            "stamp",
+            TEXT,
+            "Its time of change or checksum. Ingest reads it again when this or its size changes.",
+            internal=True,
+        ),
+        Column("settings", TEXT, "A digest of the settings that it was read with.", internal=True),
+        Column("selection", TEXT, "A digest of what was excluded then.", internal=True),
+        Column(
+            "rules",
+            TEXT,
+            "A digest of the severity, repair and `retract` rules that were applied to its rows.",
+            internal=True,
+        ),
+        Column(
+            "version",
+            TEXT,
+            "The digest that its rows have in `origins`, if it does not follow from the above.",
+            internal=True,
+        ),
+        Column(
+            "checksum",
+            INT,
+            "For a log in plain text: its CRC-32, which shows whether it has only grown.",
+            internal=True,
+        ),
+        Column("lines", INT, "For such a log: its lines of text.", internal=True),
+        Column("readers", INT, "The edition of windsift's readers that read it.", internal=True),
+        Column(
+            "tail",
+            INT,
+            "The CRC-32 of its last bytes. A file that still has them there has kept its rows.",
+            internal=True,
+        ),
+        Column(
+            "horizon",
+            TIME,
+            "If rows were left out as lying in the future: the time that they lay after.",
+            internal=True,
+        ),
     ),
 )
 
@@ -58,7 +88,7 @@ UNREAD: dict[str, Any] = {"selection": "", "rules": ""}
 
 ORIGINS = Table(
     "origins",
-    "For ingest's own use: which file each stored value came from, so that the later file wins whenever it arrives.",
+    "Which file each stored value came from, so that the later file wins whenever it arrives.",
     key=("source", "turbine", "period"),
     columns=(
         SOURCE,
@@ -77,11 +107,12 @@ ORIGINS = Table(
         Column("span_lasts", TIMES, "The last."),
         Column("span_rows", INTS, "How many registers each has."),
     ),
+    internal=True,
 )
 
 LINES = Table(
     "lines",
-    "For ingest's own use: each file's log and logbook lines, ignored ones too, so that rules can change later.",
+    "Each file's log and logbook lines, ignored ones too, so that rules can change later.",
     key=("source", "turbine", "file", "time", "code", "description"),
     columns=(
         SOURCE,
@@ -97,6 +128,7 @@ LINES = Table(
         Column("details", TEXT, "Its cells but for turbine and times, as a JSON object of texts."),
     ),
     time="time",
+    internal=True,
 )
 
 READINGS = Table(

@@ -41,16 +41,23 @@ MODELS = Table(
         Column("gains", REALS, "How far the estimate moves per unit of each input, in steady running."),
         Column("spread_alone", REAL, "The robust spread of a train day's residual, without the sisters."),
         Column("fixed_limit", REAL, "The 95th percentile of the target's daily mean: the backtest's baseline."),
-        Column("sensors", TEXT, "The sensor's possible readings, largest step and longest standstill, as JSON."),
-        Column("recipe", TEXT, "A digest of how the signal is described. A change in it means a new fit."),
-        Column("parameters", TEXT, "Its further numbers, as JSON. Internal."),
+        Column(
+            "sensors",
+            TEXT,
+            "The sensor's possible readings, largest step and longest standstill, as JSON.",
+            internal=True,
+        ),
+        Column(
+            "recipe", TEXT, "A digest of how the signal is described. A change in it means a new fit.", internal=True
+        ),
+        Column("parameters", TEXT, "Its further numbers, as JSON.", internal=True),
         KIND,
         UNIT,
         Column("component", TEXT, "The component that its name tells, if any."),
         Column("part", TEXT, "The part of that component, such as a bearing."),
         Column("twins", TEXTS, "The sensors of its kind and component that it moves with."),
         *(
-            Column(name, kind, "Of a model that an earlier release fitted. Null in any other.")
+            Column(name, kind, "Of a model that an earlier release fitted. Null in any other.", internal=True)
             for name, kind in _EARLIER.items()
         ),
         Column("regressor", BINARY, "A subsystem's own fitted regressor, in the skops format. Null for PLS."),
@@ -75,6 +82,7 @@ DETECTOR_MODELS = Table(
         Column("reason", TEXT, "Why there is none."),
         Column("recipe", TEXT, "A digest of the detector's version and options. A change in it means a new fit."),
     ),
+    internal=True,
 )
 
 FINDINGS = Table(
@@ -187,7 +195,7 @@ ALERTS = Table(
 
 SCORING = Table(
     "scoring",
-    "How far each turbine has been scored, and from what. Internal: its columns may change.",
+    "How far each turbine has been scored, and from what.",
     key=("turbine",),
     columns=(
         TURBINE,
@@ -211,11 +219,12 @@ SCORING = Table(
         Column("unseen", TEXT, "That, or what is wrong with its farm's feed. Null if it can be seen."),
         Column("new_alerts", TEXTS, "The alerts that the last scoring with anything to do found first."),
     ),
+    internal=True,
 )
 
 CHECKPOINTS = Table(
     "checkpoints",
-    "What scoring remembered of each turbine on each Monday, so that it can resume there. Internal.",
+    "What scoring remembered of each turbine on each Monday, so that it can resume there.",
     key=("turbine", "detector", "day"),
     columns=(
         TURBINE,
@@ -224,6 +233,7 @@ CHECKPOINTS = Table(
         Column("memory", TEXT, "Trends, levels and alerts, as JSON."),
     ),
     time="day",
+    internal=True,
 )
 
 BACKTEST = Table(

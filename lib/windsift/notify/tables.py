@@ -30,7 +30,7 @@ NOTIFICATIONS = Table(
 
 NOTIFIED = Table(
     "notified",
-    "How far each destination has been told. Internal.",
+    "How far each destination has been told.",
     key=("destination",),
     columns=(
         DESTINATION,
@@ -38,4 +38,5 @@ NOTIFIED = Table(
         Column("inherits", TEXTS, "Its earlier names, under other headers. What they were sent counts as its own."),
         Column("spells", TEXTS, "The topics of the silences and failures that lasted when notify last ran."),
     ),
+    internal=True,
 )

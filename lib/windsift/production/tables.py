@@ -50,6 +50,7 @@ LOCAL_PRODUCTION = Table(
         Column("yaw_sums", REALS, "The day's sums for the regression of power on `roles.vane`."),
     ),
     time="day",
+    internal=True,
 )
 
 STOPS = Table(
@@ -95,6 +96,7 @@ STOP_DAYS = Table(
         Column("lost_icing_mwh", REAL, "The part of that which `production` puts down to ice."),
     ),
     time="day",
+    internal=True,
 )
 
 AVAILABILITY = Table(
@@ -157,19 +159,31 @@ POWER_CURVES = Table(
         Column("rated_kw", REAL, "The top of the curve."),
         Column("cut_out_ms", REAL, "Its cut-out wind speed: configured, learned, or else 25."),
         Column("restart_ms", REAL, "The wind speed at which a storm's standstill ends."),
-        Column("kw_per_unit", REAL, "The kW in one unit of `roles.power`. Negative if production is."),
-        Column("ms_per_unit", REAL, "The m/s in one unit of `roles.wind`."),
+        Column("kw_per_unit", REAL, "The kW in one unit of `roles.power`. Negative if production is.", internal=True),
+        Column("ms_per_unit", REAL, "The m/s in one unit of `roles.wind`.", internal=True),
         Column("remark", TEXT, "What a user should know of its curve, or why it has none."),
         Column("wind_ms", REALS, "Each bin's mean wind speed, at the air density of 15 °C."),
         Column("power_kw", REALS, "Each bin's mean power in normal operation."),
         Column("recent_power_kw", REALS, "The same in its last 30 days, curtailment included. Null in an empty bin."),
-        Column("parameters", TEXT, "All of the fitted curve, as JSON. Null if there was too little data."),
-        Column("registers", INT, "How many registers it had when the curve was fitted."),
-        Column("change", INT, "The last row of `changes` that is accounted for."),
-        Column("log_end", TIME, "The end of the period that the alarm log then covered."),
-        Column("restart_days", INTS, "A day since 1970 for each month, at whose start it ran. Updates resume there."),
-        Column("reclassified", INT, "How many of its rows of `reclassifications` are accounted for."),
-        Column("clock_matches", INTS, "Its unlogged stops that a log line fits, for each half hour of clock error."),
-        Column("signature", TEXT, "A digest of the settings that its rows depend on."),
+        Column(
+            "parameters", TEXT, "All of the fitted curve, as JSON. Null if there was too little data.", internal=True
+        ),
+        Column("registers", INT, "How many registers it had when the curve was fitted.", internal=True),
+        Column("change", INT, "The last row of `changes` that is accounted for.", internal=True),
+        Column("log_end", TIME, "The end of the period that the alarm log then covered.", internal=True),
+        Column(
+            "restart_days",
+            INTS,
+            "A day since 1970 for each month, at whose start it ran. Updates resume there.",
+            internal=True,
+        ),
+        Column("reclassified", INT, "How many of its rows of `reclassifications` are accounted for.", internal=True),
+        Column(
+            "clock_matches",
+            INTS,
+            "Its unlogged stops that a log line fits, for each half hour of clock error.",
+            internal=True,
+        ),
+        Column("signature", TEXT, "A digest of the settings that its rows depend on.", internal=True),
     ),
 )

@@ -111,6 +111,7 @@ LEAD_UPS = Table(
         Column("normal_y", REALS, "The second."),
         Column("normal_z", REALS, "The third."),
     ),
+    internal=True,
 )
 
 EVIDENCE_COLUMNS = (
@@ -141,22 +142,35 @@ PREDICTORS = Table(
     columns=(
         *_STUDY[:2],
         *EVIDENCE_COLUMNS,
-        Column("recipe", TEXT, "A digest of the settings that it was searched for under."),
+        Column("recipe", TEXT, "A digest of the settings that it was searched for under.", internal=True),
         Column("model_id", TEXT, "A digest of the model. Null, like the columns after it, unless it is deployed."),
         Column("train_end", TIME, "The first time that it did not learn from, and the first that it scores."),
         Column("inputs", TEXTS, "Every variable that it reads."),
         Column("threshold", REAL, "The likeness to earlier lead-ups, from 0 to 1, at which it warns."),
-        Column("feature_variables", TEXTS, "Each feature's sensor."),
+        Column("feature_variables", TEXTS, "Each feature's sensor.", internal=True),
         Column(
-            "feature_kinds", TEXTS, "`value`, `north`, `east`, `residual` or `gap`; a change adds `_hours` or `_days`."
+            "feature_kinds",
+            TEXTS,
+            "`value`, `north`, `east`, `residual` or `gap`; a change adds `_hours` or `_days`.",
+            internal=True,
         ),
-        Column("feature_companions", TEXTS, "For a `gap`, the sensor that it is held against."),
-        Column("load_drivers", TEXTS, "The variables that stand for load in a residual."),
-        Column("ambient_drivers", TEXTS, "Those that stand for the weather."),
-        Column("weights", REALS, "Each feature's regression weights on this turbine, one feature after another."),
-        Column("centres", REALS, "Each feature's median on this turbine."),
-        Column("scales", REALS, "Its robust standard deviation: the median over the sisters."),
-        Column("lead_up_rows", REALS, "The group's reference rows from before episodes, standardised, row after row."),
-        Column("normal_rows", REALS, "Those from this turbine's normal running."),
+        Column("feature_companions", TEXTS, "For a `gap`, the sensor that it is held against.", internal=True),
+        Column("load_drivers", TEXTS, "The variables that stand for load in a residual.", internal=True),
+        Column("ambient_drivers", TEXTS, "Those that stand for the weather.", internal=True),
+        Column(
+            "weights",
+            REALS,
+            "Each feature's regression weights on this turbine, one feature after another.",
+            internal=True,
+        ),
+        Column("centres", REALS, "Each feature's median on this turbine.", internal=True),
+        Column("scales", REALS, "Its robust standard deviation: the median over the sisters.", internal=True),
+        Column(
+            "lead_up_rows",
+            REALS,
+            "The group's reference rows from before episodes, standardised, row after row.",
+            internal=True,
+        ),
+        Column("normal_rows", REALS, "Those from this turbine's normal running.", internal=True),
     ),
 )

@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
+from windsift.core.arrays import as_slice
 from windsift.core.days import instant, instants
 from windsift.core.locations import filesystem, is_uri
 from windsift.store.integrity import explained, noted_version
@@ -172,8 +173,8 @@ def _parts(table: Table, rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 
 def _where(rows: pa.Table, keep: np.ndarray) -> pa.Table:
     """A filter that copies nothing when the rows are next to each other."""
-    at = np.flatnonzero(keep)
-    return rows.slice(at[0], len(at)) if at[-1] - at[0] + 1 == len(at) else rows.take(at)
+    at = as_slice(np.flatnonzero(keep))
+    return rows[at] if isinstance(at, slice) else rows.take(at)
 
 
 def _write_file(folder: str, version: int, table: Table, partition: str, rows: pa.Table) -> DataFile:

@@ -27,11 +27,12 @@ RowsLike = Any
 
 @dataclass(frozen=True)
 class Column:
-    """One column. `doc` is its line in the manual."""
+    """One column. `doc` is its line in the manual, unless only windsift has a use for it."""
 
     name: str
     type: pa.DataType
     doc: str = ""
+    internal: bool = False
 
 
 FARM = Column("farm", TEXT, "The farm's name.")
@@ -48,6 +49,7 @@ class Table:
         time: the column that `since` and `until` apply to.
         partition: `farm`, or `turbine` for the registers, which have a table per farm and neither added column.
         typed: people typed its rows. They are only added to, by `Store.append`, which keeps a second copy.
+        internal: only windsift has a use for it, so the manual just names it.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Table:
     time: str | None = None
     partition: str = "farm"
     typed: bool = False
+    internal: bool = False
 
     @property
     def all_columns(self) -> tuple[Column, ...]:

@@ -74,6 +74,7 @@ CHANGES = Table(
         SOURCE,
         Column("since", TIME, "The time of the first row that was added, corrected or taken back."),
     ),
+    internal=True,
 )
 
 RUNS = Table(
@@ -111,4 +112,5 @@ STORE_FORMAT = Table(
     "The format of the store. A release refuses a store with a later format than its own.",
     key=(),
     columns=(Column("format", INT, "The format's number."), Column("version", TEXT, "The release that set it.")),
+    internal=True,
 )

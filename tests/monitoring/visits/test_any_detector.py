@@ -52,7 +52,7 @@ def test_an_entry_names_its_detector_sensor_and_unit_and_both_sides(stored):
     visit = listed(stored, 60).visits[1]
     assert visit.summary == "Pressure: below its threshold (30 bar, threshold 100 bar)."
     assert (visit.detectors, visit.sensor, visit.unit) == (("gauge",), "Pressure", "bar")
-    assert visit.deviation == pytest.approx(30)
+    assert visit.deviation == 30
     assert visit.sensor_check == "Pressure itself was not checked."
     assert (visit.likely_cause, visit.opposing[-1]) == ("leak", "The gauge is old.")
 

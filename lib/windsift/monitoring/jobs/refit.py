@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 
-from windsift.core.days import day_number
 from windsift.core.errors import ConfigError
 from windsift.core.text import listed
 from windsift.engine.fleet_job import FleetJob
 from windsift.monitoring.context import Monitoring
-from windsift.monitoring.training.stage import Refit
 from windsift.store.tables import TURBINES
 
 
-def refit_of(fleet: FleetJob, farms: Mapping[str, Monitoring]) -> Refit:
-    """The run's options, checked against the store."""
+def check_refit(fleet: FleetJob, farms: Mapping[str, Monitoring]) -> None:
+    """Refuse options that fit nothing in the store."""
     options = fleet.options
     for flag, given in (
         ("--turbine", options.turbines),
@@ -26,11 +24,9 @@ def refit_of(fleet: FleetJob, farms: Mapping[str, Monitoring]) -> Refit:
     }
     for name in set(options.subsystems) - subsystems:
         raise ConfigError(f"--subsystem: nothing of {name} is monitored. There are {listed(sorted(subsystems), 20)}.")
-    period = options.period and range(*map(day_number, options.period))
-    if period is not None and not period:
+    if options.period and not options.days:
         raise ConfigError("--until must be a later day than --from.")
     if options.turbines:
         known = set(fleet.read(TURBINES)["turbine"].to_pylist())
         for name in set(options.turbines) - known:
             raise ConfigError(f"--turbine: the store has no turbine {name}. It has {listed(sorted(known), 20)}.")
-    return Refit(options.refit, options.turbines, options.subsystems, period)

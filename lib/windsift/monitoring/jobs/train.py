@@ -11,9 +11,9 @@ from windsift.engine.stage import Stored
 from windsift.engine.steps import Outputs
 from windsift.monitoring.context import Monitoring
 from windsift.monitoring.jobs.farms import by_turbine, monitoring_of, stored_operations
-from windsift.monitoring.jobs.refit import refit_of
+from windsift.monitoring.jobs.refit import check_refit
 from windsift.monitoring.tables import DETECTOR_MODELS, MODELS
-from windsift.monitoring.training.stage import TRAINED, Refit, train_turbines, wanted_digest
+from windsift.monitoring.training.stage import TRAINED, train_turbines, wanted_digest
 from windsift.store.scopes import Scope
 from windsift.store.tables import CHANGES, TURBINES
 
@@ -21,13 +21,13 @@ from windsift.store.tables import CHANGES, TURBINES
 def run(fleet: FleetJob) -> None:
     """Train every farm. `detector_models` is saved last: a run that stops before it leaves the same turbines due."""
     farms = fleet.each(monitoring_of)
-    refit = refit_of(fleet, farms)
-    due = fleet.each(lambda job: _due(job, farms[job.farm.name], refit))
+    check_refit(fleet, farms)
+    due = fleet.each(lambda job: _due(job, farms[job.farm.name]))
     keys = [(farm, turbine) for farm, turbines in due.items() for turbine in turbines]
     newcomers = frozenset((farm, name) for farm, names in fleet.each(_newcomers).items() for name in names)
     histories = fleet.histories({name: farms[name].variables() for name in due}, keys)
     stored = {table.name: Stored(table) for table in (MODELS, DETECTOR_MODELS)}
-    trained = train_turbines(histories, farms, stored, refit, newcomers)
+    trained = train_turbines(histories, farms, stored, fleet.options, newcomers)
     scopes = defaultdict(list, fleet.each(_gone))
     for farm, turbine in trained.done:
         scopes[farm].append(Scope(turbine))
@@ -36,7 +36,7 @@ def run(fleet: FleetJob) -> None:
     fleet.each(lambda job: _sum_up(job, farms[job.farm.name], trained))
 
 
-def _due(job: Job, monitoring: Monitoring, refit: Refit) -> list[str]:
+def _due(job: Job, monitoring: Monitoring) -> list[str]:
     _note_untrainable(job, monitoring)
     operations, wanted = stored_operations(job), wanted_digest(monitoring)
     fits = by_turbine(job, DETECTOR_MODELS, ["turbine", "reason", "run_id"])
@@ -53,7 +53,7 @@ def _due(job: Job, monitoring: Monitoring, refit: Refit) -> list[str]:
             is_later = pc.field("run_id") > max(row["run_id"] or "" for row in fits[name])
             first = pc.min(changes.filter(is_later & (pc.field("turbine") == name))["since"]).as_py()
             has_more = first is not None and day_number(first) < own.train_end
-        is_asked = refit.wanted and name in (refit.turbines or [name])
+        is_asked = any(job.options.refits(name, subsystem) for subsystem in job.options.subsystems or [None])
         return is_asked or has_more or (own.retry_from is not None and own.retry_from <= (monitoring.last_day or 0))
 
     return [name for name in job.turbines if monitoring.active and is_due(name)]

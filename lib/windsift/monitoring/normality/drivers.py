@@ -1,20 +1,19 @@
 """What drives a turbine's signals: load, speed and weather, now and over the last hours."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from windsift.core.compiled import loop
+from windsift.core.memo import Memo
 from windsift.core.plausible import is_error_code
 from windsift.monitoring.signals.sensors import Check, Checked, Sensor
 from windsift.monitoring.signals.slots import PER_DAY, hourly, per_hour, quantiles, ratio, smooth, weighted_mean
 from windsift.monitoring.signals.turbine_data import TurbineData
-
-Kept = TypeVar("Kept")
 
 LAGS_H = (0.5, 2.0, 8.0)
 """Thermal time constants, from a winding's to a transformer's."""
@@ -134,7 +133,7 @@ class Features(NamedTuple):
 
 @loop
 def _product(coefficients: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """With BLAS, the last bit of a day's result would depend on how many days there are."""
+    """Sums float32 features in float64, which BLAS would copy them for."""
     total = np.zeros((len(columns), PER_DAY))
     for day in range(len(columns)):
         for feature in range(len(coefficients)):
@@ -154,7 +153,7 @@ class Conditions:
         self.turbine, self.drivers, self.roles = turbine, drivers, turbine.setup.roles
         self.hours, self.by_hour = turbine.grid.hours, per_hour(np.add, turbine.grid.hours)
         self.checked: dict[str, Checked] = {}
-        self._kept: dict[Hashable, Any] = {}
+        self._once = Memo()
         for name, sensor in drivers.sensors.items():
             values, wrong = turbine.readings(name)
             self.checked[name] = sensor.checked(turbine.grid.mean(values), turbine.grid.marked(wrong))
@@ -243,11 +242,6 @@ class Conditions:
 
     def _block(self, name: str) -> Block:
         return self._once(("block", name), lambda: Block(name, self._features_of(name), self.believed(name)))
-
-    def _once(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
-        if key not in self._kept:
-            self._kept[key] = compute()
-        return self._kept[key]
 
     def _features_of(self, name: str) -> dict[str, np.ndarray]:
         values = self.believed(name)

@@ -6,7 +6,6 @@ It is worked out once for all detectors, in the three steps of scoring: `measure
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -153,7 +152,7 @@ def compare(group: Mapping[str, Measurements]) -> dict[str, Measurements]:
 
 
 def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, compared: Measurements) -> Measurements:
-    """The columns that detectors see of each signal.
+    """The columns that detectors see of each signal. Its hourly series are taken out of `compared`, and freed.
 
     Returns:
         `own`, `with_sisters` and `twin` are residuals by band of load, each with its hours in `NAME_h`. `sudden` is the
@@ -162,17 +161,12 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
     """
     operation = measured[OPERATION] | compared.get(OPERATION, {})
     hours, bands = operation["hours"], Bands(operation["load"], operation["hours"], BANDS)
-    upset = _upset(models, measured) | (np.abs(operation["unseen_weather"]) > MOST_UNSEEN)[:, None]
-
-    @lru_cache(maxsize=1)
-    def upset_of(key: Key) -> np.ndarray:
-        return np.asarray(upset | _changed_unit(models[key], measured[key], compared[key]))
+    everywhere = _upset(models, measured) | (np.abs(operation["unseen_weather"]) > MOST_UNSEEN)[:, None]
+    upset = {key: everywhere | _changed_unit(model, measured[key], compared[key]) for key, model in models.items()}
 
     def residual_of(key: Key) -> np.ndarray:
         """The hours before a sensor counts as frozen may show a collapse, but make no day's mean."""
-        return np.where(
-            upset_of(key) | (measured[key]["check"] != Check.OK)[:, None], np.nan, measured[key]["residual"]
-        )
+        return np.where(upset[key] | (measured[key]["check"] != Check.OK)[:, None], np.nan, measured[key]["residual"])
 
     # The sisters' air takes the place of the turbine's own, so an ambient sensor that drifts moves nothing.
     air = np.nan_to_num(operation["ambient"] - operation.get("sisters_ambient", np.nan)).astype(np.float32)
@@ -184,10 +178,10 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
 
     evidence = {}
     for key, model in models.items():
-        columns, residual = measured[key] | compared[key], residual_of(key)
+        columns, residual = measured[key] | compared.pop(key), residual_of(key)
         gain = dict(zip(model.inputs, model.gains, strict=True)).get(setup.roles.ambient or "", 0.0)
         reference, theirs = columns["reference"], columns["sisters_residual"]
-        raw = np.where(is_upset := upset_of(key), np.nan, columns["residual"])
+        raw = np.where(upset[key], np.nan, columns["residual"])
         side = np.sign(raw)
         sudden = side * np.maximum(np.abs(raw) - np.fmax(np.fmax(side * theirs, side * -gain * air), 0), 0)
         twins = (((key[0], name), slope) for name, slope in zip(model.twins, model.twin_gains, strict=True))
@@ -197,12 +191,12 @@ def daily(setup: Setup, models: Mapping[Key, Model], measured: Measurements, com
         evidence[key] = {
             **{name: operation[name] for name in ("day", "hours", "load", "unseen_weather", "present", "no_power")},
             **{name: columns[name] for name in ("reading", "actual", "jumped", "check", "lacking", "rest", "rest_h")},
-            **{name: columns[name] for name in ("sisters", "shared")},
+            **{name: columns[name].copy() for name in ("sisters", "shared")},
             **banded("own", residual, reach),
             **banded("with_sisters", residual - reference + gain * air, reach),
             **(banded("twin", against_twins, reach) if model.twins else {}),
             "input_check": checks[columns["lacking"], np.arange(len(hours))],
-            "upset": is_upset.any(axis=1),
+            "upset": upset[key].any(axis=1),
             "running_h": running_h,
             "sudden": sudden,
             "largest": np.fmax.reduce(np.abs(sudden), axis=1),

@@ -78,12 +78,14 @@ def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _weighted_means(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     means = np.empty(len(values))
     for row in range(len(values)):
-        total = weight = 0.0
+        first = total = weight = 0.0  # summed from the first value that counts, a constant comes out exactly
         for place in range(values.shape[1]):
-            if math.isfinite(values[row, place]):
-                total += values[row, place] * weights[row, place]
+            value = values[row, place]
+            if math.isfinite(value):
+                first = first if weight else value
+                total += (value - first) * weights[row, place]
                 weight += weights[row, place]
-        means[row] = total / weight if weight > 0 else np.nan
+        means[row] = first + total / weight if weight > 0 else np.nan
     return means
 
 

@@ -1,21 +1,19 @@
 """What a detector is given of one turbine."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from windsift.core.filters import LARGEST_READING, outside_ranges, ranges_of
+from windsift.core.memo import Memo
 from windsift.core.states import WARNING
 from windsift.monitoring.signals.setup import Setup
 from windsift.monitoring.signals.slots import Grid, weighted_mean
 
 if TYPE_CHECKING:
     from windsift.core.history import History
-
-Result = TypeVar("Result")
 
 
 @dataclass
@@ -28,13 +26,14 @@ class TurbineData:
             detector `needs_log`.
         days: the days that `measure` gives a row for, or that `fit` learns from.
         rated: when scoring, the rated power of its group, if that is known.
+        cached: `cached(key, compute)` works a result out once for all the signals and detectors that ask for `key`.
     """
 
     history: "History"
     setup: Setup
     days: range
     rated: float | None = None
-    _cache: dict[Hashable, Any] = field(default_factory=dict)
+    cached: Memo = field(default_factory=Memo)
 
     @property
     def name(self) -> str:
@@ -88,9 +87,3 @@ class TurbineData:
             return np.asarray(self.grid.marked(history.excluded | faulty) | lead_up[:, None])
 
         return self.cached(("unfit", subsystem), compute)
-
-    def cached(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """`compute()`, worked out once for all the signals and detectors that ask for `key`."""
-        if key not in self._cache:
-            self._cache[key] = compute()
-        return self._cache[key]

@@ -6,7 +6,7 @@ A stored fit stays, since a model that followed its turbine would learn a slow f
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from windsift.core.days import day_number, day_numbers
 from windsift.core.history import History
 from windsift.core.text import digest, listed
 from windsift.engine.histories import Histories
+from windsift.engine.job import Options
 from windsift.engine.stage import Frame, Problem, Rows, Stored, summary
 from windsift.engine.steps import Outputs
 from windsift.monitoring.context import Monitoring, Row, caught
@@ -32,25 +33,11 @@ TRAINED = summary("trained", turbine=TEXT, first=TIME, last=TIME, registers=INT,
 """The span of each turbine that was trained, and how many of its models are new."""
 
 
-@dataclass(frozen=True)
-class Refit:
-    """No `turbines` or `subsystems` means all. `period` holds the days to fit on, in the place of the train part."""
-
-    wanted: bool = False
-    turbines: tuple[str, ...] = ()
-    subsystems: tuple[str, ...] = ()
-    period: range | None = None
-
-    def asks_for(self, turbine: str, subsystem: str | None = None) -> bool:
-        """Whether a subsystem's fits on a turbine are made again, although they exist. With none: whether all are."""
-        return self.wanted and turbine in (self.turbines or [turbine]) and subsystem in (self.subsystems or [subsystem])
-
-
 def train_turbines(
     histories: Histories,
     farms: Mapping[str, Monitoring],
     stored: Mapping[str, Frame | Stored] | None = None,
-    refit: Refit = Refit(),
+    options: Options | None = None,
     newcomers: frozenset[tuple[str, str]] = frozenset(),
 ) -> Outputs:
     """All of each turbine's rows of `models` and `detector_models`, and `TRAINED`.
@@ -59,7 +46,7 @@ def train_turbines(
         stored: those two tables as they are, by name.
         newcomers: the (farm, turbine) that collect `new_turbine_days`, whatever the split.
     """
-    work = partial(_train, farms, refit, newcomers)
+    work = partial(_train, farms, options or Options(), newcomers)
     return histories.per_turbine(work, [MODELS, DETECTOR_MODELS, TRAINED], stored, reused=True, label="models")
 
 
@@ -71,9 +58,9 @@ def wanted_digest(monitoring: Monitoring) -> str:
 
 
 def _train(
-    farms: Mapping[str, Monitoring], refit: Refit, newcomers: frozenset[tuple[str, str]], history: History
+    farms: Mapping[str, Monitoring], options: Options, newcomers: frozenset[tuple[str, str]], history: History
 ) -> Iterator[Rows | Problem]:
-    training = _Training(farms[history.farm.name], history, refit, (history.farm.name, history.turbine) in newcomers)
+    training = _Training(farms[history.farm.name], history, options, (history.farm.name, history.turbine) in newcomers)
     yield from training.fit_models()
     yield from training.fit_detectors()
     operation = replace(
@@ -92,8 +79,8 @@ def _train(
 class _Training:
     """One turbine's. `models` and `fits` gather its rows, those that are kept too."""
 
-    def __init__(self, monitoring: Monitoring, history: History, refit: Refit, is_newcomer: bool) -> None:
-        self.monitoring, self.history, self.refit, self.setup = monitoring, history, refit, monitoring.setup
+    def __init__(self, monitoring: Monitoring, history: History, options: Options, is_newcomer: bool) -> None:
+        self.monitoring, self.history, self.options, self.setup = monitoring, history, options, monitoring.setup
         models, fits = (history.inputs.get(t.name, t.schema.empty_table()) for t in (MODELS, DETECTOR_MODELS))
         self.stored_models = {(row["subsystem"], row["target"]): row for row in models.to_pylist()}
         self.stored_fits = {(row["detector"], row["subsystem"], row["signal"]): row for row in fits.to_pylist()}
@@ -110,9 +97,9 @@ class _Training:
 
     def _operation(self, before: Operation | None, is_newcomer: bool) -> tuple[Operation, bool, bool]:
         """The train part and the drivers, whether the part was extended, and whether the stored fits may stay."""
-        history, refit, rules = self.history, self.refit, self.setup.rules
+        history, options, rules = self.history, self.options, self.setup.rules
         split, recipe = digest(self.monitoring.split.model_dump()), self.monitoring.model_recipe
-        is_whole, is_late = refit.asks_for(history.turbine), False
+        is_whole, is_late = options.refits(history.turbine), False
         first, periods = day_number(history.span.first), {}
         settled = [row for row in self.stored_models.values() if not row["provisional"]]
         if before and before.is_settled and before.split == split and not is_whole:
@@ -121,15 +108,15 @@ class _Training:
             spans = {r["subsystem"]: [day_number(r["train_start"]), day_number(r["train_end"])] for r in settled}
             days = range(first, min(end for _, end in spans.values()))
             periods = {name: span for name, span in spans.items() if span[1] > days.stop}
-        elif is_whole and refit.period:
-            days = refit.period
+        elif is_whole and options.days:
+            days = options.days
         else:
             days, running = range(first, day_number(history.train_end)), self._days_with(history.running)
             is_over = not self.monitoring.is_unfinished(days.stop)
             if is_late := is_newcomer or (is_over and (running < days.stop).sum() < rules.min_train_days):
                 days = range(first, self._end_after(running))
-        for name in refit.subsystems if refit.asks_for(history.turbine, next(iter(refit.subsystems), "")) else ():
-            periods[name] = [(refit.period or days).start, (refit.period or days).stop]
+        for name in options.subsystems if options.refits(history.turbine, next(iter(options.subsystems), "")) else ():
+            periods[name] = [(options.days or days).start, (options.days or days).stop]
         is_same = before and (before.train_start, before.train_end) == (days.start, days.stop)
         if before and is_same and before.is_settled and before.recipe == recipe and not is_whole:
             return replace(before, split=split, periods=periods), is_late, True
@@ -214,7 +201,7 @@ class _Training:
         return self.stored_models.get(key) or (refusal if refusal and refusal["reason"] == NoSignal.REASON else None)
 
     def _stays(self, stored: Row | None, subsystem: str, recipe: str) -> bool:
-        is_asked = self.refit.asks_for(self.history.turbine, subsystem)
+        is_asked = self.options.refits(self.history.turbine, subsystem)
         return bool(self.keeps and stored and stored["recipe"] == recipe and not is_asked)
 
     def _add_fit(self, detector: str, key: Key, parameters: object, reason: str | None, recipe: str) -> None:

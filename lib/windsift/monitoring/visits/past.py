@@ -87,7 +87,7 @@ class PastStore:
         return {"last": pc.max(times).as_py(), "registers": len(times)}
 
     def _events(self, lines: pa.Table) -> pa.Table:
-        """In Arrow, since a log has too many lines to go through one by one."""
+        """A log is too long to be read with all its columns and cut row by row, as the other tables are."""
         if "end" not in lines.column_names:
             return lines
         ends = pc.if_else(pc.greater(lines["end"], self._end), None, lines["end"])

@@ -94,7 +94,7 @@ def _needs_fit(job: Job, old: Row, span: TurbineSpan, changed: Sequence) -> bool
 
     So a curve that has seen every season stays, and a younger one stays until the history doubles.
     """
-    asked = job.options.refit and old["turbine"] in (job.options.turbines or (old["turbine"],))
+    asked = job.options.refits(old["turbine"])
     outgrown = job.config.split_of(job.farm).train_share is not None and span.registers >= 2 * old["registers"]
     outgrown = outgrown and bool(instant(old["train_end"]) - span.first < _YEAR)
     lacking = old["rated_kw"] is None and bool(changed)

@@ -19,7 +19,7 @@ _OF_THE_FARM = {"roles", "ranges", "groups", "directions", "exclude_periods", "e
 
 def without_kept(job: Job, plan: FarmPlan) -> tuple[FarmPlan, pa.Table]:
     """The plan for the predictors that are due, and the stored rows of the subsystems that keep theirs."""
-    stored, options = job.read(PREDICTORS), job.options
+    stored = job.read(PREDICTORS)
     deployed = stored.filter(pc.field("deployed")).select(["subsystem", "recipe"]).to_pylist()
     subjects = [replace(one, recipe=_recipe(job, one.name)) for one in plan.subjects if one.pooled]
     kept = [
@@ -27,7 +27,7 @@ def without_kept(job: Job, plan: FarmPlan) -> tuple[FarmPlan, pa.Table]:
         for one in subjects
         if job.config.split_of(job.farm).train_share is not None
         and {"subsystem": one.name, "recipe": one.recipe} in deployed
-        and not (options.refit and not options.turbines and one.name in (options.subsystems or [one.name]))
+        and not job.options.refits(subsystem=one.name)
     ]
     due = replace(plan, subjects=[one for one in subjects if one.name not in kept])
     return due, stored.filter(pc.field("subsystem").isin(pa.array(kept, TEXT)))

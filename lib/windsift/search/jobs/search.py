@@ -30,12 +30,12 @@ Row = dict[str, Any]
 
 def run(job: FleetJob) -> None:
     """Write `subsets`, `studies`, `candidates`, `lead_ups` and `predictors`."""
-    plans = {farm: plan for farm, plan in job.each(plan_of).items() if plan.subjects}
+    plans = job.each(plan_of)
+    deployed = job.each(lambda one: without_kept(one, plans[one.farm.name]))
+    plans = {farm: plans[farm] for farm in deployed if plans[farm].subjects}
+    due, kept = {farm: deployed[farm][0] for farm in plans}, {farm: deployed[farm][1] for farm in plans}
     histories = job.histories({farm: _variables(job, farm, plan) for farm, plan in plans.items()})
     laid_out = lay_out(histories, plans, Stored(RANKINGS))
-    due, kept = {}, {}
-    for farm, plan in plans.items():
-        due[farm], kept[farm] = without_kept(job.farms[farm], plan)
     searched = _search(job, laid_out, plans, seconds_for_predictors(histories, due))
     predictors = find_predictors(histories, due)
     studies = laid_out.collect(OUTLINES).select(BY_STUDY).to_pylist()
