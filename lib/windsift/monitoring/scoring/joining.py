@@ -80,8 +80,7 @@ def join_findings(
         lot = range(start, min(start + step, days.stop))
         within = {name: _between(rows, lot.start, lot.stop) for name, rows in by_detector.items()}
         yield Rows(HEALTH, health_rows(monitoring, within, lot, plan["first_day"]))
-    findings = findings.drop_columns("figures")
-    yield Rows(FINDINGS, _between(findings, first, days.stop))
+        yield Rows(FINDINGS, pa.concat_tables(within.values()).drop_columns("figures"))
     yield Rows(CHECKPOINTS, checkpoints)
     yield Rows(ALERTS, alerts.rows)
     for alert_id in alerts.withdrawn:
