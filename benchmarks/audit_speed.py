@@ -7,13 +7,14 @@ The stores are written into FOLDER on first use, or by `write`: about 0.5 GB.
 
 import logging
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import windsift
-from harness import PeakMemory, print_table, session, timed
+from harness import PeakMemory, print_medians, session, timed
 from scale_fleet import TARGETS, YEAR
 from scale_script import audit as script_audit
 from windsift.config.loading import load_config
@@ -95,8 +96,10 @@ def about(shape):
 
 
 def speed(spark, folder):
-    times = {shape: timed(lambda shape=shape: audit(spark, fleet(folder, shape)), 2)[0] for shape in (SMALL, TENFOLD)}
-    yield about(SMALL) | {"audit, s": times[SMALL], "pandas script, s": script_seconds(SMALL)}
+    audit(spark, fleet(folder, TENFOLD))  # starts the workers
+    times = {shape: timed(partial(audit, spark, fleet(folder, shape)))[0] for shape in (SMALL, TENFOLD)}
+    script = script_seconds(SMALL)
+    yield about(SMALL) | {"audit, s": times[SMALL], "pandas script, s": script, "ratio": times[SMALL] / script}
     yield about(TENFOLD) | {"audit, s": times[TENFOLD], "over the first": times[TENFOLD] / times[SMALL]}
 
 
@@ -115,7 +118,7 @@ def main(folder, *parts):
     if measured := [part for part in (speed, memory) if part.__name__ in parts or not parts]:
         spark = session()
         for part in measured:
-            print_table(list(part(spark, Path(folder).resolve())))
+            print_medians(partial(part, spark, Path(folder).resolve()))
 
 
 if __name__ == "__main__":

@@ -6,10 +6,13 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from windsift.config.loading import load_config
 from windsift.engine.session import get_session
+
+RUNS = 3
 
 
 def timed(function, repeats=1):
@@ -76,6 +79,23 @@ def print_table(rows):
     names = list(dict.fromkeys(name for row in rows for name in row))
     for cells in (names, ["---"] * len(names), *([row.get(name, "") for name in names] for row in rows)):
         print("| " + " | ".join(map(_cell, cells)) + " |", flush=True)
+
+
+def print_medians(run):
+    """`print_table` of the rows that `run()` gives, as the medians of three calls."""
+    print_table(medians([list(run()) for _ in range(RUNS)]))
+
+
+def medians(runs):
+    """Runs of one table as one, in which each float is the median with its range."""
+
+    def cell(values):
+        if not isinstance(values[0], float):
+            return values[0]
+        low, middle, high = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in np.quantile(values, [0, 0.5, 1]))
+        return middle if low == high else f"{middle} ({low} to {high})"
+
+    return [{name: cell([row[name] for row in rows]) for name in rows[0]} for rows in zip(*runs, strict=True)]
 
 
 def _cell(value):

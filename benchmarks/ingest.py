@@ -11,13 +11,14 @@ from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 import psutil
 
 import windsift
-from harness import PeakMemory, print_table, session, timed
+from harness import PeakMemory, print_medians, print_table, session, timed
 
 VARIABLES = [f"v{number}" for number in range(60)]
 HEADER = ",".join(["turbine", "time", *VARIABLES]) + "\n"
@@ -62,19 +63,19 @@ def peer(spark, folder):
 
 
 def speed(root):
-    spark, days, rows = session(), days_of_text(), []
+    spark, days = session(), days_of_text()
     write_fleet(root / "warm", days, 4, 4)
     ingest(spark, root / "warm", 4)
     peer(spark, root / "warm")
-    for files in (16, 1):
-        folder = root / str(files)
-        size = write_fleet(folder, days, 16, files)
-        ours, _ = timed(lambda folder=folder: ingest(spark, folder, 16), repeats=2)
-        theirs, _ = timed(lambda folder=folder: peer(spark, folder), repeats=2)
-        rows.append(
-            {"files": files, "MB": size, "ingest, s": ours, "spark.read.csv, s": theirs, "ratio": ours / theirs}
-        )
-    print_table(rows)
+    sizes = {files: write_fleet(root / str(files), days, 16, files) for files in (16, 1)}
+
+    def run():
+        for files, size in sizes.items():
+            ours, _ = timed(partial(ingest, spark, root / str(files), 16))
+            theirs, _ = timed(partial(peer, spark, root / str(files)))
+            yield {"files": files, "MB": size, "ingest, s": ours, "spark.read.csv, s": theirs, "ratio": ours / theirs}
+
+    print_medians(run)
 
 
 def untidy(root):
@@ -84,39 +85,45 @@ def untidy(root):
         "semicolons, decimal commas, day first, UTF-16": (days_of_text(**european), HEADER.replace(",", ";"), "utf-16"),
         "stray text in 1% of every column": (days_of_text(na_rep="Bad"), HEADER, "utf-8"),
     }
-    seconds = {}
-    for number, (name, (days, header, encoding)) in enumerate(cases.items()):
-        write_fleet(folder := root / str(number), days, 8, 8, header, encoding)
-        seconds[name], _ = timed(lambda folder=folder: ingest(spark, folder, 8), repeats=2)
-    print_table(
-        [{"files": name, "s": time, "against clean": time / seconds["clean"]} for name, time in seconds.items()]
-    )
+    folders = {name: root / str(number) for number, name in enumerate(cases)}
+    for name, (days, header, encoding) in cases.items():
+        write_fleet(folders[name], days, 8, 8, header, encoding)
+    ingest(spark, folders["clean"], 8)
+
+    def run():
+        seconds = {name: timed(partial(ingest, spark, folder, 8))[0] for name, folder in folders.items()}
+        return [{"files": name, "s": time, "against clean": time / seconds["clean"]} for name, time in seconds.items()]
+
+    print_medians(run)
 
 
 def cores(root, turbines=92):
-    days, seconds = days_of_text(), {}
+    days, every_core = days_of_text(), sorted(os.sched_getaffinity(0))
     write_fleet(root / "warm", days, 2, 2)
     sizes = {
         order: write_fleet(root / order, days, turbines, 1, by_turbine=order == "turbine")
         for order in ("turbine", "day")
     }
     os.sync()
-    for count in (2, 1):
-        # The JVM's own threads must not borrow the other core.
+
+    def seconds_on(count):
         spark = session(count)
+        # The JVM's own threads must not borrow the other core.
         for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
-            for thread in process.threads():
-                with suppress(ProcessLookupError):
-                    os.sched_setaffinity(thread.id, sorted(os.sched_getaffinity(0))[:count])
+            with suppress(psutil.NoSuchProcess):
+                for thread in process.threads():
+                    with suppress(ProcessLookupError):
+                        os.sched_setaffinity(thread.id, every_core[:count])
         ingest(spark, root / "warm", 2)
-        for order in sizes:
-            seconds[order, count], _ = timed(partial(ingest, spark, root / order, turbines))
+        seconds = [timed(partial(ingest, spark, root / order, turbines))[0] for order in sizes]
         spark.stop()
-    rows = []
-    for order, size in sizes.items():
-        one, two = seconds[order, 1], seconds[order, 2]
-        rows.append({"sorted by": order, "file, MB": size, "one core, s": one, "two, s": two, "ratio": one / two})
-    print_table(rows)
+        return seconds
+
+    def run():
+        for (order, size), two, one in zip(sizes.items(), seconds_on(2), seconds_on(1), strict=True):
+            yield {"sorted by": order, "file, MB": size, "one core, s": one, "two, s": two, "ratio": one / two}
+
+    print_medians(run)
 
 
 def log_text(first, count):
@@ -143,9 +150,13 @@ def log(root):
 
     seconds_after("warm", 0, 1000)
     seconds_after("warm", 1000, 10)
-    whole = seconds_after("log", 0, 1_000_000)
-    added = np.median([seconds_after("log", 1_000_000 + 10 * number, 10) for number in range(3)])
-    print_table([{"a million lines, s": whole, "ten more, s": added, "ratio": added / whole}])
+
+    def run():
+        name = uuid4().hex
+        whole, added = seconds_after(name, 0, 1_000_000), seconds_after(name, 1_000_000, 10)
+        yield {"a million lines, s": whole, "ten more, s": added, "ratio": added / whole}
+
+    print_medians(run)
 
 
 def memory(root, turbines=92):

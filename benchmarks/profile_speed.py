@@ -10,6 +10,7 @@ import io
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -18,7 +19,7 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 import windsift
-from harness import PeakMemory, print_table, session, timed
+from harness import PeakMemory, print_medians, session, timed
 from windsift.audit.settings import ProfileSettings
 from windsift.audit.tables import STATISTICS
 from windsift.config.loading import load_config
@@ -144,9 +145,9 @@ def against_duckdb(spark, folder):
     for shape in (WIDE, LONG):
         config = fleet(folder, shape)
         files = files_by_turbine(config)
-        ours, statistics = timed(lambda config=config: profile(spark, config), 3)
-        exact, _ = timed(lambda config=config: profile(spark, config, exact=True), 2)
-        peers = [timed(lambda files=files, exact=exact: in_duckdb(files, exact), 2)[0] for exact in (True, False)]
+        ours, statistics = timed(lambda config=config: profile(spark, config))
+        exact, _ = timed(lambda config=config: profile(spark, config, exact=True))
+        peers = [timed(lambda files=files, exact=exact: in_duckdb(files, exact))[0] for exact in (True, False)]
         yield about(shape) | {
             "profile, s": ours,
             "worst rank error": worst_rank_error(config, statistics),
@@ -160,9 +161,9 @@ def against_duckdb(spark, folder):
 def against_pandas_udf(spark, folder):
     config = fleet(folder, WIDE)
     registers = as_frame(spark, files_by_turbine(config))
-    job, _ = timed(lambda: profile(spark, config), 2)
-    function, found = timed(lambda: windsift.describe_variables(registers).collect(), 2)
-    peer, expected = timed(lambda: in_pandas_udf(registers), 2)
+    job, _ = timed(lambda: profile(spark, config))
+    function, found = timed(lambda: windsift.describe_variables(registers).collect())
+    peer, expected = timed(lambda: in_pandas_udf(registers))
     assert len(found) == len(expected)
     times = {"profile, s": job, "describe_variables, s": function, "applyInPandas, s": peer}
     yield about(WIDE) | times | {"over profile": peer / job, "over describe_variables": peer / function}
@@ -171,7 +172,7 @@ def against_pandas_udf(spark, folder):
 def against_spark_sql(spark, folder):
     """If the peer has to be stopped, its time and the ratio are lower bounds."""
     config = fleet(folder, WIDE)
-    ours, _ = timed(lambda: profile(spark, config), 3)
+    ours, _ = timed(lambda: profile(spark, config))
     with ThreadPoolExecutor(1) as pool:
         query = pool.submit(in_spark_sql, spark, as_frame(spark, files_by_turbine(config)))
         peer, (finished, _) = timed(lambda: wait([query], SQL_PATIENCE_S))
@@ -184,13 +185,16 @@ def against_spark_sql(spark, folder):
 
 
 def scaling(spark, folder):
+    """The largest fleet has ten times the years of the first, and ten times the turbines of the second."""
+    seconds, memory = {}, {}
     for shape in (WIDE, LONG, TENFOLD):
         config = fleet(folder, shape)
-        with PeakMemory() as peak:
+        with PeakMemory() as memory[shape]:
             profile(spark, config)
-        seconds, _ = timed(lambda config=config: profile(spark, config), 2)
-        memory = {"Python worker, MB": peak.worker_mb, "JVM, MB": peak.jvm_mb, "driver, MB": peak.driver_mb}
-        yield about(shape) | {"profile, s": seconds} | memory
+        seconds[shape], _ = timed(partial(profile, spark, config))
+    for shape, peak in memory.items():
+        figures = {"profile, s": seconds[shape], "the largest / this": seconds[TENFOLD] / seconds[shape]}
+        yield about(shape) | figures | {"worker, MB": peak.worker_mb, "JVM, MB": peak.jvm_mb}
 
 
 def main(folder, *parts):
@@ -200,7 +204,7 @@ def main(folder, *parts):
     print(f"First profile of the session, which starts the workers: {timed(lambda: profile(spark, config))[0]:.1f} s")
     for part in parts or known:
         print()
-        print_table(list(known[part](spark, folder)))
+        print_medians(partial(known[part], spark, folder))
 
 
 if __name__ == "__main__":

@@ -7,21 +7,21 @@ python benchmarks/scale.py FOLDER farms 1      90 turbines as 30 farms, against 
 python benchmarks/scale.py FOLDER memory 1     a worker's memory on a turbine of 400 variables and 8 years
 python benchmarks/scale.py FOLDER connect 1    the same on Spark Connect with a catalog, as serverless compute has it
 python benchmarks/scale.py FOLDER rounds 1     one new hour of 52 turbines in a warm session, against their first update
+python benchmarks/scale.py FOLDER history 2    that hour after two years, against the same after a tenth of them
 
-With --runs, the sides take turns, and the ratio is the median.
+The sides take turns, and each figure is the median of --runs.
 Each side runs in a new process, from a cold JVM. The whole fleet takes 12 GB of disk while it runs.
 """
 
 import argparse
 import multiprocessing
 import shutil
-from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 
 import windsift
-from harness import PeakMemory, print_table, session, timed
+from harness import RUNS, PeakMemory, medians, print_table, session, timed
 from scale_fleet import FARMS, add_hour, write_fleet
 from scale_script import run_script
 from windsift.config.loading import load_config
@@ -83,8 +83,12 @@ def rounds(conf):
         rows.append({"step": f"hour {hour}" if hour else "first", "seconds": seconds, **written})
     for file in added:
         file.unlink()
-    share = median(row["seconds"] for row in rows[1:]) / rows[0]["seconds"]
-    return [*rows, {"step": "an hour / first", "seconds": share}]
+    hour = median(row["seconds"] for row in rows[1:])
+    return [
+        *rows,
+        {"step": "an hour", "seconds": hour},
+        {"step": "an hour / first", "seconds": hour / rows[0]["seconds"]},
+    ]
 
 
 def script(conf):
@@ -123,37 +127,46 @@ def sides_of(benchmark, fleet):
         return {name: (ours, fleet(name), ["update", "update"]) for name in ("many", "one")}
     if benchmark == "rounds":
         return {"embedded": (rounds, fleet("hourly"))}
+    if benchmark == "history":
+        return {"long": (rounds, fleet("hourly")), "a tenth": (rounds, fleet("hourly", 0.1))}
     if benchmark == "connect":
         return {"catalog": (ours, fleet("long"), SCRIPTS_JOBS, IN_CATALOG, connect_session)}
     return {"embedded": (ours, fleet("long"), SCRIPTS_JOBS)}
 
 
+def ratios(own, peers):
+    """Of the whole, and where both sides take the same steps, of each."""
+    same_steps = [row["step"] for row in own] == [row["step"] for row in peers]
+    pairs = zip(own, peers, strict=True) if same_steps else [(own[-1], peers[-1])]
+    return [{"side": "ratio", "step": row["step"], "seconds": row["seconds"] / peer["seconds"]} for row, peer in pairs]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("benchmark", choices=["script", "delta", "wide", "farms", "memory", "connect", "rounds"])
+    parser.add_argument(
+        "benchmark", choices=["script", "delta", "wide", "farms", "memory", "connect", "rounds", "history"]
+    )
     parser.add_argument("share", type=float, help="of each turbine's history")
     parser.add_argument("--side", help="run this side alone")
-    parser.add_argument("--runs", type=int, default=1)
+    parser.add_argument("--runs", type=int, default=RUNS)
     args = parser.parse_args()
 
-    def fleet(name):
-        folder = args.folder.absolute() / f"{name}-{args.share:g}"
+    def fleet(name, part=1):
+        folder = args.folder.absolute() / f"{name}-{args.share * part:g}"
         if not (folder / "fleet.yml").exists():
-            apart(write_fleet, folder, args.share, FLEETS[name])
+            apart(write_fleet, folder, args.share * part, FLEETS[name])
         return folder / "fleet.yml"
 
-    totals, sides = defaultdict(list), sides_of(args.benchmark, fleet)
+    sides = {name: call for name, call in sides_of(args.benchmark, fleet).items() if args.side in (None, name)}
+    runs = []
     for _ in range(args.runs):
-        for name, call in sides.items():
-            if args.side in (None, name):
-                rows = apart(*call)
-                print_table([{"side": name} | row for row in rows])
-                totals[name].append(rows[-1]["seconds"])
-    *judged, peer = sides
-    for name in judged if args.side is None else ():
-        ratios = [own / theirs for own, theirs in zip(totals[name], totals[peer], strict=True)]
-        print(f"{name} / {peer}: {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
+        found = {name: apart(*call) for name, call in sides.items()}
+        rows = [{"side": name} | row for name, own in found.items() for row in own]
+        if len(found) == 2:
+            rows += ratios(*found.values())
+        runs.append(rows)
+    print_table(medians(runs))
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from pathlib import Path
 import pandas as pd
 
 import windsift
-from harness import PeakMemory, print_table, session, timed
-from search_data import RUNS, medians, registers, stops
+from harness import RUNS, PeakMemory, medians, print_table, session, timed
+from search_data import registers, stops
 
 PERIOD = pd.Timedelta(days=122)  # September to December
 

@@ -6,19 +6,6 @@ import pandas as pd
 from harness import shared_data
 
 VARIABLES = 36
-RUNS = 3
-
-
-def medians(runs):
-    """Runs of one table as one, in which each float is the median with its range."""
-
-    def cell(values):
-        if not isinstance(values[0], float):
-            return values[0]
-        low, middle, high = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in np.quantile(values, [0, 0.5, 1]))
-        return middle if low == high else f"{middle} ({low} to {high})"
-
-    return [{name: cell([row[name] for row in rows]) for name in rows[0]} for rows in zip(*runs, strict=True)]
 
 
 def stops(turbine):

@@ -15,8 +15,8 @@ from functools import partial
 import numpy as np
 from sklearn.neighbors import KNeighborsClassifier
 
-from harness import print_table, timed
-from search_data import RUNS, VARIABLES, labelled, medians
+from harness import print_medians, timed
+from search_data import VARIABLES, labelled
 from windsift import InformationSelector, QuasiOptimalSelector
 from windsift.search.knn.scoring import Request, Scorer
 from windsift.search.knn.splits import Caps, random_splits
@@ -104,5 +104,5 @@ def criteria(values, label):
 if __name__ == "__main__":
     parts, data = {"peers": peers, "neighbours": neighbours, "criteria": criteria}, labelled()
     for part in sys.argv[1:] or parts:
-        print_table(medians([parts[part](*data) for _ in range(RUNS)]))
+        print_medians(partial(parts[part], *data))
         print()
