@@ -6,8 +6,7 @@ python benchmarks/scale.py FOLDER wide 1       the first update of a wide farm, 
 python benchmarks/scale.py FOLDER farms 1      90 turbines as 30 farms, against one farm
 python benchmarks/scale.py FOLDER memory 1     a worker's memory on a turbine of 400 variables and 8 years
 python benchmarks/scale.py FOLDER connect 1    the same on Spark Connect with a catalog, as serverless compute has it
-python benchmarks/scale.py FOLDER rounds 1     one new hour of 52 turbines in a warm session, against their first update
-python benchmarks/scale.py FOLDER history 2    that hour after two years, against the same after a tenth of them
+python benchmarks/scale.py FOLDER rounds 2     one new hour of 52 turbines, against their first update and a tenth the history
 
 The sides take turns, and each figure is the median of --runs.
 Each side runs in a new process, from a cold JVM. The whole fleet takes 12 GB of disk while it runs.
@@ -126,8 +125,6 @@ def sides_of(benchmark, fleet):
     if benchmark == "farms":
         return {name: (ours, fleet(name), ["update", "update"]) for name in ("many", "one")}
     if benchmark == "rounds":
-        return {"embedded": (rounds, fleet("hourly"))}
-    if benchmark == "history":
         return {"long": (rounds, fleet("hourly")), "a tenth": (rounds, fleet("hourly", 0.1))}
     if benchmark == "connect":
         return {"catalog": (ours, fleet("long"), SCRIPTS_JOBS, IN_CATALOG, connect_session)}
@@ -144,9 +141,7 @@ def ratios(own, peers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument(
-        "benchmark", choices=["script", "delta", "wide", "farms", "memory", "connect", "rounds", "history"]
-    )
+    parser.add_argument("benchmark", choices=["script", "delta", "wide", "farms", "memory", "connect", "rounds"])
     parser.add_argument("share", type=float, help="of each turbine's history")
     parser.add_argument("--side", help="run this side alone")
     parser.add_argument("--runs", type=int, default=RUNS)
