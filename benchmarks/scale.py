@@ -6,7 +6,7 @@ python benchmarks/scale.py FOLDER wide 1       the first update of a wide farm, 
 python benchmarks/scale.py FOLDER farms 1      90 turbines as 30 farms, against one farm
 python benchmarks/scale.py FOLDER memory 1     a worker's memory on a turbine of 400 variables and 8 years
 python benchmarks/scale.py FOLDER connect 1    the same on Spark Connect with a catalog, as serverless compute has it
-python benchmarks/scale.py FOLDER rounds 2     one new hour of 52 turbines, against their first update and a tenth the history
+python benchmarks/scale.py FOLDER rounds 2     a new hour of 52 turbines, against the first update and a short history
 
 The sides take turns, and each figure is the median of --runs.
 Each side runs in a new process, from a cold JVM. The whole fleet takes 12 GB of disk while it runs.
