@@ -19,7 +19,7 @@ def known(value: Any) -> bool:
 def sentence(text: str) -> str:
     """With a full stop. The first letter is left alone if the first word may be a name."""
     first = text.split(" ", 1)[0]
-    text = text[0].upper() + text[1:] if first.isalpha() and first.islower() else text
+    text = text[0].upper() + text[1:] if first.replace("'", "").isalpha() and first.islower() else text
     return text if text.endswith((".", "?", "!")) else f"{text}."
 
 

@@ -7,7 +7,9 @@ import re
 import pandas as pd
 import pytest
 
+import windsift
 from support.gauge import conf_file
+from support.report_fleet import find, named
 from support.turbines import FARM, OIL, TRANSFORMER, WINDING, at, date, logbook, monitored, ramp, registers, step
 from windsift.cli import main
 
@@ -123,3 +125,12 @@ def test_a_broken_file_of_failure_modes_is_said_and_hides_no_alert(farm, status)
     broken = json.loads(status("--set", "monitor.failure_modes=none.yml", "--format", "json"))["farms"][0]
     assert "none.yml" in broken["warning"]
     assert broken["turbines"] == farm["turbines"]
+
+
+def test_a_surge_is_not_drawn_among_the_readings_that_were_held_against_a_limit(tmp_path):
+    frame = step(registers(3, 70), "T1", OIL, 68.5, 45)
+    config = monitored(tmp_path, frame, FARM | {"limits": {OIL: {"max": 200}}}, monitor={"detectors": "surge"})
+    figure = find(windsift.figures(config, "alerts", turbine="T1"), "as surge measures it")
+    assert figure.layout.yaxis.title.text.startswith("Real less expected")
+    assert pd.Series(named(figure, "Value").y).dropna().tolist() == pytest.approx([45, 45], abs=5)
+    assert 200 not in named(figure, "Threshold").y

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Any
 
+from windsift.core.settings import Limit
 from windsift.core.text import counted, listed
+from windsift.monitoring.detectors.surge import Surge
 from windsift.monitoring.report.timeline import Backdrop, daily_line, over_time, with_unit
 from windsift.monitoring.visits.case import MOST_SIGNALS
 from windsift.monitoring.visits.records import Component, is_difference
@@ -25,7 +27,7 @@ def evidence_figures(tables: FarmTables, component: Component, visit: Visit, beh
             yield _reading(component, days, tables.label(signal), _from(days, behind))
         own = (series[signal, detector] for detector in visit.detectors)
         if rows := next((rows for rows in own if any(map(_is_flagged, rows))), None):
-            yield _against_threshold(rows, _from(rows, behind))
+            yield _against_threshold(rows, tables.farm.limits.get(signal), _from(rows, behind))
 
 
 def _is_flagged(finding: Row) -> bool:
@@ -64,9 +66,18 @@ def _sisters(rows: Sequence[Row]) -> list[dict[str, Any]]:
     ]
 
 
-def _against_threshold(findings: Sequence[Row], behind: Backdrop) -> Figure:
-    days, last = column(findings, "day"), findings[-1]
-    side = next(row["threshold"] or 0.0 for row in reversed(findings) if _is_flagged(row))
+def _against_threshold(every: Sequence[Row], limit: Limit | None, behind: Backdrop) -> Figure:
+    """A reading against a limit and a residual share no axis, so it draws the kind of the last flagged day."""
+
+    def is_reading(row: Row) -> bool:
+        return limit is not None and row["detector"] == Surge.name and row["threshold"] in (limit.min, limit.max)
+
+    last, caption = next(filter(_is_flagged, reversed(every))), "A day that was not assessed is a gap."
+    gap: Row = {"value": None, "threshold": None, "cause": None}
+    findings = [row if row["value"] is None or is_reading(row) == is_reading(last) else row | gap for row in every]
+    if findings != every:
+        caption += f" So is one that was held against its {'expected value' if is_reading(last) else 'limit'}."
+    days, side = column(findings, "day"), last["threshold"] or 0.0
     thresholds = [size if size is not None and size * side >= 0 else None for size in column(findings, "threshold")]
     data = [
         guide("Threshold", days, thresholds, "dash", style.RED) | {"connectgaps": True},
@@ -74,4 +85,4 @@ def _against_threshold(findings: Sequence[Row], behind: Backdrop) -> Figure:
     ]
     label = "Real less expected" if any(map(is_difference, findings)) else last["signal"]
     plot = over_time(data, with_unit(label, last["unit"]), behind)
-    return Figure(f"{last['signal']}: as {last['detector']} measures it", plot, "A day that was not assessed is a gap.")
+    return Figure(f"{last['signal']}: as {last['detector']} measures it", plot, caption)
