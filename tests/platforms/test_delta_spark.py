@@ -27,11 +27,13 @@ pytestmark = pytest.mark.platform
 
 @pytest.fixture(scope="module")
 def remote(tmp_path_factory):
+    """The second of two, and so not the active session."""
     with connect_server(tmp_path_factory.mktemp("server"), delta=True) as url:
-        session = SparkSession.builder.remote(url).create()
+        first, session = (SparkSession.builder.remote(url).create() for _ in range(2))
         session.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")  # a user's own session may be in any zone
         yield session
         session.stop()
+        first.stop()
 
 
 def new_schema():

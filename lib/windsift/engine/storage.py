@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from windsift.core.errors import StoreError
 from windsift.engine import step as steps
 from windsift.engine.frames import column, union
-from windsift.engine.session import is_local
+from windsift.engine.session import is_connect, is_local
 from windsift.engine.spark import cached
 from windsift.engine.stage import Frame, Interim, Rows, Stored, interim
 from windsift.engine.step import SIZES, Step
@@ -189,7 +189,9 @@ class DeltaSparkStorage(Storage):
 
     def keep(self, frame: Frame) -> Frame:
         """Not `cache`: serverless compute has none, and a commit to a table empties the cache of what read it."""
-        if is_local(self._store.spark):  # no executor can be lost
+        spark = self._store.spark
+        # No executor can be lost there. But Spark Connect's client gives a checkpoint to whichever session is active.
+        if is_local(spark) and (not is_connect(spark) or spark.getActiveSession() is spark):
             from pyspark import StorageLevel
 
             return frame.localCheckpoint(eager=True, storageLevel=StorageLevel.DISK_ONLY)
