@@ -52,9 +52,13 @@ class Options:
         """`period`, as days from 1970."""
         return self.period and range(*map(day_number, self.period))
 
+    def refits_any(self, turbine: str | None) -> bool:
+        """Whether any of a turbine's fits is made again."""
+        return self.refit and turbine in (self.turbines or [turbine])
+
     def refits(self, turbine: str | None = None, subsystem: str | None = None) -> bool:
         """Whether a fit is made again, although it exists. One of no turbine, or no subsystem, serves all of them."""
-        return self.refit and turbine in (self.turbines or [turbine]) and subsystem in (self.subsystems or [subsystem])
+        return self.refits_any(turbine) and subsystem in (self.subsystems or [subsystem])
 
 
 def seed_of(seed: int, *names: object) -> int:

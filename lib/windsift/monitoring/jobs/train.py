@@ -53,7 +53,7 @@ def _due(job: Job, monitoring: Monitoring) -> list[str]:
             is_later = pc.field("run_id") > max(row["run_id"] or "" for row in fits[name])
             first = pc.min(changes.filter(is_later & (pc.field("turbine") == name))["since"]).as_py()
             has_more = first is not None and day_number(first) < own.train_end
-        is_asked = any(job.options.refits(name, subsystem) for subsystem in job.options.subsystems or [None])
+        is_asked = job.options.refits_any(name)
         return is_asked or has_more or (own.retry_from is not None and own.retry_from <= (monitoring.last_day or 0))
 
     return [name for name in job.turbines if monitoring.active and is_due(name)]

@@ -115,7 +115,7 @@ class _Training:
             is_over = not self.monitoring.is_unfinished(days.stop)
             if is_late := is_newcomer or (is_over and (running < days.stop).sum() < rules.min_train_days):
                 days = range(first, self._end_after(running))
-        for name in options.subsystems if options.refits(history.turbine, next(iter(options.subsystems), "")) else ():
+        for name in options.subsystems if options.refits_any(history.turbine) else ():
             periods[name] = [(options.days or days).start, (options.days or days).stop]
         is_same = before and (before.train_start, before.train_end) == (days.start, days.stop)
         if before and is_same and before.is_settled and before.recipe == recipe and not is_whole:
